@@ -1,0 +1,1 @@
+"""From moments or samples to probabilities and quantiles."""

@@ -1,0 +1,44 @@
+"""Writes MATPOWER `.m` cases as plain matrices."""
+
+import os
+import re
+from pathlib import Path
+
+from plf_core.formats.matpower_layout import column_names, fields_of_network
+from plf_core.network.model import Field, Network
+from plf_core.network.tables import Branches, Buses, Generators
+
+_HEADINGS = {table.label: column_names(table) for table in (Buses, Generators, Branches)}
+
+
+def write_case(network: Network, path: str | os.PathLike[str]) -> None:
+    """Write a case that reads back with exactly the same numbers."""
+    Path(path).write_text(case_text(network, Path(path).stem), encoding="utf-8", newline="\n")
+
+
+def case_text(network: Network, function_name: str) -> str:
+    """The text of a case file. MATLAB expects `function_name` to be the file's name."""
+    identifier = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"[^A-Za-z0-9_]", "_", function_name))
+    blocks = [f"function mpc = {identifier}"]
+    for name, value in fields_of_network(network).items():
+        heading = "%\t" + "\t".join(_HEADINGS[name]) + "\n" if name in _HEADINGS else ""
+        blocks.append(f"{heading}mpc.{name} = {_literal(value)};")
+    return "\n\n".join(blocks) + "\n"
+
+
+def _literal(value: Field) -> str:
+    if isinstance(value, str):
+        return "'" + re.sub(r"[\r\n]", " ", value).replace("'", "''") + "'"
+    if isinstance(value, tuple):
+        return "{\n" + _rows([[_literal(cell) for cell in row] for row in value]) + "}"
+    if value.size == 1:
+        return _number(value.item())
+    return "[\n" + _rows([[_number(cell) for cell in row] for row in value.tolist()]) + "]"
+
+
+def _rows(rows: list[list[str]]) -> str:
+    return "".join("\t" + "\t".join(row) + ";\n" for row in rows)
+
+
+def _number(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")

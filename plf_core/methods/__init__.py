@@ -1,0 +1,1 @@
+"""Probabilistic load flow: point estimates and sampling."""

@@ -1,0 +1,86 @@
+"""The most extreme scenarios of each output in a sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.flows import Flows
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """(outputs, depth) values and scenario numbers, most extreme first; NaN and -1 past the end."""
+
+    values: FloatArray
+    scenarios: IntArray
+
+
+class TailTally:
+    """Keeps the `depth` lowest and highest values of the first `outputs` columns."""
+
+    def __init__(self, outputs: int, depth: int) -> None:
+        # Heaps with the least extreme value on top. The low side holds negated values.
+        self._keys = np.full((2, outputs, depth), -np.inf)
+        self._scenarios = np.full((2, outputs, depth), -1, dtype=np.int64)
+        self._thresholds = np.full((2, outputs), -np.inf)
+        self._depth = depth
+        self.solved = 0
+        self.unsolved_scenarios: list[int] = []  # the first `depth` of them
+
+    def add(self, flows: Flows, first_scenario: int) -> None:
+        failed = first_scenario + np.flatnonzero(flows.status)
+        self.solved += flows.status.size - failed.size
+        self.unsolved_scenarios += failed[: self._depth - len(self.unsolved_scenarios)].tolist()
+        _keep_extremes(flows.values, first_scenario, self._keys, self._scenarios, self._thresholds)
+
+    @property
+    def lowest(self) -> Tail:
+        return self._sorted(0, -1.0)
+
+    @property
+    def highest(self) -> Tail:
+        return self._sorted(1, 1.0)
+
+    def band(self, probability: float) -> tuple[FloatArray, FloatArray]:
+        """The values that this share of the solved scenarios lies below, and above."""
+        rank = min(max(probability * self.solved - 0.5, 0), self._depth - 1)
+        inner, share = int(np.ceil(rank)), rank % 1
+        low, high = (
+            (1 - share) * tail.values[:, int(rank)] + share * tail.values[:, inner]
+            for tail in (self.lowest, self.highest)
+        )
+        return low, high
+
+    def _sorted(self, side: int, sign: float) -> Tail:
+        order = np.argsort(-self._keys[side], axis=1, kind="stable")
+        scenarios = np.take_along_axis(self._scenarios[side], order, axis=1)
+        values = sign * np.take_along_axis(self._keys[side], order, axis=1)
+        return Tail(np.where(scenarios < 0, np.nan, values), scenarios)
+
+
+@compiled
+def _keep_extremes(
+    values: FloatArray, first: int, keys: FloatArray, scenarios: IntArray, thresholds: FloatArray
+) -> None:
+    for row in range(values.shape[0]):
+        for output in range(thresholds.shape[1]):
+            for side in range(2):
+                key = values[row, output] if side else -values[row, output]
+                if key > thresholds[side, output]:
+                    _replace_top(keys[side, output], scenarios[side, output], key, first + row)
+                    thresholds[side, output] = keys[side, output, 0]
+
+
+@inlined
+def _replace_top(keys: FloatArray, scenarios: IntArray, key: float, scenario: int) -> None:
+    place, child = 0, 1
+    while child < keys.size:
+        if child + 1 < keys.size and keys[child + 1] < keys[child]:
+            child += 1
+        if keys[child] >= key:
+            break
+        keys[place], scenarios[place] = keys[child], scenarios[child]
+        place, child = child, 2 * child + 1
+    keys[place], scenarios[place] = key, scenario

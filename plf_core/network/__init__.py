@@ -1,0 +1,1 @@
+"""The immutable grid model, its topology and admittances, and the bundled cases."""

@@ -1,0 +1,101 @@
+"""A whole grid."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plf_core.arrays import FloatArray, IntArray, frozen_copy
+from plf_core.errors import InputError
+from plf_core.network.tables import Branches, Buses, DcLines, Generators, Table
+
+Cells = tuple[tuple["FloatArray | str | Cells", ...], ...]
+Field = FloatArray | str | Cells
+
+
+class Annex(Mapping[str, Field]):
+    """The fields of a case that the load flow does not use, such as costs and names. Read-only."""
+
+    def __init__(self, fields: Mapping[str, Field] | None = None) -> None:
+        self._fields = {
+            name: frozen_copy(value) if isinstance(value, np.ndarray) else value
+            for name, value in (fields or {}).items()
+        }
+
+    def __getitem__(self, name: str) -> Field:
+        return self._fields[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """An immutable grid. Bus numbers are labels; arrays follow the case's row order."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DcLines | None = None
+    annex: Annex = field(default_factory=Annex)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.base_mva < np.inf:
+            raise InputError(f"baseMVA is {self.base_mva:g}; make it positive, such as 100")
+        if len(self.buses) == 0:
+            raise InputError("the case has no buses; give at least one")
+        self._check_buses(self.generators, self.generators.bus)
+        for table in (self.branches, self.dc_lines):
+            if table is not None:
+                self._check_buses(table, table.from_bus)
+                self._check_buses(table, table.to_bus)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
+
+    def bus_rows(self, numbers: ArrayLike) -> IntArray:
+        """The 0-based rows of the buses with these numbers."""
+        wanted = np.asarray(numbers)
+        rows = self._nearest_rows(wanted)
+        unknown = wanted[self.buses.number[rows] != wanted]
+        if unknown.size:
+            known = self.buses.number
+            gaps = ", with gaps" if np.ptp(known) >= known.size else ""
+            raise InputError(
+                f"bus {unknown[0]} is not in {self.name} "
+                f"(its buses are {known.min()} to {known.max()}{gaps}); use one of those"
+            )
+        return rows
+
+    def with_loads(self, p_load_mw: FloatArray, q_load_mvar: FloatArray) -> Self:
+        """A copy with other loads, one value per bus."""
+        buses = replace(self.buses, p_load_mw=p_load_mw, q_load_mvar=q_load_mvar)
+        return replace(self, buses=buses)
+
+    def with_controls(self, bs_mvar: FloatArray, tap_ratio: FloatArray) -> Self:
+        """A copy with other shunts (one per bus) and tap ratios (one per branch)."""
+        return replace(
+            self,
+            buses=replace(self.buses, bs_mvar=bs_mvar),
+            branches=replace(self.branches, tap_ratio=tap_ratio),
+        )
+
+    @cached_property
+    def _rows_by_number(self) -> IntArray:
+        return np.argsort(self.buses.number)
+
+    def _nearest_rows(self, numbers: IntArray) -> IntArray:
+        ranks = np.searchsorted(self.buses.number, numbers, sorter=self._rows_by_number)
+        return self._rows_by_number[np.minimum(ranks, len(self.buses) - 1)]
+
+    def _check_buses(self, table: Table, numbers: IntArray) -> None:
+        unknown = self.buses.number[self._nearest_rows(numbers)] != numbers
+        table.refuse(unknown, "bus {} is not in the bus table; add it, or correct this", numbers)

@@ -1,0 +1,136 @@
+"""Which parts of a grid are live, and the role that each bus really plays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.errors import InputError, listing
+from plf_core.network.model import Network
+from plf_core.network.tables import BusType
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Each live island has one reference bus. Buses without a source have the type ISOLATED."""
+
+    bus_type: IntArray
+    island: IntArray
+    vm_set_pu: FloatArray
+    generator_rows: IntArray
+    from_rows: IntArray
+    to_rows: IntArray
+    live_generators: BoolArray
+    live_branches: BoolArray
+    notes: tuple[str, ...]
+
+    @property
+    def live_buses(self) -> BoolArray:
+        return self.bus_type != BusType.ISOLATED
+
+    @property
+    def regulated_buses(self) -> BoolArray:
+        return (self.bus_type == BusType.PV) | (self.bus_type == BusType.REFERENCE)
+
+    @property
+    def regulating_generators(self) -> BoolArray:
+        """Units that control a voltage. The other live ones inject fixed P and Q."""
+        return self.live_generators & self.regulated_buses[self.generator_rows]
+
+
+def analyse_topology(network: Network) -> Topology:
+    """Find the islands, and settle bus types and voltage set points."""
+    generator_rows = network.bus_rows(network.generators.bus)
+    from_rows = network.bus_rows(network.branches.from_bus)
+    to_rows = network.bus_rows(network.branches.to_bus)
+    present = network.buses.type != BusType.ISOLATED
+    closed = network.branches.in_service & present[from_rows] & present[to_rows]
+    links = coo_array(
+        (np.ones(closed.sum()), (from_rows[closed], to_rows[closed])), shape=(present.size,) * 2
+    )
+    island = connected_components(links, directed=False)[1]
+
+    has_unit = np.isin(np.arange(present.size), generator_rows[network.generators.in_service])
+    bus_type = np.where(has_unit, network.buses.type, BusType.PQ)
+    bus_type[~present] = BusType.ISOLATED
+    notes = _settle_references(network, bus_type, island)
+    live = bus_type != BusType.ISOLATED
+    live_generators = network.generators.in_service & live[generator_rows]
+    regulating = live_generators & (bus_type[generator_rows] != BusType.PQ)
+    vm_set_pu, set_point_notes = _set_points(network, generator_rows, regulating)
+    return Topology(
+        bus_type=bus_type,
+        island=island,
+        vm_set_pu=vm_set_pu,
+        generator_rows=generator_rows,
+        from_rows=from_rows,
+        to_rows=to_rows,
+        live_generators=live_generators,
+        live_branches=closed & live[from_rows],
+        notes=(*notes, *_dead_notes(network, live), *set_point_notes, *_dc_notes(network)),
+    )
+
+
+def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -> list[str]:
+    """Give each island one reference, in place, or mark it dead."""
+    sources = np.flatnonzero((bus_type == BusType.PV) | (bus_type == BusType.REFERENCE))
+    if sources.size == 0:
+        raise InputError(
+            "no bus of type 2 or 3 has a generator in service; "
+            "give the reference bus type 3 and a generator with status 1"
+        )
+    declared = bus_type == BusType.REFERENCE
+    by_priority = sources[np.argsort(~declared[sources], kind="stable")]
+    references = by_priority[np.unique(island[by_priority], return_index=True)[1]]
+    bus_type[sources] = BusType.PV
+    bus_type[references] = BusType.REFERENCE
+    bus_type[~np.isin(island, island[references])] = BusType.ISOLATED
+
+    number, chosen = network.buses.number, bus_type == BusType.REFERENCE
+    notes = []
+    if (promoted := number[chosen & ~declared]).size:
+        notes.append(
+            f"Bus {listing(promoted)} serves as the reference of an island that has no "
+            "reference bus with a generator in service."
+        )
+    if (demoted := number[declared & ~chosen]).size:
+        notes.append(
+            f"Reference bus {listing(demoted)} is treated as a PV bus: "
+            "an earlier bus is already the reference of its island."
+        )
+    return notes
+
+
+def _set_points(
+    network: Network, generator_rows: IntArray, regulating: BoolArray
+) -> tuple[FloatArray, list[str]]:
+    units = network.generators
+    units.refuse(
+        regulating & (units.vm_set_pu <= 0),
+        "the voltage set point is {:g} p.u.; make it positive, such as 1.0",
+        units.vm_set_pu,
+    )
+    vm_set_pu = np.ones(len(network.buses))
+    vm_set_pu[generator_rows[regulating]] = units.vm_set_pu[regulating]
+    overruled = regulating & (np.abs(vm_set_pu[generator_rows] - units.vm_set_pu) > 1e-6)
+    if not overruled.any():
+        return vm_set_pu, []
+    buses = listing(np.unique(units.bus[overruled]))
+    return vm_set_pu, [f"The generators at bus {buses} differ in set point; the last one's holds."]
+
+
+def _dead_notes(network: Network, live: BoolArray) -> list[str]:
+    if live.all():
+        return []
+    return [
+        f"No generator supplies bus {listing(network.buses.number[~live])}: there is no voltage "
+        f"there, and {network.buses.p_load_mw[~live].sum():g} MW of load is lost."
+    ]
+
+
+def _dc_notes(network: Network) -> list[str]:
+    if network.dc_lines is None or not network.dc_lines.in_service.any():
+        return []
+    return ["DC lines are modelled as fixed P and Q at their terminals, with no voltage control."]

@@ -1,0 +1,39 @@
+"""Threads for work that releases the GIL, with results in a fixed order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from plf_core.errors import InputError
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+
+def thread_count(threads: int | None) -> int:
+    """The number asked for, or every core that this process may use."""
+    if threads is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if threads < 1:
+        raise InputError(f"threads is {threads}; give 1 or more, or leave it out for all cores")
+    return threads
+
+
+def ordered_map(
+    work: Callable[[Job], Outcome], jobs: Iterable[Job], threads: int
+) -> Iterator[Outcome]:
+    """Like `map`, on threads. Only a few outcomes wait at a time, so memory stays bounded."""
+    if threads == 1:
+        yield from map(work, jobs)
+        return
+    waiting: deque[Future[Outcome]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for job in jobs:
+            waiting.append(pool.submit(work, job))
+            if len(waiting) > threads + 1:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()

@@ -1,0 +1,1 @@
+"""The batched AC load flow."""

@@ -1,0 +1,78 @@
+"""The solution at the network's own loads, which every scenario starts from."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from plf_core.arrays import FloatArray
+from plf_core.network.tables import BusType
+from plf_core.powerflow.circuit import Circuit
+from plf_core.powerflow.drives import Drives, build_wiring
+from plf_core.powerflow.kernel.batch import Batch, start_lanes
+from plf_core.powerflow.kernel.elimination import factorise
+from plf_core.powerflow.kernel.equations import compute_mismatch, fill_jacobian
+from plf_core.powerflow.kernel.iteration import iterate_newton
+from plf_core.powerflow.kernel.layout import CONVERGED, STATE, Anchor, Workspace, new_workspace
+from plf_core.powerflow.pivoting import iterate_with_pivoting
+
+_LARGEST_SOUND_FACTOR = 1e8  # beyond this, a pivot was lost to cancellation
+
+
+def empty_batch(inputs: FloatArray, more_inputs: FloatArray, outputs: int) -> Batch:
+    """Inputs with room for their results. Read-only views keep the kernel to one compiled form."""
+    first, second = (
+        np.ascontiguousarray(part, dtype=float).view() for part in (inputs, more_inputs)
+    )
+    first.flags.writeable = second.flags.writeable = False
+    count = len(inputs)
+    status, iterations = np.empty(count, dtype=np.int8), np.empty(count, dtype=np.int32)
+    return Batch(first, second, np.empty((count, outputs)), status, iterations)
+
+
+def find_anchor(circuit: Circuit, hint: Anchor | None = None) -> tuple[Anchor, bool]:
+    """The anchor, and whether the elimination needs pivoting there.
+
+    If the network has no solution at its own loads, the anchor is only a first guess.
+    """
+    pattern, grid, wiring = circuit.pattern, circuit.grid, build_wiring(circuit, Drives.none())
+    batch = empty_batch(np.zeros((1, 0)), np.zeros((1, 0)), 0)
+    work = new_workspace(pattern, 0, with_jacobian=True)
+    needs_pivoting = False
+    for guess in _guesses(circuit, hint):
+        start_lanes(guess, wiring, batch, work, 1)
+        iterate_newton(pattern, grid, work, True)
+        if work.lane[STATE, 0] != CONVERGED:
+            start_lanes(guess, wiring, batch, work, 1)
+            if _sound_factors(circuit, work) is None:
+                needs_pivoting = True
+                iterate_with_pivoting(pattern, grid, work)
+        if work.lane[STATE, 0] == CONVERGED:
+            factors = _sound_factors(circuit, work)
+            shared = np.zeros(0) if factors is None else factors
+            anchor = Anchor(work.voltage[:, 0].copy(), work.at_limit[:, 0].copy(), shared)
+            return anchor, needs_pivoting or factors is None
+    return next(_guesses(circuit, hint)), needs_pivoting
+
+
+def _sound_factors(circuit: Circuit, work: Workspace) -> FloatArray | None:
+    compute_mismatch(circuit.pattern, circuit.grid, work)
+    fill_jacobian(circuit.pattern, circuit.grid, work)
+    factorise(circuit.pattern, work.blocks)
+    factors = work.blocks[:, 0].copy()
+    multipliers = factors[: 4 * (circuit.pattern.case_row.size + circuit.pattern.lu_column.size)]
+    return factors if np.abs(multipliers).max() < _LARGEST_SOUND_FACTOR else None
+
+
+def _guesses(circuit: Circuit, hint: Anchor | None) -> Iterator[Anchor]:
+    """The hint, the voltages stored in the case, and a flat start."""
+    if hint is not None:
+        yield hint._replace(factors=np.zeros(0))
+    buses, topology, order = circuit.network.buses, circuit.topology, circuit.pattern.case_row
+    references = topology.bus_type == BusType.REFERENCE
+    island_degree = np.zeros(topology.island.max() + 1)
+    island_degree[topology.island[references]] = buses.va_degree[references]
+    stored_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0)
+    for vm_pu, va_degree in ((stored_pu, buses.va_degree), (1.0, island_degree[topology.island])):
+        magnitude = np.where(topology.regulated_buses, topology.vm_set_pu, vm_pu)
+        voltage = (magnitude * np.exp(1j * np.radians(va_degree)))[order]
+        yield Anchor(voltage.view(float), np.zeros(order.size), np.zeros(0))

@@ -1,0 +1,142 @@
+"""Moves scenarios through the lanes: shared factors first, then Newton for those left over."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.iteration import iterate_newton, iterate_shared
+from plf_core.powerflow.kernel.lanes import WIDTH, load, store
+from plf_core.powerflow.kernel.layout import (
+    CONVERGED,
+    HANDED_OVER,
+    IDLE,
+    RUNNING,
+    SCENARIO,
+    STATE,
+    STEP_LENGTH,
+    STEPS,
+    Anchor,
+    Grid,
+    Pattern,
+    Wiring,
+    Workspace,
+)
+from plf_core.powerflow.kernel.probes import Probes, measure
+
+
+class Batch(NamedTuple):
+    """Inputs and results, one row per scenario. `more_inputs` continues the columns of `inputs`."""
+
+    inputs: FloatArray
+    more_inputs: FloatArray
+    values: FloatArray
+    status: IntArray
+    iterations: IntArray
+
+
+@compiled
+def solve_batch(
+    pattern: Pattern,
+    grid: Grid,
+    anchor: Anchor,
+    wiring: Wiring,
+    probes: Probes,
+    batch: Batch,
+    work: Workspace,
+    queue: Workspace,
+    values: FloatArray,
+) -> None:
+    """Give every scenario a status. Lanes that are handed over wait in `queue` until it is full."""
+    waiting, scenarios = 0, batch.status.size
+    for first in range(0, scenarios, WIDTH):
+        count = min(WIDTH, scenarios - first)
+        for lane in range(count):
+            work.lane[SCENARIO, lane] = first + lane
+        start_lanes(anchor, wiring, batch, work, count)
+        if anchor.factors.size:
+            iterate_shared(pattern, grid, anchor, work)
+            report_lanes(grid, probes, batch, work, values)
+        for lane in range(count):
+            if work.lane[STATE, lane] != CONVERGED:
+                _copy_lane(work, lane, queue, waiting)
+                waiting += 1
+            if waiting == WIDTH or (waiting and first + lane == scenarios - 1):
+                _arm_lanes(queue, waiting)
+                iterate_newton(pattern, grid, queue, False)
+                report_lanes(grid, probes, batch, queue, values)
+                waiting = 0
+    for scenario in range(scenarios):
+        if batch.status[scenario] != CONVERGED:
+            queue.lane[SCENARIO, waiting] = scenario
+            waiting += 1
+        if waiting == WIDTH or (waiting and scenario == scenarios - 1):
+            start_lanes(anchor, wiring, batch, queue, waiting)
+            iterate_newton(pattern, grid, queue, True)
+            report_lanes(grid, probes, batch, queue, values)
+            waiting = 0
+
+
+@compiled
+def start_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, count: int) -> None:
+    """Load the scenarios named in the first `count` lanes, and put them at the anchor."""
+    columns = batch.inputs.shape[1]
+    for lane in range(WIDTH):
+        scenario = np.uint64(work.lane[SCENARIO, min(lane, count - 1)])
+        for column in range(columns):
+            work.inputs[column, lane] = batch.inputs[scenario, column]
+        for column in range(batch.more_inputs.shape[1]):
+            work.inputs[columns + column, lane] = batch.more_inputs[scenario, column]
+    for row in range(wiring.rest.size):
+        store(work.demand, row, load(wiring.rest, row))
+    for wire in range(wiring.gain.size):
+        change = load(wiring.gain, wire) * load(work.inputs, wiring.source[wire])
+        store(work.demand, wiring.target[wire], load(work.demand, wiring.target[wire]) + change)
+    for bus in range(anchor.at_limit.size):
+        store(work.voltage, 2 * bus, load(anchor.voltage, 2 * bus))
+        store(work.voltage, 2 * bus + 1, load(anchor.voltage, 2 * bus + 1))
+        store(work.at_limit, bus, load(anchor.at_limit, bus))
+    store(work.lane, STEPS, 0.0)
+    _arm_lanes(work, count)
+
+
+@inlined
+def _arm_lanes(work: Workspace, count: int) -> None:
+    for row in range(work.lane.shape[0]):
+        if row not in (SCENARIO, STEPS):
+            store(work.lane, row, 1.0 if row == STEP_LENGTH else 0.0)
+    for lane in range(WIDTH):
+        work.lane[STATE, lane] = RUNNING if lane < count else IDLE
+
+
+@inlined
+def _copy_lane(source: Workspace, lane: int, target: Workspace, slot: int) -> None:
+    for row in range(source.inputs.shape[0]):
+        target.inputs[row, slot] = source.inputs[row, lane]
+    for row in range(source.voltage.shape[0]):
+        target.voltage[row, slot] = source.voltage[row, lane]
+        target.demand[row, slot] = source.demand[row, lane]
+    for bus in range(source.at_limit.shape[0]):
+        target.at_limit[bus, slot] = source.at_limit[bus, lane]
+    target.lane[SCENARIO, slot] = source.lane[SCENARIO, lane]
+    target.lane[STEPS, slot] = source.lane[STEPS, lane]
+
+
+@compiled
+def report_lanes(
+    grid: Grid, probes: Probes, batch: Batch, work: Workspace, values: FloatArray
+) -> None:
+    """Write out the finished lanes. A scenario with no solution gets NaN."""
+    measured = False
+    for lane in range(WIDTH):
+        state, scenario = work.lane[STATE, lane], np.uint64(work.lane[SCENARIO, lane])
+        if state in (HANDED_OVER, IDLE):
+            continue
+        if not measured:
+            measure(grid, probes, work, values)
+            measured = True
+        batch.status[scenario] = state
+        batch.iterations[scenario] = work.lane[STEPS, lane]
+        for output in range(probes.code.size):
+            batch.values[scenario, output] = values[output, lane] if state == CONVERGED else np.nan

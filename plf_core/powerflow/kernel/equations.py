@@ -1,0 +1,126 @@
+"""The load flow equations, their Jacobian, and the update of the voltages."""
+
+from plf_core.arrays import FloatArray
+from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.lanes import (
+    Lanes,
+    absolute,
+    larger,
+    load,
+    load_pair,
+    negative,
+    select,
+    splat,
+    store,
+    store_pair,
+)
+from plf_core.powerflow.kernel.layout import (
+    NORM,
+    PQ,
+    REFERENCE,
+    RUNNING,
+    STATE,
+    STEP_LENGTH,
+    Grid,
+    Pattern,
+    Workspace,
+)
+
+
+@inlined
+def _bus_power(
+    pattern: Pattern, admittance: FloatArray, voltage: FloatArray, bus: int
+) -> tuple[Lanes, Lanes]:
+    """S_i = V_i conj(sum_j Y_ij V_j)"""
+    e, f = load_pair(voltage, bus)
+    g, b = load_pair(admittance, pattern.y_start[bus])
+    real, imaginary = g * e - b * f, g * f + b * e
+    for entry in range(pattern.y_start[bus] + 1, pattern.y_start[bus + 1]):
+        g, b = load_pair(admittance, entry)
+        far_e, far_f = load_pair(voltage, pattern.y_column[entry])
+        real = real + g * far_e - b * far_f
+        imaginary = imaginary + g * far_f + b * far_e
+    return e * real + f * imaginary, f * real - e * imaginary
+
+
+@inlined
+def bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> tuple[Lanes, Lanes]:
+    """Specified less computed power. A bus that holds its voltage has that error for its Q."""
+    p_demand, q_demand = load_pair(work.demand, bus)
+    p_error, q_error = negative(p + p_demand), negative(q + q_demand)
+    if grid.kind[bus] == PQ:
+        return p_error, q_error
+    e, f = load_pair(work.voltage, bus)
+    vm_set = load(grid.vm_set, bus)
+    vm_error = 0.5 - 0.5 * (e * e + f * f) / (vm_set * vm_set)
+    if grid.kind[bus] == REFERENCE:
+        return splat(0.0), vm_error
+    at_limit = load(work.at_limit, bus)
+    q_least, q_most = load_pair(grid.q_range, bus)
+    q_error += select(at_limit > 0.0, q_most, q_least)
+    return p_error, select(at_limit == 0.0, vm_error, q_error)
+
+
+@compiled
+def compute_mismatch(pattern: Pattern, grid: Grid, work: Workspace) -> None:
+    """Fill `power`, `step` and each lane's NORM from the voltages."""
+    norm, total = splat(0.0), splat(0.0)
+    for bus in range(grid.kind.size):
+        p, q = _bus_power(pattern, grid.admittance, work.voltage, bus)
+        store_pair(work.power, bus, p, q)
+        first, second = bus_mismatch(grid, work, bus, p, q)
+        store_pair(work.step, bus, first, second)
+        norm = larger(larger(absolute(first), absolute(second)), norm)
+        total += first + second
+    store(work.lane, NORM, norm + 0.0 * total)  # `larger` drops a NaN; the sum keeps it
+
+
+@compiled
+def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
+    """With a = V_i conj(Y_ij V_j): dS_i/d angle_j = -j a, and dS_i/d ln|V_j| = a.
+
+    The diagonal gains j S_i and S_i. The row of a held angle or magnitude is a unit row.
+    """
+    for block in pattern.lu_fill:
+        store_pair(work.blocks, 2 * block, 0.0, 0.0)
+        store_pair(work.blocks, 2 * block + 1, 0.0, 0.0)
+    for bus in range(grid.kind.size):
+        e, f = load_pair(work.voltage, bus)
+        p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
+        q_row = splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
+        for entry in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
+            g, b = load_pair(grid.admittance, entry)
+            far_e, far_f = load_pair(work.voltage, pattern.y_column[entry])
+            real, imaginary = g * far_e - b * far_f, g * far_f + b * far_e
+            p, q = e * real + f * imaginary, f * real - e * imaginary
+            block = pattern.y_block[entry]
+            store_pair(work.blocks, 2 * block, p_row * q, p_row * p)
+            store_pair(work.blocks, 2 * block + 1, negative(q_row * p), q_row * q)
+        p, q = load_pair(work.power, bus)
+        _add_pair(work.blocks, 2 * bus, 1.0 - p_row - p_row * q, p_row * p)
+        _add_pair(work.blocks, 2 * bus + 1, q_row * p, 1.0 - q_row + q_row * q)
+
+
+@inlined
+def _add_pair(array: FloatArray, index: int, first: Lanes, second: Lanes) -> None:
+    old_first, old_second = load_pair(array, index)
+    store_pair(array, index, old_first + first, old_second + second)
+
+
+@compiled
+def advance(work: Workspace) -> None:
+    """Apply `step` to the running lanes.
+
+    V <- V (1 + d|V|/|V|) (1 + jt) / (1 - jt), with t half the angle step: an exact rotation.
+    """
+    running = load(work.lane, STATE) == RUNNING
+    length = load(work.lane, STEP_LENGTH)
+    for bus in range(work.at_limit.shape[0]):
+        turn, growth = load_pair(work.step, bus)
+        turn *= length
+        square = 0.25 * turn * turn
+        scale = (1.0 + length * growth) / (1.0 + square)
+        cosine, sine = scale - scale * square, scale * turn
+        e, f = load_pair(work.voltage, bus)
+        new_e, new_f = e * cosine - f * sine, f * cosine + e * sine
+        store_pair(work.voltage, bus, select(running, new_e, e), select(running, new_f, f))

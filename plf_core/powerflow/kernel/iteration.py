@@ -1,0 +1,143 @@
+"""The two iterations: on the anchor's factors, and Newton's with each lane's own."""
+
+import numpy as np
+
+from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.elimination import factorise, substitute
+from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
+from plf_core.powerflow.kernel.lanes import (
+    WIDTH,
+    absolute,
+    larger,
+    load_pair,
+    splat,
+    store,
+)
+from plf_core.powerflow.kernel.layout import (
+    CONVERGED,
+    DIVERGED,
+    HANDED_OVER,
+    LAST_NORM,
+    LIMIT_EXCESS,
+    LIMITS_CYCLE,
+    NORM,
+    RUNNING,
+    STATE,
+    STEP_LENGTH,
+    STEPS,
+    STEPS_SINCE_SWITCH,
+    SWITCH_ABOVE,
+    SWITCHES,
+    Anchor,
+    Grid,
+    Pattern,
+    Workspace,
+)
+from plf_core.powerflow.kernel.q_limits import measure_limit_excess, switch_limits
+
+_STALL_RATIO = 0.5  # a shared step that gains less than this is no match for a Newton step
+_HOPELESS_NORM_PU = 1e9
+_EAGER_SWITCH_NORM_PU = 0.1
+_EAGER_STEPS = 15
+_CAREFUL_STEPS_PER_SWITCH = 30
+_JOINT_SWITCHES = 10  # after these the worst bus switches alone, which breaks most cycles
+_CAREFUL_SWITCHES = 60
+_LARGEST_TURN_RADIAN = 0.6
+_LARGEST_GROWTH = 0.2
+
+
+@compiled
+def iterate_shared(pattern: Pattern, grid: Grid, anchor: Anchor, work: Workspace) -> None:
+    """Iterate on the anchor's factors. A lane that stalls or must switch is HANDED_OVER."""
+    while True:
+        compute_mismatch(pattern, grid, work)
+        measure_limit_excess(grid, work)
+        running = False
+        for lane in range(WIDTH):
+            if work.lane[STATE, lane] == RUNNING:
+                work.lane[STATE, lane] = _shared_state(grid, work, lane)
+            if work.lane[STATE, lane] == RUNNING:
+                work.lane[LAST_NORM, lane] = work.lane[NORM, lane]
+                work.lane[STEPS, lane] += 1
+                running = True
+        if not running:
+            return
+        substitute(pattern, anchor.factors, work.step)
+        advance(work)
+
+
+@inlined
+def _shared_state(grid: Grid, work: Workspace, lane: int) -> int:
+    norm, excess = work.lane[NORM, lane], work.lane[LIMIT_EXCESS, lane]
+    if norm <= grid.tolerance:
+        return CONVERGED if excess <= grid.tolerance else HANDED_OVER
+    if work.lane[STEPS, lane] < 2:  # the first step may well raise the largest mismatch
+        return RUNNING
+    gains = norm < _STALL_RATIO * work.lane[LAST_NORM, lane]
+    return RUNNING if gains and excess < norm else HANDED_OVER
+
+
+@compiled
+def iterate_newton(pattern: Pattern, grid: Grid, work: Workspace, careful: bool) -> None:
+    """Run Newton's method until no lane is RUNNING.
+
+    An eager run switches Q limits on the way. A careful one switches only at a solution,
+    and shortens long steps.
+    """
+    while assess(pattern, grid, work, careful):
+        fill_jacobian(pattern, grid, work)
+        factorise(pattern, work.blocks)
+        substitute(pattern, work.blocks, work.step)
+        if careful:
+            shorten_step(work)
+        advance(work)
+
+
+@compiled
+def assess(pattern: Pattern, grid: Grid, work: Workspace, careful: bool) -> bool:
+    """Switch limits, retire finished lanes and leave the mismatch in `step`. Does any run on?"""
+    compute_mismatch(pattern, grid, work)
+    measure_limit_excess(grid, work)
+    running = switching = False
+    for lane in range(WIDTH):
+        work.lane[SWITCH_ABOVE, lane] = np.inf
+        if work.lane[STATE, lane] == RUNNING:
+            work.lane[STATE, lane] = _newton_state(grid, work, lane, careful)
+        if work.lane[STATE, lane] == RUNNING:
+            work.lane[STEPS, lane] += 1
+            work.lane[STEPS_SINCE_SWITCH, lane] += 1
+            running = True
+            switching |= work.lane[SWITCH_ABOVE, lane] < np.inf
+    if switching:
+        switch_limits(grid, work)
+        compute_mismatch(pattern, grid, work)
+    return running
+
+
+@inlined
+def _newton_state(grid: Grid, work: Workspace, lane: int, careful: bool) -> int:
+    norm, excess = work.lane[NORM, lane], work.lane[LIMIT_EXCESS, lane]
+    if norm <= grid.tolerance and excess <= grid.tolerance:
+        return CONVERGED
+    most_steps = _CAREFUL_STEPS_PER_SWITCH if careful else _EAGER_STEPS
+    if not norm < _HOPELESS_NORM_PU or work.lane[STEPS_SINCE_SWITCH, lane] >= most_steps:
+        return DIVERGED
+    if excess > grid.tolerance and norm <= (grid.tolerance if careful else _EAGER_SWITCH_NORM_PU):
+        work.lane[SWITCHES, lane] += 1
+        if work.lane[SWITCHES, lane] > (_CAREFUL_SWITCHES if careful else _JOINT_SWITCHES):
+            return LIMITS_CYCLE
+        alone = work.lane[SWITCHES, lane] > _JOINT_SWITCHES
+        work.lane[SWITCH_ABOVE, lane] = excess * (1 - 1e-9) if alone else grid.tolerance
+        work.lane[STEPS_SINCE_SWITCH, lane] = 0
+    return RUNNING
+
+
+@compiled
+def shorten_step(work: Workspace) -> None:
+    """Set STEP_LENGTH so that no angle or magnitude moves far."""
+    overshoot = splat(1.0)
+    for bus in range(work.at_limit.shape[0]):
+        turn, growth = load_pair(work.step, bus)
+        overshoot = larger(absolute(turn) * (1 / _LARGEST_TURN_RADIAN), overshoot)
+        overshoot = larger(absolute(growth) * (1 / _LARGEST_GROWTH), overshoot)
+    store(work.lane, STEP_LENGTH, 1.0 / overshoot)

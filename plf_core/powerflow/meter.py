@@ -1,0 +1,79 @@
+"""Runs the kernel on a batch of inputs."""
+
+import numpy as np
+
+from plf_core.arrays import FloatArray
+from plf_core.errors import InputError
+from plf_core.parallel import ordered_map
+from plf_core.powerflow.anchor import empty_batch
+from plf_core.powerflow.circuit import Circuit
+from plf_core.powerflow.drives import Drives, build_wiring
+from plf_core.powerflow.flows import Flows
+from plf_core.powerflow.kernel.batch import Batch, report_lanes, solve_batch, start_lanes
+from plf_core.powerflow.kernel.lanes import WIDTH, lane_arrays
+from plf_core.powerflow.kernel.layout import SCENARIO, Anchor, new_workspace
+from plf_core.powerflow.outputs import Outputs
+from plf_core.powerflow.pivoting import iterate_with_pivoting
+from plf_core.powerflow.probing import build_probes
+
+_BUS_SOLUTIONS_PER_JOB = 200_000  # a few milliseconds: enough to outweigh starting a job
+
+
+class Meter:
+    """A load flow bound to its inputs and outputs. Several threads may read it at once."""
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        anchor: Anchor,
+        needs_pivoting: bool,
+        outputs: Outputs,
+        drives: Drives,
+    ) -> None:
+        self.outputs = outputs
+        self._pattern, self._grid = circuit.pattern, circuit.grid
+        self._anchor, self._needs_pivoting = anchor, needs_pivoting
+        self._probes = build_probes(circuit, outputs)
+        self._wiring = build_wiring(circuit, drives)
+        self._inputs_needed = int(drives.source.max(initial=-1)) + 1
+
+    def read(
+        self, inputs: FloatArray, more_inputs: FloatArray | None = None, threads: int = 1
+    ) -> Flows:
+        """Solve (scenarios, inputs) values, whose columns may continue in `more_inputs`."""
+        rest = inputs[:, :0] if more_inputs is None else more_inputs
+        if len(rest) != len(inputs) or inputs.shape[1] + rest.shape[1] < self._inputs_needed:
+            raise InputError(f"the inputs do not fit; give (scenarios, {self._inputs_needed})")
+        batch = empty_batch(inputs, rest, len(self.outputs))
+        size = WIDTH * max(_BUS_SOLUTIONS_PER_JOB // (self._grid.kind.size * WIDTH), 16)
+        if threads == 1 or len(inputs) <= size:
+            self._solve(batch)
+        else:
+            starts = range(0, len(inputs), size)
+            parts = (
+                Batch._make(array[first : first + size] for array in batch) for first in starts
+            )
+            list(ordered_map(self._solve, parts, threads))
+        _refuse_missing_inputs(batch)
+        return Flows(self.outputs, batch.values, batch.status, batch.iterations)
+
+    def _solve(self, batch: Batch) -> None:
+        pattern, grid, anchor = self._pattern, self._grid, self._anchor
+        inputs = batch.inputs.shape[1] + batch.more_inputs.shape[1]
+        work, queue = new_workspace(pattern, inputs, False), new_workspace(pattern, inputs, True)
+        (values,) = lane_arrays(len(self.outputs))
+        solve_batch(pattern, grid, anchor, self._wiring, self._probes, batch, work, queue, values)
+        if self._needs_pivoting:
+            for scenario in np.flatnonzero(batch.status):
+                queue.lane[SCENARIO, 0] = scenario
+                start_lanes(anchor, self._wiring, batch, queue, 1)
+                iterate_with_pivoting(pattern, grid, queue)
+                report_lanes(grid, self._probes, batch, queue, values)
+
+
+def _refuse_missing_inputs(batch: Batch) -> None:
+    """A NaN load is bad input, not a collapse. Looking only at failed scenarios costs nothing."""
+    failed = np.flatnonzero(batch.status)
+    for inputs in (batch.inputs, batch.more_inputs):
+        if (missing := failed[~np.isfinite(inputs[failed]).all(axis=1)]).size:
+            raise InputError(f"scenario {missing[0]} has a NaN or infinite load; give finite ones")

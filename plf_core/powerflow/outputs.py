@@ -1,0 +1,80 @@
+"""Names for the quantities that a load flow can give."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.errors import InputError, suggestion
+from plf_core.network.model import Network
+
+# The table that each quantity belongs to.
+QUANTITIES = {
+    "vm_pu": "bus",
+    "va_degree": "bus",
+    "p_from_mw": "branch",
+    "q_from_mvar": "branch",
+    "p_to_mw": "branch",
+    "q_to_mvar": "branch",
+    "loading_percent": "branch",
+    "p_gen_mw": "generator",
+    "q_gen_mvar": "generator",
+    "loss_mw": "system",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """A list of outputs: for each quantity, the 0-based rows of the table that it belongs to."""
+
+    rows: Mapping[str, IntArray]
+
+    @classmethod
+    def every(cls, network: Network, quantities: Iterable[str]) -> Self:
+        """These quantities, for all their elements."""
+        return cls({name: np.arange(element_labels(network, name).size) for name in quantities})
+
+    def __len__(self) -> int:
+        return sum(rows.size for rows in self.rows.values())
+
+    @cached_property
+    def quantity(self) -> NDArray[np.str_]:
+        """The quantity of each output."""
+        return np.repeat(list(self.rows), [rows.size for rows in self.rows.values()])
+
+    def element(self, network: Network) -> IntArray:
+        """The label of each output's element."""
+        labels = [element_labels(network, name)[rows] for name, rows in self.rows.items()]
+        return np.concatenate([np.zeros(0, dtype=int), *labels])
+
+    def columns(self, quantity: str) -> slice:
+        """Where a quantity stands among the outputs."""
+        first = 0
+        for name, rows in self.rows.items():
+            if name == quantity:
+                return slice(first, first + rows.size)
+            first += rows.size
+        raise InputError(f"{quantity} was not computed; add it to `quantities`")
+
+
+def element_labels(network: Network, quantity: str) -> IntArray:
+    """Bus numbers, or 1-based branch or generator rows; 0 for the system as a whole."""
+    if quantity not in QUANTITIES:
+        raise InputError(f"unknown quantity '{quantity}'; {suggestion(quantity, QUANTITIES)}")
+    if QUANTITIES[quantity] == "bus":
+        return network.buses.number
+    if QUANTITIES[quantity] == "system":
+        return np.zeros(1, dtype=int)
+    table = network.branches if QUANTITIES[quantity] == "branch" else network.generators
+    return np.arange(1, len(table) + 1)
+
+
+def resolution(network: Network, outputs: Outputs) -> FloatArray:
+    """The difference in each output below which two load flows cannot be told apart."""
+    per_unit = {"pu": 0.1, "degree": 60.0, "percent": 100.0}
+    scales = [per_unit.get(name.rpartition("_")[2], network.base_mva) for name in outputs.rows]
+    return 1e-7 * np.repeat(scales, [rows.size for rows in outputs.rows.values()])

@@ -1,0 +1,25 @@
+"""Newton's method with a pivoting solver, for grids on which the fixed order breaks down."""
+
+import numpy as np
+from scipy.sparse import bsr_array
+from scipy.sparse.linalg import splu
+
+from plf_core.powerflow.kernel.equations import advance, fill_jacobian
+from plf_core.powerflow.kernel.iteration import assess, shorten_step
+from plf_core.powerflow.kernel.layout import DIVERGED, STATE, Grid, Pattern, Workspace
+
+
+def iterate_with_pivoting(pattern: Pattern, grid: Grid, work: Workspace) -> None:
+    """The kernel's careful iteration on the first lane, with SuperLU for the linear systems."""
+    structure = pattern.y_column.astype(np.int32), pattern.y_start.astype(np.int32)
+    while assess(pattern, grid, work, True):
+        fill_jacobian(pattern, grid, work)
+        blocks = work.blocks[:, 0].reshape(-1, 2, 2)[pattern.y_block]
+        try:
+            factors = splu(bsr_array((blocks, *structure)).tocsc())
+        except RuntimeError:  # singular in any order
+            work.lane[STATE, 0] = DIVERGED
+            return
+        work.step[:, 0] = factors.solve(work.step[:, 0])
+        shorten_step(work)
+        advance(work)

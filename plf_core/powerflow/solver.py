@@ -1,0 +1,107 @@
+"""The load flow that users call."""
+
+import copy
+import warnings
+from collections.abc import Iterable
+from typing import Literal, Self, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plf_core.arrays import FloatArray
+from plf_core.errors import InputError, ModelWarning, suggestion
+from plf_core.network.model import Network
+from plf_core.network.topology import Topology
+from plf_core.parallel import thread_count
+from plf_core.powerflow.anchor import find_anchor
+from plf_core.powerflow.circuit import Circuit
+from plf_core.powerflow.drives import Drives
+from plf_core.powerflow.flows import Flows
+from plf_core.powerflow.meter import Meter
+from plf_core.powerflow.outputs import Outputs
+
+QLimits = Literal["enforce", "ignore"]
+
+
+class PowerFlow:
+    """An AC load flow that is prepared once and solves many load scenarios at a time.
+
+    A scenario's result does not depend on the others in its batch, nor on `threads`.
+
+    >>> from plf_core import read_case
+    >>> network = read_case("ieee14")
+    >>> p_load_mw = np.outer([1.0, 1.1], network.buses.p_load_mw)
+    >>> flows = PowerFlow(network, q_limits="ignore").solve(p_load_mw, quantities=["loss_mw"])
+    >>> flows["loss_mw"].round(1).tolist()
+    [[13.4], [16.6]]
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        q_limits: QLimits = "enforce",
+        threads: int | None = None,
+        *,
+        tolerance_pu: float = 1e-8,
+    ) -> None:
+        if q_limits not in get_args(QLimits):
+            raise InputError(
+                f"q_limits is {q_limits!r}; {suggestion(str(q_limits), get_args(QLimits))}"
+            )
+        if not 0 < tolerance_pu < 1:
+            raise InputError(f"tolerance_pu is {tolerance_pu}; give a value between 0 and 1")
+        self.threads = thread_count(threads)
+        self._circuit = Circuit.of(network, q_limits == "enforce", tolerance_pu)
+        self._anchor, self._needs_pivoting = find_anchor(self._circuit)
+        for note in self.topology.notes:
+            warnings.warn(note, ModelWarning, stacklevel=2)
+
+    @property
+    def network(self) -> Network:
+        return self._circuit.network
+
+    @property
+    def topology(self) -> Topology:
+        return self._circuit.topology
+
+    def with_controls(self, bs_mvar: FloatArray, tap_ratio: FloatArray) -> Self:
+        """The load flow with other shunts (per bus) and taps (per branch). It reuses the order."""
+        changed = copy.copy(self)
+        changed._circuit = self._circuit.with_controls(bs_mvar, tap_ratio)
+        changed._anchor, changed._needs_pivoting = find_anchor(changed._circuit, self._anchor)
+        return changed
+
+    def solve(
+        self,
+        p_load_mw: ArrayLike | None = None,
+        q_load_mvar: ArrayLike | None = None,
+        *,
+        quantities: Iterable[str] = ("vm_pu", "va_degree"),
+    ) -> Flows:
+        """Solve (scenarios, buses) loads. One row serves all scenarios; None is the case's."""
+        buses = self.network.buses
+        p = self._load_rows("p_load_mw", buses.p_load_mw if p_load_mw is None else p_load_mw)
+        q = self._load_rows(
+            "q_load_mvar", buses.q_load_mvar if q_load_mvar is None else q_load_mvar
+        )
+        if len(p) != len(q) and 1 not in (len(p), len(q)):
+            raise InputError(
+                f"there are {len(p)} rows of P and {len(q)} of Q; give as many of each"
+            )
+        shape = np.broadcast_shapes(p.shape, q.shape)
+        meter = self.meter(Outputs.every(self.network, quantities), Drives.all_loads(shape[1]))
+        return meter.read(np.broadcast_to(p, shape), np.broadcast_to(q, shape), self.threads)
+
+    def meter(self, outputs: Outputs, drives: Drives) -> Meter:
+        """The load flow as a function from the inputs of `drives` to `outputs`."""
+        return Meter(self._circuit, self._anchor, self._needs_pivoting, outputs, drives)
+
+    def _load_rows(self, name: str, loads: ArrayLike) -> FloatArray:
+        try:
+            rows = np.atleast_2d(np.asarray(loads, dtype=float))
+        except (TypeError, ValueError):
+            raise InputError(f"{name} is not an array of numbers; give one") from None
+        buses = len(self.network.buses)
+        if rows.ndim != 2 or rows.shape[1] != buses:
+            raise InputError(f"{name} has shape {np.shape(loads)}; give (scenarios, {buses})")
+        return rows
