@@ -1,0 +1,1 @@
+"""Load flow studies that choose nothing."""

@@ -1,0 +1,1 @@
+"""Chooses capacitors and taps under chance constraints."""

@@ -1,0 +1,142 @@
+"""What a sample teaches the search.
+
+Sampling at one plan gives each limit's true quantile there, and the scenarios that lie at that
+quantile. To first order the quantile moves with the controls as those scenarios do, with every
+kink of the Q limits. So a limit that is near binding follows its tail scenarios. The other
+limits and the losses follow a set of typical scenarios. All are shifted to agree with the sample.
+
+Arrays of shape (2, limits) hold the lower side, then the upper side.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.powerflow.meter import Meter
+from rpp.planning.prediction import Prediction
+from rpp.study.limits import LimitSet
+from rpp.study.setup import Setup
+from rpp.verification.survey import Survey
+
+_SCENARIOS_PER_SIDE = 8
+_FEWEST_SIDES, _MOST_SIDES = 40, 200
+_COLLAPSES_KEPT = 32
+_COLLAPSE_SCALE = 0.01  # this probability of collapse counts as a violation of one
+
+
+def excess(limits: LimitSet, quantiles: FloatArray) -> FloatArray:
+    """How far each side's quantile is beyond its limit, scaled. NaN if it is unknown."""
+    return np.array([[-1], [1]]) * (quantiles - limits.bounds) / limits.scale
+
+
+@dataclass(frozen=True, eq=False)
+class SampledTails:
+    """Each limit's two quantiles in a sample, with `allowed` scenarios beyond them in all."""
+
+    ranks: IntArray
+    quantiles: FloatArray
+    tolerated_collapses: int
+    violation: float
+
+    @classmethod
+    def of(cls, limits: LimitSet, survey: Survey, allowed: int) -> Self:
+        unsolved = survey.counts.unsolved
+        tolerated = min(unsolved, allowed * 3 // 4)
+        budget = allowed - tolerated
+        # Row k of `splits` leaves k scenarios below and the rest of the budget above.
+        low, high = survey.tails.lowest.values, survey.tails.highest.values
+        splits = np.stack([low[:, : budget + 1].T, high[:, budget::-1].T], axis=1)
+        excesses = np.nan_to_num(excess(limits, splits), nan=1e9)
+        failure = excesses.clip(0).sum(axis=1)
+        best = np.argmin(
+            np.where(failure > 0, failure + _too_wide(limits, splits), excesses.max(axis=1)), axis=0
+        )
+        every = np.arange(len(limits))
+        collapse = (unsolved - tolerated) / survey.sample.size / _COLLAPSE_SCALE
+        violation = float(failure.min(axis=0).sum() + collapse)
+        return cls(np.array([best, budget - best]), splits[best, :, every].T, tolerated, violation)
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPredictor:
+    """`scenarios` holds the typical ones first. The index arrays are rows of it."""
+
+    scenarios: FloatArray
+    typical: int
+    followed: BoolArray  # the sides that follow tail scenarios
+    members: IntArray  # (followed sides, scenarios per side)
+    collapses: IntArray  # scenarios that had no solution
+    collapse_probability: float
+    tolerated_collapse_probability: float
+    quantile_shift: FloatArray | float = 0.0
+    loss_shift_mw: float = 0.0
+
+    @classmethod
+    def fitted(
+        cls, setup: Setup, meter: Meter, survey: Survey, tails: SampledTails, typical: FloatArray
+    ) -> Self:
+        """The predictor that agrees with `survey` at the plan that `meter` solves."""
+        typical = typical[meter.read(typical).converged]
+        followed = _near_binding(excess(setup.limits, tails.quantiles))
+        members = _scenarios_around(survey, tails.ranks, followed)
+        collapses = np.array(survey.tails.unsolved_scenarios[:_COLLAPSES_KEPT], dtype=int)
+        numbers = np.union1d(members, collapses)
+        unshifted = cls(
+            scenarios=np.concatenate([typical, survey.sample.scenarios(numbers, setup.threads)]),
+            typical=len(typical),
+            followed=followed,
+            members=len(typical) + np.searchsorted(numbers, members),
+            collapses=len(typical) + np.searchsorted(numbers, collapses),
+            collapse_probability=survey.counts.unsolved / survey.sample.size,
+            tolerated_collapse_probability=tails.tolerated_collapses / survey.sample.size,
+        )
+        predicted = unshifted.predict(meter)
+        return replace(
+            unshifted,
+            quantile_shift=tails.quantiles - predicted.quantiles,
+            loss_shift_mw=survey.loss.mean_mw - predicted.loss_mw,
+        )
+
+    def predict(self, meter: Meter) -> Prediction:
+        flows = meter.read(self.scenarios)
+        means = flows.values[: self.typical].sum(axis=0) / (self.typical or np.nan)
+        quantiles = np.tile(means[:-1], (2, 1))
+        columns = np.nonzero(self.followed)[1]
+        quantiles[self.followed] = flows.values[self.members, columns[:, None]].mean(axis=1)
+        still_unsolved = np.count_nonzero(flows.status[self.collapses]) / max(
+            self.collapses.size, 1
+        )
+        collapse = still_unsolved * self.collapse_probability - self.tolerated_collapse_probability
+        return Prediction(
+            means[-1] + self.loss_shift_mw,
+            quantiles + self.quantile_shift,
+            collapse / _COLLAPSE_SCALE,
+        )
+
+
+def _too_wide(limits: LimitSet, splits: FloatArray) -> FloatArray:
+    """Infinite for a split so lopsided that no shift could bring both its sides within limits."""
+    widths = splits[:, 1] - splits[:, 0]
+    narrowest = widths.min(axis=0)
+    widest = np.maximum(narrowest, (narrowest + limits.upper - limits.lower) / 2)
+    return np.where(widths > widest, np.inf, 0)
+
+
+def _scenarios_around(survey: Survey, ranks: IntArray, followed: BoolArray) -> IntArray:
+    """The numbers of the scenarios next to each followed side's rank."""
+    by_rank = np.array([survey.tails.lowest.scenarios, survey.tails.highest.scenarios])
+    first = (ranks[followed] - _SCENARIOS_PER_SIDE // 2).clip(0)
+    around = first[:, None] + np.arange(_SCENARIOS_PER_SIDE)
+    members = np.take_along_axis(by_rank[followed], around, axis=1)
+    return np.where(members < 0, members[:, :1], members)  # too few scenarios were solved
+
+
+def _near_binding(excesses: FloatArray) -> BoolArray:
+    """The violated sides, and enough of the next nearest."""
+    count = np.clip(2 * np.count_nonzero(excesses > 0), _FEWEST_SIDES, _MOST_SIDES)
+    nearest = np.argsort(-excesses, axis=None, kind="stable")[:count]
+    return np.isin(np.arange(excesses.size), nearest).reshape(excesses.shape) & np.isfinite(
+        excesses
+    )

@@ -1,0 +1,1 @@
+"""Results as files, as a page, and in the terminal."""

@@ -1,0 +1,34 @@
+"""The summary of one load flow."""
+
+from typing import TYPE_CHECKING
+
+from rpp.report.summary import Summary, Table
+
+if TYPE_CHECKING:
+    from rpp.analysis.deterministic import PfResult
+
+
+def pf_summary(result: "PfResult") -> Summary:
+    return Summary(
+        title=f"Load flow of {result.case.name}",
+        verdict="Converged." if result.converged else "Did not converge.",
+        good=result.converged,
+        explanation=[result.reason] if result.reason else [],
+        tables=[_totals(result)] if result.converged else [],
+        notes=result.notes,
+    )
+
+
+def _totals(result: "PfResult") -> Table:
+    vm_pu, loading = result.buses.set_index("bus").vm_pu, result.branches.loading_percent
+    rows = [
+        ["Buses", f"{len(vm_pu):,}"],
+        ["Q limits", result.q_limits],
+        ["Load (MW)", f"{result.load_mw:,.6g}"],
+        ["Losses (MW)", f"{result.loss_mw:,.6g}"],
+        ["Lowest voltage (p.u.)", f"{vm_pu.min():.4f} at bus {vm_pu.idxmin()}"],
+        ["Highest voltage (p.u.)", f"{vm_pu.max():.4f} at bus {vm_pu.idxmax()}"],
+    ]
+    if loading.notna().any():
+        rows.append(["Highest loading", f"{loading.max():.1f} % on branch {loading.idxmax() + 1}"])
+    return Table("Totals", [], rows)

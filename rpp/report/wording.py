@@ -1,0 +1,41 @@
+"""Numbers and elements in words."""
+
+import math
+
+# Each quantity's name, with a place for its element, and its unit.
+_QUANTITIES = {
+    "vm_pu": ("the voltage at bus {}", "p.u."),
+    "loading_percent": ("the current in branch {}", "%"),
+    "q_gen_mvar": ("the Q of generator {}", "Mvar"),
+}
+UNITS = {quantity: unit for quantity, (_, unit) in _QUANTITIES.items()}
+
+
+def element_name(quantity: str, element: int | str) -> str:
+    return _QUANTITIES[quantity][0].format(element)
+
+
+def element_label(quantity: str, element: int) -> str:
+    return element_name(quantity, element).removeprefix("the ")
+
+
+def number(value: float, pattern: str) -> str:
+    return "n/a" if math.isnan(value) else format(value, pattern)
+
+
+def probability(value: float) -> str:
+    """
+    >>> [probability(p) for p in (0, 6.25e-5, 0.0312, 1)]
+    ['0', '6.25e-05', '0.0312', '1']
+    """
+    return number(value, ".2e" if 0 < value < 1e-3 else ".3g")
+
+
+def with_bound(value: float, upper: float) -> str:
+    return f"{probability(value)} (<= {probability(upper)})"
+
+
+def span(low: float, high: float) -> str:
+    if low == -math.inf:
+        return f"up to {high:.4g}"
+    return f"{number(low, '.4g')} to {number(high, '.4g')}"

@@ -1,0 +1,1 @@
+"""Study files, and the grid, inputs and limits that they describe."""

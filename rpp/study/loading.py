@@ -1,0 +1,58 @@
+"""Reads study files."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from plf_core.errors import InputError, located
+from plf_core.formats.text import find_file, read_text
+from rpp.study.schema import Study
+
+
+def bundled_studies() -> dict[str, Path]:
+    """Each bundled study's file, by name."""
+    return {path.stem: path for path in sorted(Path(__file__).with_name("bundled").glob("*.toml"))}
+
+
+def load_study(study: str | os.PathLike[str]) -> Study:
+    """Read a TOML study file, or a bundled study by name.
+
+    >>> load_study("ieee30_wind").limits.risk
+    0.0001
+    """
+    path = find_file(study, bundled_studies(), "study")
+    with located(path):
+        loaded = Study.checked({"name": path.stem, **_parse(read_text(path))})
+    loaded._file = path.absolute()
+    return loaded
+
+
+def as_study(study: Study | str | os.PathLike[str], seed: int | None = None) -> Study:
+    """The study itself or the one of this name, with another seed if one is given."""
+    loaded = study if isinstance(study, Study) else load_study(study)
+    return loaded if seed is None else loaded.replace(seed=seed)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("nested too deeply; simplify it") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found.group(1)) - 1].strip() if found else ""
+        raise InputError(f"not valid TOML: {error}; {_remedy(line)}") from None
+
+
+def _remedy(line: str) -> str:
+    if "\\" in line:
+        return "write paths with / or in 'single quotes'"
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return 'retype the curly quotes as plain ones (")'
+    if re.search(r"=\s*\d+,\d", line):
+        return "use a point as the decimal mark"
+    if odd := re.search(r"[^\t -~]", line):
+        return f"retype the character {odd.group()!a}"
+    return f"correct `{line[:80]}`" if line else "check its quotes and brackets"

@@ -1,0 +1,30 @@
+"""Turns a study's choices of buses and branches into rows of the case."""
+
+import numpy as np
+
+from plf_core import InputError, Network
+from plf_core.arrays import IntArray
+from plf_core.network.tables import BusType
+from plf_core.network.topology import Topology
+
+
+def bus_rows(network: Network, topology: Topology, buses: str | tuple[int, ...]) -> IntArray:
+    if buses == "all":
+        return np.flatnonzero(topology.live_buses)
+    if buses == "load":
+        return np.flatnonzero(topology.bus_type == BusType.PQ)
+    rows = network.bus_rows(np.array(buses, dtype=int))
+    if (dead := rows[~topology.live_buses[rows]]).size:
+        raise InputError(
+            f"bus {network.buses.number[dead[0]]} has no supply in {network.name}; "
+            "connect it in the case, or leave it out"
+        )
+    return rows
+
+
+def table_rows(numbers: tuple[int, ...], kind: str, count: int) -> IntArray:
+    """0-based rows from the user's 1-based ones."""
+    for number in numbers:
+        if not 1 <= number <= count:
+            raise InputError(f"there is no {kind} {number}; use a row number from 1 to {count}")
+    return np.array(numbers, dtype=int) - 1

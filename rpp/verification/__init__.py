@@ -1,0 +1,1 @@
+"""Measures risk on full AC samples, and gives the verdict."""
