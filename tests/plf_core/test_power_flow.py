@@ -135,7 +135,7 @@ def test_each_unit_ends_at_its_set_point_or_on_the_right_side_of_it(name):
 
 
 def test_a_bus_that_is_limited_at_the_mean_returns_to_its_set_point():
-    network = three_bus("mpc.gen(2, QMAX) = -5;")
+    network = three_bus("mpc.gen(2, [QMAX QMIN]) = [-5 -60];")
     flows = PowerFlow(network).solve(None, [[0, 10, 25], [0, -15, 5]])
     assert flows.vm_pu[0, 1] < 1.008
     assert flows.vm_pu[1, 1] == pytest.approx(1.01, abs=1e-8)
