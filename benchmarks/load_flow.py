@@ -4,7 +4,8 @@ import argparse
 from functools import partial
 
 import numpy as np
-from peer import TOLERANCE_PU, best_peer, matpower_case, normal_loads, seconds
+from measuring import seconds
+from peer import TOLERANCE_PU, best_peer, matpower_case, normal_loads
 
 from plf_core import PowerFlow
 

@@ -1,7 +1,10 @@
 """The command `rpp`. Heavy modules load inside the commands, so that --help is instant."""
 
+import io
+import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,11 +57,26 @@ def pf(
 def plf(
     study: StudyName,
     method: Annotated[
-        str | None, typer.Option(metavar="M", help="pem3, pem5, pem7 or mc. Default: the study's.")
+        str | None,
+        typer.Option(
+            metavar="M",
+            help="pem2, pem3, pem3n, pem5, pem7, cumulant, mc, lhs, lhs-median or sobol.",
+        ),
     ] = None,
     samples: Annotated[
         int | None,
         typer.Option(min=0, metavar="N", help="Samples for mc, or for the check of a fast method."),
+    ] = None,
+    density: Annotated[
+        str | None,
+        typer.Option(
+            metavar="D",
+            help="cornish-fisher, gram-charlier, gram-charlier-weibull, edgeworth or spline.",
+        ),
+    ] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="E", help="Stop sampling at this relative standard error."),
     ] = None,
     seed: Seed = None,
     out: Out = None,
@@ -66,7 +84,16 @@ def plf(
 ) -> None:
     """Find the distribution of every voltage and flow."""
     _run(
-        lambda progress: rpp.plf(study, method, samples, seed, threads=threads, progress=progress),
+        lambda progress: rpp.plf(
+            study,
+            method,
+            samples,
+            seed,
+            density=density,
+            precision=precision,
+            threads=threads,
+            progress=progress,
+        ),
         out or _default_folder(study, "plf"),
     )
 
@@ -117,21 +144,23 @@ def _run(job: Callable[[Progress], "Result"], folder: Path) -> None:
             check_writable(folder)
         except OSError as error:
             raise unwritable(folder, error) from None
-        # The summary prints the model's warnings, in place of Python's format.
-        with (
-            shown_progress() as progress,
-            warnings.catch_warnings(action="ignore", category=rpp.ModelWarning),
-        ):
-            result = job(progress)
-        result.write(folder)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always", rpp.ModelWarning)
+            with shown_progress() as progress:
+                result = job(progress)
+            result.write(folder)
     except rpp.InputError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(BAD_INPUT) from None
-    print_summary(result._summary())
+    summary = result._summary()
+    notes = dict.fromkeys([*summary.notes, *(str(warning.message) for warning in said)])
+    print_summary(replace(summary, notes=list(notes)))
     typer.echo(f"Results are in {folder}; open {folder / 'report.html'}")
     if not result.succeeded:
         raise typer.Exit(NO_RESULT)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a study's name must print in any locale
+        sys.stdout.reconfigure(errors="replace")
     app(prog_name="rpp")

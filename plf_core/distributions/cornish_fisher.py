@@ -9,22 +9,22 @@ shoot off, so its tails are also held to what any distribution with these moment
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.compiled import compiled, inlined
+from plf_core.distributions.base import Standardised
 from plf_core.distributions.moments import standardised
 
 _Z_END, _Z_STEPS = 8.0, 128
 _NEGLIGIBLE_FOLD = 1e-6  # of probability
 
 
-class CornishFisher:
+class CornishFisher(Standardised):
     """The distributions of several outputs, from four or five cumulants (one row each)."""
 
     def __init__(self, cumulants: FloatArray) -> None:
-        self._mean, self._std = cumulants[0], np.sqrt(np.maximum(cumulants[1], 0))
+        super().__init__(cumulants[0], np.sqrt(np.maximum(cumulants[1], 0)))
         g3, g4, *higher = standardised(cumulants[:5])
         self._kurtosis = np.maximum(g4 + 3, 1)
         # Each term of the series, with its coefficients of 1, z, z^2, z^3 and z^4.
@@ -42,52 +42,34 @@ class CornishFisher:
             ]
         self._series = np.sum([np.outer(weight, powers) for weight, powers in terms], axis=0)
 
-    def quantile(self, probability: ArrayLike) -> FloatArray:
-        levels = np.broadcast_to(np.asarray(probability, dtype=float), self._mean.shape)
-        # The upper tail is the mirror image's lower tail, which keeps small probabilities exact.
-        sign = np.where(levels > 0.5, -1.0, 1.0)
-        tail = np.minimum(levels, 1 - levels)
-        scores = np.empty(levels.size)
-        _lower_quantiles(self._mirrored(sign), tail, ndtri(tail), scores)
-        scores = np.clip(scores, -self._furthest(tail), self._furthest(1 - tail))
-        return self._mean + self._std * sign * scores
-
-    def cdf(self, value: ArrayLike) -> FloatArray:
-        return self._tail(value, 1.0)
-
-    def sf(self, value: ArrayLike) -> FloatArray:
-        """The probability above `value`."""
-        return self._tail(value, -1.0)
-
     @property
-    def rearranged(self) -> BoolArray:
-        """Outputs whose series falls somewhere that matters."""
+    def repaired(self) -> BoolArray:
         z = np.linspace(-_Z_END, _Z_END, _Z_STEPS + 1)
         falls = np.diff(np.polynomial.polynomial.polyval(z, self._series.T), axis=1) < 0
         return np.sum(falls * np.diff(ndtr(z)), axis=1) > _NEGLIGIBLE_FOLD
 
-    def _mirrored(self, sign: FloatArray | float) -> FloatArray:
-        """The series of sign * w(sign * z)."""
-        series = self._series.copy()
-        series[:, ::2] *= np.reshape(sign, (-1, 1))
-        return series
-
-    def _tail(self, value: ArrayLike, sign: float) -> FloatArray:
-        gap = sign * (np.asarray(value, dtype=float) - self._mean)
-        constant = np.where((gap > 0) | ((gap == 0) & (sign > 0)), np.inf, -np.inf)
-        scores = np.divide(gap, self._std, out=constant, where=self._std > 0)
-        probabilities = np.empty(scores.size)
-        _lower_tails(self._mirrored(sign), scores, probabilities)
-        most = self._most_beyond(np.abs(scores))
-        bounded = np.where(
-            scores < 0, np.minimum(probabilities, most), np.maximum(probabilities, 1 - most)
+    def _scores_at(self, levels: FloatArray) -> FloatArray:
+        # The upper tail is the mirror image's lower tail, which keeps small probabilities exact.
+        sign, tail = np.where(levels > 0.5, -1.0, 1.0), np.minimum(levels, 1 - levels).clip(1e-15)
+        scores = np.empty(levels.size)
+        _lower_quantiles(self._mirrored(sign), tail.ravel(), ndtri(tail).ravel(), scores)
+        return sign * scores.reshape(levels.shape).clip(
+            -self._furthest(tail), self._furthest(1 - tail)
         )
-        return np.where(np.isnan(gap), np.nan, bounded)
+
+    def _tail(self, scores: FloatArray, upper: bool) -> FloatArray:
+        sign = np.full(scores.shape, -1.0 if upper else 1.0)
+        mass, most = np.empty(scores.shape), self._most_beyond(np.abs(scores))
+        _lower_tails(self._mirrored(sign), (sign * scores).ravel(), mass.reshape(-1))
+        return np.where(sign * scores < 0, np.minimum(mass, most), np.maximum(mass, 1 - most))
+
+    def _mirrored(self, sign: FloatArray) -> FloatArray:
+        """The series of sign * w(sign * z), one row for each entry of `sign`."""
+        return (self._series * np.where(np.arange(5) % 2, 1, sign[..., None])).reshape(-1, 5)
 
     def _most_beyond(self, score: FloatArray) -> FloatArray:
         """Cantelli's and Markov's bounds: P(Z > s) <= 1 / (1 + s^2), and <= kurtosis / s^4."""
-        square = np.minimum(score, 1e50) ** 2
-        return np.where(score == np.inf, 0, 1 / np.maximum(1 + square, square**2 / self._kurtosis))
+        return 1 / np.maximum(1 + score**2, score**4 / self._kurtosis)
 
     def _furthest(self, probability: FloatArray) -> FloatArray:
         """The inverse of `_most_beyond`."""

@@ -22,6 +22,22 @@ def cumulants_from_moments(moments: FloatArray) -> FloatArray:
     return cumulants
 
 
+def moments_from_cumulants(cumulants: FloatArray) -> FloatArray:
+    """The inverse of `cumulants_from_moments`."""
+    moments = np.array(cumulants, dtype=float)
+    for n in range(1, len(cumulants)):
+        for j in range(n):
+            moments[n] += comb(n, j) * cumulants[j] * moments[n - 1 - j]
+    return moments
+
+
+def standard_moments(cumulants: FloatArray) -> FloatArray:
+    """The moments of the standardised outputs, from order zero."""
+    ones = np.ones_like(cumulants[:1])
+    standard = np.concatenate([0 * ones, ones, standardised(cumulants)])
+    return np.concatenate([ones, moments_from_cumulants(standard)])
+
+
 def standardised(cumulants: FloatArray) -> FloatArray:
     """Cumulants from the third up, over that power of the deviation. Zero for a constant."""
     std = np.sqrt(np.maximum(cumulants[1], 0))

@@ -1,21 +1,31 @@
-"""The distributions that a fast method gives."""
+"""The cumulants that a fast method gives, and the distributions that follow from them."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from plf_core.arrays import BoolArray, FloatArray
+from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.distributions.base import Distributions, Roots
 from plf_core.distributions.cornish_fisher import CornishFisher
 from plf_core.distributions.moments import Moments, cumulants_from_moments
+from plf_core.distributions.series import edgeworth, gram_charlier, gram_charlier_weibull
+from plf_core.distributions.spline import spline
 from plf_core.powerflow.outputs import Outputs
+
+DENSITIES = {
+    "cornish-fisher": CornishFisher,
+    "gram-charlier": gram_charlier,
+    "gram-charlier-weibull": gram_charlier_weibull,
+    "edgeworth": edgeworth,
+    "spline": spline,
+}
 
 
 def squared_columns(outputs: Outputs) -> BoolArray:
     """A current's magnitude has a kink at zero flow, so its square is estimated instead."""
-    return outputs.quantity == "loading_percent"
+    return (outputs.quantity == "loading_percent") | (outputs.quantity == "current_pu")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,47 +34,35 @@ class Estimate:
 
     outputs: Outputs
     cumulants: FloatArray
+    reliable_orders: int
     load_flows: int
     unsolved: int
-
-    @cached_property
-    def _series(self) -> CornishFisher:
-        return CornishFisher(self.cumulants)
 
     @cached_property
     def _squared(self) -> BoolArray:
         return squared_columns(self.outputs)
 
-    @property
-    def rearranged(self) -> BoolArray:
-        return self._series.rearranged
+    def distributions(
+        self, density: str = "cornish-fisher", columns: slice | IntArray = slice(None)
+    ) -> Distributions:
+        orders = len(self.cumulants) if density == "spline" else self.reliable_orders
+        return Roots(DENSITIES[density](self.cumulants[:orders, columns]), self._squared[columns])
 
     @cached_property
     def moments(self) -> Moments:
         cumulants = self.cumulants[:4].copy()
-        cumulants[:, self._squared] = _root_cumulants(self.cumulants[:, self._squared])
+        squares = self.distributions(columns=np.flatnonzero(self._squared))
+        cumulants[:, self._squared] = _integrated_cumulants(squares)
         return Moments.from_cumulants(cumulants)
 
-    def quantile(self, probability: ArrayLike) -> FloatArray:
-        values = self._series.quantile(probability)
-        values[self._squared] = np.sqrt(np.maximum(values[self._squared], 0))
-        return values
 
-    def probability_outside(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        least, most = (
-            np.where(self._squared, bound * abs(bound), bound) for bound in (lower, upper)
-        )
-        return self._series.cdf(least) + self._series.sf(most)
-
-
-def _root_cumulants(cumulants_of_square: FloatArray) -> FloatArray:
-    """Four cumulants of the square root, by integrating over the square's quantiles."""
-    series = CornishFisher(cumulants_of_square)
+def _integrated_cumulants(distributions: Distributions) -> FloatArray:
+    """Four cumulants, by integrating over the quantiles."""
     scores = np.linspace(-5, 5, 41)
     weights = np.exp(-(scores**2) / 2)
-    roots = np.sqrt(np.maximum([series.quantile(level) for level in ndtr(scores)], 0))
-    mean = np.average(roots, axis=0, weights=weights)
-    central = [np.average((roots - mean) ** n, axis=0, weights=weights) for n in range(1, 5)]
+    values = distributions.quantile(ndtr(scores)[:, None])
+    mean = np.average(values, axis=0, weights=weights)
+    central = [np.average((values - mean) ** n, axis=0, weights=weights) for n in range(1, 5)]
     cumulants = cumulants_from_moments(np.array(central))
     cumulants[0] = mean
     return cumulants

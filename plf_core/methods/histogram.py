@@ -1,9 +1,11 @@
-"""Quantiles of a sample in fixed memory."""
+"""The empirical distribution of a sample, in fixed memory."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled
+from plf_core.distributions.tabulated import Tabulated
 from plf_core.powerflow.flows import Flows
 
 _BINS = 1024
@@ -18,25 +20,57 @@ class HistogramTally:
 
     def __init__(self, outputs: int) -> None:
         self._counts = np.zeros((outputs, _BINS), dtype=np.uint32)
-        self._centre, self._scale = np.full(outputs, np.nan), np.ones(outputs)
+        self._centre, self._std = np.full(outputs, np.nan), np.ones(outputs)
         self._range = np.array([np.full(outputs, np.inf), np.full(outputs, -np.inf)])
-        self._solved = 0
+        self._started = False
 
     def add(self, flows: Flows, first_scenario: int) -> None:
-        if self._solved == 0 and flows.converged.any():
-            pilot = flows.values[flows.converged]
+        if not self._started and flows.converged.any():
+            pilot, self._started = flows.values[flows.converged], True
             self._centre = np.median(pilot, axis=0)
-            least = 1e-9 * np.maximum(np.abs(self._centre), 1)
-            self._scale = np.maximum(_SCALE_IN_STD * pilot.std(axis=0), least)
-        self._solved += int(flows.converged.sum())
-        _add_to_bins(flows.values, self._centre, 1 / self._scale, self._counts, self._range)
+            self._std = np.maximum(pilot.std(axis=0), 1e-9 * np.maximum(np.abs(self._centre), 1))
+        gain = 1 / (_SCALE_IN_STD * self._std)
+        _add_to_bins(flows.values, self._centre, gain, self._counts, self._range)
 
-    def quantile(self, probability: float) -> FloatArray:
-        place = np.empty(self._centre.size)
-        _find_places(self._counts, probability * self._solved, place)
-        warped = np.clip(2 * place / _BINS - 1, 1e-12 - 1, 1 - 1e-12)
-        values = self._centre + self._scale * warped / (1 - np.abs(warped))
-        return np.clip(values, self._range[0], self._range[1])
+    def distributions(self, columns: slice | IntArray = slice(None)) -> "Empirical":
+        warped = np.linspace(-1, 1, _BINS + 1).clip(1e-9 - 1, 1 - 1e-9)
+        edges = _SCALE_IN_STD * warped / (1 - np.abs(warped))
+        counts = self._counts[columns].astype(float)
+        return Empirical(
+            self._centre[columns], self._std[columns], edges, counts, self._range[:, columns]
+        )
+
+
+class Empirical(Tabulated):
+    """A histogram that never reaches beyond the sample's own range."""
+
+    def __init__(
+        self,
+        centre: FloatArray,
+        std: FloatArray,
+        edges: FloatArray,
+        counts: FloatArray,
+        ends: FloatArray,
+    ) -> None:
+        super().__init__(centre, std, edges, counts)
+        self._ends = ends
+
+    def cdf(self, value: ArrayLike) -> FloatArray:
+        return np.where(
+            np.greater_equal(value, self._ends[1]),
+            1,
+            super().cdf(value) * np.greater_equal(value, self._ends[0]),
+        )
+
+    def sf(self, value: ArrayLike) -> FloatArray:
+        return 1 - self.cdf(value)
+
+    def pdf(self, value: ArrayLike) -> FloatArray:
+        step = 0.05 * self._std  # several bins, to smooth the counts
+        return (self.cdf(np.add(value, step)) - self.cdf(np.subtract(value, step))) / (2 * step)
+
+    def quantile(self, probability: ArrayLike) -> FloatArray:
+        return np.clip(super().quantile(probability), self._ends[0], self._ends[1])
 
 
 @compiled
@@ -52,15 +86,3 @@ def _add_to_bins(
                     counts[output, min(int((u / (1 + abs(u)) + 1) * (_BINS / 2)), _BINS - 1)] += 1
                     ends[0, output] = min(ends[0, output], value)
                     ends[1, output] = max(ends[1, output], value)
-
-
-@compiled
-def _find_places(counts: IntArray, rank: float, place: FloatArray) -> None:
-    """The fractional bin in which each output's count reaches `rank`."""
-    for output in range(place.size):
-        place[output], passed = np.nan, 0.0
-        for index in range(_BINS):
-            if counts[output, index] and passed + counts[output, index] >= rank:
-                place[output] = index + (rank - passed) / counts[output, index]
-                break
-            passed += counts[output, index]

@@ -1,82 +1,148 @@
-"""Point estimates: move one input at a time, and add up the cumulants that each causes."""
+"""Point estimates and the cumulant method: add up the cumulants that each factor causes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.compiled import compiled
 from plf_core.distributions.moments import cumulants_from_moments
+from plf_core.methods.accumulation import ORDERS, add_factors
 from plf_core.methods.estimate import Estimate, squared_columns
-from plf_core.methods.points import estimate_points
+from plf_core.methods.schemes import SCHEMES
 from plf_core.parallel import ordered_map
 from plf_core.powerflow.meter import Meter
+from plf_core.uncertainty.marginals import Quadrature
 from plf_core.uncertainty.model import UncertaintyModel
 
-POINT_COUNTS = {"pem3": 3, "pem5": 5, "pem7": 7}
 _CELLS_PER_CHUNK = 2_000_000
+_NUDGE_PU = 1e-5  # far above the load flow's rounding, and far below its curvature
 
 
 @dataclass(frozen=True, eq=False)
 class _Chunk:
-    """The points of some inputs. `owner` numbers those inputs from zero."""
+    """The points of some factors. Factor k has the points from start[k] to start[k + 1]."""
 
-    column: IntArray
-    owner: IntArray
+    inputs: csr_array  # the centre, then one row per point
+    start: IntArray
     deviation: FloatArray
     weight: FloatArray
+    cumulants: FloatArray  # each factor's own
 
 
 class PointScheme:
-    """The load flows of a point estimate, which serve any controls on the same model."""
+    """The load flows of a fast method, which serve any controls on the same model."""
 
-    def __init__(self, model: UncertaintyModel, points: int) -> None:
-        self._inputs = len(model.inputs)
-        self._orders = 4 if points == 3 else 5  # three points match only four moments
-        marginals = {each.marginal for each in model.inputs}
-        by_marginal = {each: estimate_points(each.quadrature, points) for each in marginals}
-        rules = [by_marginal[each.marginal] for each in model.inputs]
-        width = max(self._inputs, 8 * len(model.mean_network.buses))
-        size = max(_CELLS_PER_CHUNK // (points * width), 8)
-        self._chunks = []
-        for first in range(0, max(self._inputs, 1), size):
-            part = rules[first : first + size]
-            owner = np.repeat(np.arange(len(part)), [rule.values.size for rule in part])
-            deviation = np.concatenate([[], *(rule.values for rule in part)])
-            weight = np.concatenate([[], *(rule.weights for rule in part)])
-            self._chunks.append(_Chunk(first + owner, owner, deviation, weight))
+    def __init__(self, model: UncertaintyModel, method: str) -> None:
+        self._model, self._scheme, factors = model, SCHEMES[method], model.factors
+        self.linearises = self._scheme.matched == 0
+        shapes = {factor.quadrature for factor in factors}
+        points = {shape: self._scheme.points(shape, len(factors)) for shape in shapes}
+        cumulants = {shape: _cumulants(shape) for shape in shapes}
+        rules = [points[factor.quadrature] for factor in factors]
+        if self.linearises:
+            sizes = input_sizes_pu(model)
+            reach = [np.abs(f.direction * sizes[f.columns]).max() or 1 for f in factors]
+            rules = [Quadrature(np.array([_NUDGE_PU / each]), np.ones(1)) for each in reach]
+        width = max(len(model.inputs), 10 * len(model.mean_network.buses))
+        size = max(_CELLS_PER_CHUNK // (width * max((r.values.size for r in rules), default=1)), 15)
+        own = np.array([cumulants[factor.quadrature] for factor in factors]).reshape(-1, ORDERS)
+        self._chunks = [
+            self._chunk(slice(first, first + size), rules, own)
+            for first in range(0, max(len(factors), 1), size)
+        ]
         self.load_flows = 1 + sum(rule.values.size for rule in rules)
 
-    def estimate(self, meter: Meter, threads: int = 1) -> Estimate:
-        """The outputs' distributions. They are NaN if any point has no solution."""
-        parts = ordered_map(lambda chunk: self._solve(meter, chunk), self._chunks, threads)
-        centre, cumulants, unsolved = next(parts)
+    @cached_property
+    def outside_support(self) -> list[str]:
+        """The inputs that some point takes beyond the values that they can have."""
+        model = self._model
+        support = np.array([each.marginal.support for each in model.inputs]).reshape(-1, 2)
+        room = (support - model.means[:, None]) + np.outer(model.stds, [-1e-6, 1e-6])
+        names: dict[str, None] = {}
+        for chunk in self._chunks:
+            columns, moves = chunk.inputs.indices, chunk.inputs.data
+            beyond = np.unique(columns[(moves < room[columns, 0]) | (moves > room[columns, 1])])
+            names |= dict.fromkeys(model.inputs[column].name for column in beyond)
+        return list(names)
+
+    def estimate(
+        self, meter: Meter, threads: int = 1, *, orders: int = ORDERS, raw_moments: bool = False
+    ) -> Estimate:
+        """The outputs' cumulants, NaN if any point has no solution.
+
+        `raw_moments` sums moments as published, which is wrong from the fourth on. If the scheme
+        `linearises`, the meter must be one for small changes.
+        """
+        parts = ordered_map(
+            lambda chunk: self._solve(meter, chunk, orders, raw_moments), self._chunks, threads
+        )
+        centre, total, unsolved = next(parts)
         unsolved += int(np.isnan(centre).all())
-        for _, more_cumulants, more_unsolved in parts:
-            cumulants += more_cumulants
+        for _, more, more_unsolved in parts:
+            total += more
             unsolved += more_unsolved
+        cumulants = cumulants_from_moments(total) if raw_moments else total
         cumulants[0] += centre
-        return Estimate(meter.outputs, cumulants, self.load_flows, unsolved)
+        reliable = min(orders, self._scheme.series_orders)
+        return Estimate(meter.outputs, cumulants, reliable, self.load_flows, unsolved)
 
-    def _solve(self, meter: Meter, chunk: _Chunk) -> tuple[FloatArray, FloatArray, int]:
-        inputs = np.zeros((1 + chunk.column.size, self._inputs))
-        inputs[1 + np.arange(chunk.column.size), chunk.column] = chunk.deviation
-        flows = meter.read(inputs)
+    def _chunk(self, part: slice, rules: list[Quadrature], cumulants: FloatArray) -> _Chunk:
+        factors, own = self._model.factors[part], rules[part]
+        moves = [
+            (factor.columns, deviation * factor.direction)
+            for factor, rule in zip(factors, own, strict=True)
+            for deviation in rule.values
+        ]
+        entries = (
+            np.concatenate([[], *(values for _, values in moves)]),
+            np.concatenate([np.zeros(0, dtype=int), *(columns for columns, _ in moves)]),
+            np.cumsum([0, 0, *(columns.size for columns, _ in moves)]),
+        )
+        return _Chunk(
+            csr_array(entries, shape=(1 + len(moves), len(self._model.inputs))),
+            np.cumsum([0, *(rule.values.size for rule in own)]),
+            np.concatenate([[], *(rule.values for rule in own)]),
+            np.concatenate([[], *(rule.weights for rule in own)]),
+            cumulants[part],
+        )
+
+    def _solve(
+        self, meter: Meter, chunk: _Chunk, orders: int, raw: bool
+    ) -> tuple[FloatArray, FloatArray, int]:
+        flows = meter.read(chunk.inputs.toarray())
         flows.values[:, squared_columns(meter.outputs)] **= 2
-        moments = np.zeros((self._orders, chunk.owner.max(initial=0) + 1, len(meter.outputs)))
-        _add_moments(flows.values, chunk.owner, chunk.weight, moments)
-        cumulants = cumulants_from_moments(moments).sum(axis=1)
-        return flows.values[0].copy(), cumulants, int(np.count_nonzero(flows.status[1:]))
+        total, moments, cumulants = np.zeros((3, orders, len(meter.outputs)))
+        slope, term = np.zeros((2, len(meter.outputs)))
+        matched = orders if raw else min(self._scheme.matched, orders)
+        for_kernel = chunk.start, chunk.deviation, chunk.weight, chunk.cumulants
+        add_factors(flows.values, *for_kernel, matched, raw, total, moments, cumulants, slope, term)
+        return flows.values[0].copy(), total, int(np.count_nonzero(flows.status[1:]))
 
 
-@compiled
-def _add_moments(
-    values: FloatArray, owner: IntArray, weight: FloatArray, moments: FloatArray
-) -> None:
-    """Each input's raw moments of the outputs' deviation from the centre, which is row 0."""
-    for point in range(owner.size):
-        for output in range(values.shape[1]):
-            deviation, term = values[1 + point, output] - values[0, output], weight[point]
-            for order in range(moments.shape[0]):
-                term *= deviation
-                moments[order, owner[point], output] += term
+def input_sizes_pu(model: UncertaintyModel) -> FloatArray:
+    """About how large a change of the grid one unit of each input is."""
+    drives, sizes = model.drives, np.zeros(len(model.inputs))
+    np.maximum.at(sizes, drives.source, drives.sizes_pu(model.mean_network.base_mva))
+    return sizes
+
+
+def input_slopes(model: UncertaintyModel, meter: Meter) -> FloatArray:
+    """(inputs, outputs) derivatives at the mean, from a meter for small changes."""
+    nudges = _NUDGE_PU / np.where((sizes := input_sizes_pu(model)) > 0, sizes, 1)
+    slopes, count = (
+        [np.zeros((0, len(meter.outputs)))],
+        max(_CELLS_PER_CHUNK // (1 + sizes.size), 15),
+    )
+    for first in range(0, sizes.size, count):
+        steps = nudges[first : first + count, None]
+        moves = np.eye(steps.size, sizes.size, first) * steps
+        values = meter.read(np.concatenate([0 * moves[:1], moves])).values
+        slopes.append((values[1:] - values[0]) / steps)
+    return np.concatenate(slopes)
+
+
+def _cumulants(shape: Quadrature) -> FloatArray:
+    powers = (shape.values - shape.mean) ** np.arange(1, ORDERS + 1)[:, None]
+    return cumulants_from_moments(np.sum(shape.weights * powers, axis=1))

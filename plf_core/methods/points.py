@@ -16,7 +16,7 @@ def estimate_points(quadrature: Quadrature, count: int) -> Quadrature:
     a point outside the input's range, the Gauss rule takes its place: it stays inside, matches
     one moment more, and costs one more load flow. An input with few states gets those states.
     """
-    if quadrature.std <= 1e-12 * abs(quadrature.mean):
+    if quadrature.is_constant:
         return Quadrature(np.zeros(0), np.zeros(0))
     possible = quadrature.weights > 0
     scores = (quadrature.values[possible] - quadrature.mean) / quadrature.std
@@ -63,3 +63,32 @@ def _rule_through_mean(diagonal: FloatArray, beside: FloatArray) -> Quadrature |
     if abs(old) <= 1e-9 * abs(older):
         return None
     return _rule(np.r_[diagonal[:-1], -(beside[-1] ** 2) * older / old], beside)
+
+
+def two_points(quadrature: Quadrature, inputs: int) -> Quadrature:
+    """Hong's 2n scheme: three moments, with weights that add up to 1 / inputs."""
+    skewness = _standard_moments(quadrature, 3)[3]
+    scores = skewness / 2 + np.array([-1, 1]) * np.sqrt(inputs + skewness**2 / 4)
+    weights = np.abs(scores[::-1]) / (inputs * np.ptp(scores))
+    return Quadrature(scores * quadrature.std, weights)
+
+
+def three_points(quadrature: Quadrature, inputs: int) -> Quadrature:
+    """Hong's 3n scheme: five moments, with weights that add up to 1 / inputs.
+
+    Where no such real points exist, the 2n + 1 scheme's take their place.
+    """
+    moments = _standard_moments(quadrature, 5)
+    moments[0] = 1 / inputs
+    hankel = moments[np.add.outer(np.arange(3), np.arange(3))]
+    if np.linalg.cond(hankel) < 1e8:
+        scores = np.roots([1, *np.linalg.solve(hankel, -moments[3:])[::-1]])
+        if np.isreal(scores).all() and np.diff(np.sort(scores.real)).min() > 1e-3:
+            weights = np.linalg.solve(np.vander(scores.real, increasing=True).T, moments[:3])
+            return Quadrature(scores.real * quadrature.std, weights)
+    return estimate_points(quadrature, 3)
+
+
+def _standard_moments(quadrature: Quadrature, highest: int) -> FloatArray:
+    scores = (quadrature.values - quadrature.mean) / quadrature.std
+    return np.array([np.sum(quadrature.weights * scores**order) for order in range(highest + 1)])

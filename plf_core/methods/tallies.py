@@ -29,6 +29,13 @@ class MomentTally:
         cumulants[0] += self._origin
         return Moments.from_cumulants(cumulants)
 
+    @property
+    def standard_errors(self) -> FloatArray:
+        """Of the means and of the standard deviations, for independent scenarios."""
+        found = self.moments
+        of_mean = found.std / np.sqrt(self.solved or np.nan)
+        return np.array([of_mean, of_mean * np.sqrt(np.maximum(found.kurtosis - 1, 0)) / 2])
+
 
 class ViolationTally:
     """How often each output is outside its limits. No solution violates every limit."""

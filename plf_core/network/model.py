@@ -80,12 +80,16 @@ class Network:
         buses = replace(self.buses, p_load_mw=p_load_mw, q_load_mvar=q_load_mvar)
         return replace(self, buses=buses)
 
-    def with_controls(self, bs_mvar: FloatArray, tap_ratio: FloatArray) -> Self:
-        """A copy with other shunts (one per bus) and tap ratios (one per branch)."""
+    def with_controls(
+        self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None = None
+    ) -> Self:
+        """A copy with other shunts (per bus), taps (per branch) and set points (per generator)."""
+        units = self.generators
         return replace(
             self,
             buses=replace(self.buses, bs_mvar=bs_mvar),
             branches=replace(self.branches, tap_ratio=tap_ratio),
+            generators=units if vm_set_pu is None else replace(units, vm_set_pu=vm_set_pu),
         )
 
     @cached_property

@@ -39,6 +39,15 @@ class Topology:
         """Units that control a voltage. The other live ones inject fixed P and Q."""
         return self.live_generators & self.regulated_buses[self.generator_rows]
 
+    @property
+    def slack_generators(self) -> BoolArray:
+        """The first live unit of each reference bus, which balances its island."""
+        at_reference = self.bus_type[self.generator_rows] == BusType.REFERENCE
+        units = np.flatnonzero(at_reference & self.live_generators)
+        slack = np.zeros(at_reference.size, dtype=bool)
+        slack[units[np.unique(self.generator_rows[units], return_index=True)[1]]] = True
+        return slack
+
 
 def analyse_topology(network: Network) -> Topology:
     """Find the islands, and settle bus types and voltage set points."""

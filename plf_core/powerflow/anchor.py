@@ -7,13 +7,14 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.network.tables import BusType
 from plf_core.powerflow.circuit import Circuit
-from plf_core.powerflow.drives import Drives, build_wiring
+from plf_core.powerflow.drives import Drives
 from plf_core.powerflow.kernel.batch import Batch, start_lanes
 from plf_core.powerflow.kernel.elimination import factorise
 from plf_core.powerflow.kernel.equations import compute_mismatch, fill_jacobian
 from plf_core.powerflow.kernel.iteration import iterate_newton
 from plf_core.powerflow.kernel.layout import CONVERGED, STATE, Anchor, Workspace, new_workspace
 from plf_core.powerflow.pivoting import iterate_with_pivoting
+from plf_core.powerflow.wiring import build_wiring
 
 _LARGEST_SOUND_FACTOR = 1e8  # beyond this, a pivot was lost to cancellation
 
@@ -34,9 +35,9 @@ def find_anchor(circuit: Circuit, hint: Anchor | None = None) -> tuple[Anchor, b
 
     If the network has no solution at its own loads, the anchor is only a first guess.
     """
-    pattern, grid, wiring = circuit.pattern, circuit.grid, build_wiring(circuit, Drives.none())
+    pattern, grid, wiring = circuit.pattern, circuit.grid, build_wiring(circuit, Drives.of([]))
     batch = empty_batch(np.zeros((1, 0)), np.zeros((1, 0)), 0)
-    work = new_workspace(pattern, 0, with_jacobian=True)
+    work = new_workspace(pattern, grid, wiring, circuit.ledger.size, 0, 0)
     needs_pivoting = False
     for guess in _guesses(circuit, hint):
         start_lanes(guess, wiring, batch, work, 1)

@@ -1,42 +1,59 @@
 """What a scenario's inputs do to the grid."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from enum import IntEnum
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from plf_core.arrays import ComplexArray, IntArray
-from plf_core.powerflow.circuit import Circuit
-from plf_core.powerflow.kernel.layout import Wiring
+from plf_core.arrays import ComplexArray, FloatArray, IntArray
+
+
+class Target(IntEnum):
+    """What an input changes, with the row that names it and the unit of its gain."""
+
+    LOAD = 0  # bus; MW + j Mvar
+    PLANT = 1  # plant; MW + j Mvar
+    GENERATOR = 2  # generator; MW
+    SET_POINT = 3  # bus; p.u.
+    ADMITTANCE = 4  # branch; share of its series admittance
+
+
+class Effect(NamedTuple):
+    target: Target
+    row: int
+    gain: complex
 
 
 @dataclass(frozen=True, eq=False)
 class Drives:
-    """Entry k adds `load_mva[k]` (MW + j Mvar) times input `source[k]` to a bus's load."""
+    """Entry k adds gain[k] times input source[k] to its target."""
 
     source: IntArray
-    bus_row: IntArray
-    load_mva: ComplexArray
+    target: IntArray
+    row: IntArray
+    gain: ComplexArray
     replaces_loads: bool = False  # whether the network's own loads are left out
 
     @classmethod
-    def none(cls) -> Self:
-        return cls(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0, dtype=complex))
+    def of(cls, effects_by_input: Iterable[Sequence[Effect]]) -> Self:
+        entries = [(n, *effect) for n, effects in enumerate(effects_by_input) for effect in effects]
+        columns = np.array(entries, dtype=complex).reshape(-1, 4).T
+        source, target, row = columns[:3].real.astype(int)
+        return cls(source, target, row, columns[3].copy())
 
     @classmethod
     def all_loads(cls, buses: int) -> Self:
         """The inputs are every bus's P, then every bus's Q."""
-        rows = np.tile(np.arange(buses), 2)
-        return cls(np.arange(2 * buses), rows, np.repeat([1, 1j], buses), replaces_loads=True)
+        rows, gain = np.tile(np.arange(buses), 2), np.repeat([1, 1j], buses)
+        return cls(np.arange(2 * buses), np.full(2 * buses, Target.LOAD), rows, gain, True)
 
+    def sizes_pu(self, base_mva: float) -> FloatArray:
+        """The size of each gain, with powers in per unit."""
+        return np.abs(self.gain) / np.where(self.target <= Target.GENERATOR, base_mva, 1)
 
-def build_wiring(circuit: Circuit, drives: Drives) -> Wiring:
-    buses, base_mva = circuit.network.buses, circuit.network.base_mva
-    own_mva = 0 if drives.replaces_loads else buses.p_load_mw + 1j * buses.q_load_mvar
-    rest = (own_mva - circuit.generation_mva)[circuit.pattern.case_row] / base_mva
-    live = circuit.topology.live_buses[drives.bus_row]
-    gain = (live * drives.load_mva / base_mva).view(float)
-    used = np.flatnonzero(gain)
-    target = 2 * circuit.position[drives.bus_row[used // 2]] + used % 2
-    source = drives.source[used // 2]
-    return Wiring(rest.view(float), source.astype(np.uint32), target.astype(np.uint32), gain[used])
+    def onto(self, target: Target) -> tuple[IntArray, IntArray, ComplexArray]:
+        """The sources, rows and gains of one kind of target."""
+        chosen = self.target == target
+        return self.source[chosen], self.row[chosen], self.gain[chosen]

@@ -7,14 +7,15 @@ from plf_core.errors import InputError
 from plf_core.parallel import ordered_map
 from plf_core.powerflow.anchor import empty_batch
 from plf_core.powerflow.circuit import Circuit
-from plf_core.powerflow.drives import Drives, build_wiring
+from plf_core.powerflow.drives import Drives, Target
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.kernel.batch import Batch, report_lanes, solve_batch, start_lanes
-from plf_core.powerflow.kernel.lanes import WIDTH, lane_arrays
-from plf_core.powerflow.kernel.layout import SCENARIO, Anchor, new_workspace
+from plf_core.powerflow.kernel.lanes import WIDTH
+from plf_core.powerflow.kernel.layout import SCENARIO, Anchor, new_workspace, queue_beside
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.pivoting import iterate_with_pivoting
 from plf_core.powerflow.probing import build_probes
+from plf_core.powerflow.wiring import build_wiring, with_admittances
 
 _BUS_SOLUTIONS_PER_JOB = 200_000  # a few milliseconds: enough to outweigh starting a job
 
@@ -31,10 +32,19 @@ class Meter:
         drives: Drives,
     ) -> None:
         self.outputs = outputs
-        self._pattern, self._grid = circuit.pattern, circuit.grid
+        self._pattern, self._grid, self._fixed_rows = (
+            circuit.pattern,
+            circuit.grid,
+            circuit.ledger.size,
+        )
         self._anchor, self._needs_pivoting = anchor, needs_pivoting
-        self._probes = build_probes(circuit, outputs)
+        self._probes, term_branch = build_probes(circuit, outputs)
         self._wiring = build_wiring(circuit, drives)
+        self._admittances_vary = bool((drives.target == Target.ADMITTANCE).any())
+        if self._admittances_vary:
+            self._wiring = with_admittances(
+                self._wiring, circuit, drives, outputs, self._probes, term_branch
+            )
         self._inputs_needed = int(drives.source.max(initial=-1)) + 1
 
     def read(
@@ -58,17 +68,21 @@ class Meter:
         return Flows(self.outputs, batch.values, batch.status, batch.iterations)
 
     def _solve(self, batch: Batch) -> None:
-        pattern, grid, anchor = self._pattern, self._grid, self._anchor
+        pattern, grid, probes = self._pattern, self._grid, self._probes
+        anchor, wiring = self._anchor, self._wiring
         inputs = batch.inputs.shape[1] + batch.more_inputs.shape[1]
-        work, queue = new_workspace(pattern, inputs, False), new_workspace(pattern, inputs, True)
-        (values,) = lane_arrays(len(self.outputs))
-        solve_batch(pattern, grid, anchor, self._wiring, self._probes, batch, work, queue, values)
+        work = new_workspace(pattern, grid, wiring, self._fixed_rows, inputs, len(self.outputs))
+        if self._admittances_vary:
+            varying = work.table[self._fixed_rows + grid.kind.size :]
+            admittance, terms = np.split(varying, [grid.admittance.size])
+            grid, probes = grid._replace(admittance=admittance), probes._replace(terms=terms)
+        solve_batch(pattern, grid, anchor, wiring, probes, batch, work, queue_beside(work))
         if self._needs_pivoting:
             for scenario in np.flatnonzero(batch.status):
-                queue.lane[SCENARIO, 0] = scenario
-                start_lanes(anchor, self._wiring, batch, queue, 1)
-                iterate_with_pivoting(pattern, grid, queue)
-                report_lanes(grid, self._probes, batch, queue, values)
+                work.lane[SCENARIO, 0] = scenario
+                start_lanes(anchor, wiring, batch, work, 1)
+                iterate_with_pivoting(pattern, grid, work)
+                report_lanes(pattern, grid, probes, batch, work)
 
 
 def _refuse_missing_inputs(batch: Batch) -> None:

@@ -16,14 +16,22 @@ from plf_core.network.model import Network
 QUANTITIES = {
     "vm_pu": "bus",
     "va_degree": "bus",
+    "l_index": "bus",
+    "p_wind_mw": "bus",
+    "q_wind_mvar": "bus",
+    "p_pv_mw": "bus",
+    "q_pv_mvar": "bus",
     "p_from_mw": "branch",
     "q_from_mvar": "branch",
     "p_to_mw": "branch",
     "q_to_mvar": "branch",
+    "current_pu": "branch",
     "loading_percent": "branch",
     "p_gen_mw": "generator",
     "q_gen_mvar": "generator",
     "loss_mw": "system",
+    "loss_mvar": "system",
+    "l_index_max": "system",
 }
 
 
@@ -75,6 +83,7 @@ def element_labels(network: Network, quantity: str) -> IntArray:
 
 def resolution(network: Network, outputs: Outputs) -> FloatArray:
     """The difference in each output below which two load flows cannot be told apart."""
-    per_unit = {"pu": 0.1, "degree": 60.0, "percent": 100.0}
+    per_unit = {"pu": 0.1, "degree": 60.0, "percent": 100.0, "index": 1.0, "max": 1.0}
     scales = [per_unit.get(name.rpartition("_")[2], network.base_mva) for name in outputs.rows]
-    return 1e-7 * np.repeat(scales, [rows.size for rows in outputs.rows.values()])
+    spread = np.repeat(scales, [rows.size for rows in outputs.rows.values()])
+    return 1e-7 * np.where(outputs.quantity == "current_pu", 1, spread)

@@ -4,88 +4,112 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.arrays import FloatArray, IntArray
 from plf_core.network.tables import BusType
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.kernel import probes as codes
+from plf_core.powerflow.kernel.elimination import factorise
+from plf_core.powerflow.kernel.lanes import WIDTH, lane_arrays
 from plf_core.powerflow.kernel.probes import Probes
+from plf_core.powerflow.ordering import admittance_rows
 from plf_core.powerflow.outputs import QUANTITIES, Outputs
+
+_BUS_CODES = {"vm_pu": codes.VM, "va_degree": codes.VA, "l_index": codes.L_INDEX}
+_SYSTEM_CODES = {"loss_mw": codes.P_LOSS, "loss_mvar": codes.Q_LOSS, "l_index_max": codes.L_INDEX}
 
 
 class _Group(NamedTuple):
-    """The probes of one quantity, with buses as case rows and one row of terms each."""
+    """The probes of one quantity, with one row of terms each."""
 
     code: IntArray
     bus: IntArray
-    far_bus: IntArray
+    other: IntArray
     terms: FloatArray
 
 
-def build_probes(circuit: Circuit, outputs: Outputs) -> Probes:
+def build_probes(circuit: Circuit, outputs: Outputs) -> tuple[Probes, IntArray]:
+    """The probes, and the branch that each of their terms belongs to (-1 for none)."""
     builders = {"bus": _bus, "branch": _branch, "generator": _generator, "system": _system}
     nothing = np.zeros(0, dtype=int)
-    groups = [_Group(nothing, nothing, nothing, np.zeros((0, 0)))]
-    groups += [
-        builders[QUANTITIES[name]](circuit, name, rows) for name, rows in outputs.rows.items()
-    ]
+    groups, branches = [_Group(nothing, nothing, nothing, np.zeros((0, 0)))], [nothing]
+    for name, rows in outputs.rows.items():
+        groups.append(builders[QUANTITIES[name]](circuit, name, rows))
+        branches.append(rows if QUANTITIES[name] == "branch" else np.full(rows.size, -1))
     widths = np.concatenate([np.full(group.code.size, group.terms.shape[1]) for group in groups])
-    return Probes(
-        code=np.concatenate([group.code for group in groups]).astype(np.uint8),
-        bus=circuit.position[np.concatenate([group.bus for group in groups])].astype(np.uint32),
-        far_bus=circuit.position[np.concatenate([g.far_bus for g in groups])].astype(np.uint32),
+    code = np.concatenate([group.code for group in groups]).astype(np.uint8)
+    probes = Probes(
+        code=code,
+        bus=np.concatenate([group.bus for group in groups]).astype(np.uint32),
+        other=np.concatenate([group.other for group in groups]).astype(np.uint32),
         first_term=(np.cumsum(widths) - widths).astype(np.uint32),
         terms=np.concatenate([group.terms.ravel() for group in groups]),
+        open_circuit_factors=_open_circuit(circuit) if codes.L_INDEX in code else np.zeros(0),
     )
+    return probes, np.repeat(np.concatenate(branches), widths)
 
 
 def _bus(circuit: Circuit, name: str, rows: IntArray) -> _Group:
-    code = codes.VM if name == "vm_pu" else codes.VA
-    code_or_nan = np.where(circuit.topology.live_buses[rows], code, codes.FIXED)
-    return _Group(code_or_nan, rows, rows, np.full((rows.size, 1), np.nan))
+    bus = circuit.position[rows]
+    if name in _BUS_CODES:
+        code = np.where(circuit.topology.live_buses[rows], _BUS_CODES[name], codes.FIXED)
+        return _Group(code, bus, bus, np.full((rows.size, 1), np.nan))
+    power, kind, _ = name.split("_")
+    totals = circuit.ledger.plant_totals
+    first = np.array([totals.get((kind, row), -1) for row in rows.tolist()], dtype=int)
+    code = np.where(first < 0, codes.FIXED, codes.ROW)
+    return _Group(code, bus, first.clip(0) + (power == "q"), np.zeros((rows.size, 1)))
 
 
-def _system(_: Circuit, __: str, rows: IntArray) -> _Group:
-    return _Group(np.full(rows.size, codes.LOSS), rows, rows, np.zeros((rows.size, 0)))
+def _system(circuit: Circuit, name: str, rows: IntArray) -> _Group:
+    last_bus = np.full(rows.size, circuit.grid.kind.size - 1)
+    return _Group(np.full(rows.size, _SYSTEM_CODES[name]), rows, last_bus, np.zeros((rows.size, 0)))
 
 
 def _branch(circuit: Circuit, name: str, rows: IntArray) -> _Group:
-    near, far = circuit.topology.from_rows[rows], circuit.topology.to_rows[rows]
-    both_ends = circuit.branch_admittance[rows][:, [0, 1, 3, 2]] * circuit.network.base_mva
+    near = circuit.position[circuit.topology.from_rows[rows]]
+    far = circuit.position[circuit.topology.to_rows[rows]]
+    code, terms = codes.CURRENT, circuit.branch_admittance[rows][:, [0, 1, 3, 2]]
     if name == "loading_percent":
-        rating_mva = circuit.network.branches.rating_mva[rows]
-        scale = np.where(np.isfinite(rating_mva), 100 / rating_mva, np.nan)
-        code, terms = codes.CURRENT, both_ends * scale[:, None]
-    else:
-        code = codes.P_END if name.startswith("p_") else codes.Q_END
+        rating_pu = circuit.network.branches.rating_mva[rows] / circuit.network.base_mva
+        terms = terms * np.where(np.isfinite(rating_pu), 100 / rating_pu, np.nan)[:, None]
+    elif name != "current_pu":
+        code, terms = (
+            codes.P_END if name[0] == "p" else codes.Q_END,
+            terms * circuit.network.base_mva,
+        )
         near, far, terms = (
-            (far, near, both_ends[:, 2:]) if "_to_" in name else (near, far, both_ends[:, :2])
+            (far, near, terms[:, 2:]) if "_to_" in name else (near, far, terms[:, :2])
         )
     return _Group(np.full(rows.size, code), near, far, np.ascontiguousarray(terms).view(float))
 
 
 def _generator(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     units, topology = circuit.network.generators, circuit.topology
-    bus = topology.generator_rows
+    bus = circuit.position[topology.generator_rows]
     if name == "p_gen_mw":
-        code, follows = codes.P_GEN, _slack_units(circuit)
-        terms = np.column_stack([units.p_mw, np.zeros(bus.size), follows, follows])
-    else:
-        code, follows = codes.Q_GEN, topology.regulating_generators
-        terms = np.column_stack([units.q_mvar, np.zeros((bus.size, 3))])
-        terms[follows] = _q_shares(
-            bus[follows], units.q_min_mvar[follows], units.q_max_mvar[follows]
+        code = np.where(topology.slack_generators, codes.P_SLACK, codes.ROW)
+        return _Group(
+            code[rows], bus[rows], circuit.ledger.first_unit + rows, np.zeros((rows.size, 0))
         )
-    terms[~topology.live_generators] = 0
-    return _Group(np.where(follows, code, codes.FIXED)[rows], bus[rows], bus[rows], terms[rows])
+    follows = topology.regulating_generators
+    terms = np.column_stack([units.q_mvar * topology.live_generators, np.zeros((bus.size, 3))])
+    terms[follows] = _q_shares(bus[follows], units.q_min_mvar[follows], units.q_max_mvar[follows])
+    code = np.where(follows, codes.Q_GEN, codes.FIXED)
+    return _Group(code[rows], bus[rows], bus[rows], terms[rows])
 
 
-def _slack_units(circuit: Circuit) -> BoolArray:
-    """The first live unit of each reference bus, which balances its island."""
-    topology = circuit.topology
-    at_reference = topology.bus_type[topology.generator_rows] == BusType.REFERENCE
-    units = np.flatnonzero(at_reference & topology.live_generators)
-    first = units[np.unique(topology.generator_rows[units], return_index=True)[1]]
-    return np.isin(np.arange(at_reference.size), first)
+def _open_circuit(circuit: Circuit) -> FloatArray:
+    """The factors of Y in real 2x2 blocks, with unit rows for the generator buses."""
+    pattern, buses = circuit.pattern, circuit.grid.kind.size
+    is_load = circuit.grid.kind == BusType.PQ
+    y = circuit.grid.admittance.view(complex) * is_load[admittance_rows(pattern)]
+    y[pattern.y_start[:-1][~is_load]] = 1
+    (blocks,) = lane_arrays(4 * (buses + 2 * pattern.lu_column.size))
+    blocks.reshape(-1, 4, WIDTH)[pattern.y_block] = np.c_[y.real, -y.imag, y.imag, y.real][
+        ..., None
+    ]
+    factorise(pattern, blocks)
+    return blocks[:, 0].copy()
 
 
 def _q_shares(bus: IntArray, least: FloatArray, most: FloatArray) -> FloatArray:

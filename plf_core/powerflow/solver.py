@@ -16,6 +16,7 @@ from plf_core.parallel import thread_count
 from plf_core.powerflow.anchor import find_anchor
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.drives import Drives
+from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.meter import Meter
 from plf_core.powerflow.outputs import Outputs
@@ -43,6 +44,7 @@ class PowerFlow:
         threads: int | None = None,
         *,
         tolerance_pu: float = 1e-8,
+        _equipment: Equipment | None = None,
     ) -> None:
         if q_limits not in get_args(QLimits):
             raise InputError(
@@ -51,7 +53,9 @@ class PowerFlow:
         if not 0 < tolerance_pu < 1:
             raise InputError(f"tolerance_pu is {tolerance_pu}; give a value between 0 and 1")
         self.threads = thread_count(threads)
-        self._circuit = Circuit.of(network, q_limits == "enforce", tolerance_pu)
+        self._circuit = Circuit.of(
+            network, _equipment or Equipment(), q_limits == "enforce", tolerance_pu
+        )
         self._anchor, self._needs_pivoting = find_anchor(self._circuit)
         for note in self.topology.notes:
             warnings.warn(note, ModelWarning, stacklevel=2)
@@ -64,10 +68,12 @@ class PowerFlow:
     def topology(self) -> Topology:
         return self._circuit.topology
 
-    def with_controls(self, bs_mvar: FloatArray, tap_ratio: FloatArray) -> Self:
-        """The load flow with other shunts (per bus) and taps (per branch). It reuses the order."""
+    def with_controls(
+        self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None = None
+    ) -> Self:
+        """The load flow of `network.with_controls(...)`, prepared quickly from this one."""
         changed = copy.copy(self)
-        changed._circuit = self._circuit.with_controls(bs_mvar, tap_ratio)
+        changed._circuit = self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu)
         changed._anchor, changed._needs_pivoting = find_anchor(changed._circuit, self._anchor)
         return changed
 
@@ -92,9 +98,13 @@ class PowerFlow:
         meter = self.meter(Outputs.every(self.network, quantities), Drives.all_loads(shape[1]))
         return meter.read(np.broadcast_to(p, shape), np.broadcast_to(q, shape), self.threads)
 
-    def meter(self, outputs: Outputs, drives: Drives) -> Meter:
-        """The load flow as a function from the inputs of `drives` to `outputs`."""
-        return Meter(self._circuit, self._anchor, self._needs_pivoting, outputs, drives)
+    def meter(self, outputs: Outputs, drives: Drives, small_changes: bool = False) -> Meter:
+        """The load flow as a function from the inputs of `drives` to `outputs`.
+
+        For `small_changes`, no bus switches its Q limit and differences are precise.
+        """
+        circuit = self._circuit.for_small_changes() if small_changes else self._circuit
+        return Meter(circuit, self._anchor, self._needs_pivoting, outputs, drives)
 
     def _load_rows(self, name: str, loads: ArrayLike) -> FloatArray:
         try:

@@ -2,50 +2,115 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from plf_core.arrays import FloatArray
+from plf_core.arrays import FloatArray, IntArray
 from plf_core.network.model import Network
-from plf_core.powerflow.drives import Drives
+from plf_core.powerflow.drives import Drives, Effect, Target
+from plf_core.powerflow.equipment import Equipment
+from plf_core.uncertainty.copula import Block, copulas
+from plf_core.uncertainty.factors import Factor, independent_factors, input_correlation
 from plf_core.uncertainty.marginals import STANDARD_NORMAL, Marginal
 
 
 @dataclass(frozen=True, eq=False)
 class RandomInput:
-    """Adds its value times `load_mva` (MW + j Mvar) to a bus's load. Generation is negative."""
+    """Its value times each effect's gain is added to a load, plant or generator, or is the
+    whole of a set point or of a branch's relative admittance.
+    """
 
-    label: str
+    name: str
     marginal: Marginal
-    bus_row: int
-    load_mva: complex
+    effects: tuple[Effect, ...]
 
 
 class UncertaintyModel:
-    """Independent random inputs on top of a network's loads.
+    """Methods work with each input's deviation from its mean, around the mean grid."""
 
-    Methods work with each input's deviation from its mean, around `mean_network`.
-    """
-
-    def __init__(self, network: Network, inputs: Sequence[RandomInput]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        equipment: Equipment,
+        inputs: Sequence[RandomInput],
+        correlations: Sequence[Block] = (),
+    ) -> None:
         self.inputs = tuple(inputs)
-        self.drives = Drives(
-            source=np.arange(len(inputs)),
-            bus_row=np.array([each.bus_row for each in inputs], dtype=int),
-            load_mva=np.array([each.load_mva for each in inputs], dtype=complex),
-        )
-        means = np.array([each.marginal.quadrature.mean for each in inputs])
-        load_mva = network.buses.p_load_mw + 1j * network.buses.q_load_mvar
-        np.add.at(load_mva, self.drives.bus_row, means * self.drives.load_mva)
-        self.mean_network = network.with_loads(load_mva.real, load_mva.imag)
+        self.means = np.array([each.marginal.quadrature.mean for each in inputs])
+        drives = Drives.of(each.effects for each in inputs)
+        at_mean = replace(drives, gain=drives.gain * self.means[drives.source])
+        self.mean_network = _mean_network(network, at_mean)
+        self.mean_equipment = _mean_equipment(equipment, at_mean)
+        relative = drives.target == Target.ADMITTANCE  # the mean network has the mean admittance
+        self.drives = replace(drives, gain=drives.gain / np.where(relative, at_mean.gain, 1))
+        causes = [each.marginal.cause for each in inputs]
+        self.copulas = copulas(correlations, [each.name for each in inputs], causes)
         self._columns: dict[Marginal, list[int]] = defaultdict(list)
         for column, each in enumerate(inputs):
             if each.marginal is not STANDARD_NORMAL:
                 self._columns[each.marginal].append(column)
 
     def at_scores(self, scores: FloatArray) -> FloatArray:
-        """The deviations that (scenarios, inputs) standard normal scores map to, in place."""
+        """The deviations that (scenarios, inputs) independent normal scores map to, in place."""
+        for copula in self.copulas:
+            copula.correlate(scores)
         for marginal, columns in self._columns.items():
-            scores[:, columns] = marginal.at_scores(scores[:, columns]) - marginal.quadrature.mean
+            values = marginal.at_scores(scores.take(columns, axis=1))
+            scores[:, columns] = values - marginal.quadrature.mean
         return scores
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """Independent factors whose sum has the inputs' means and covariances."""
+        linked = {column for copula in self.copulas for column in copula.columns.tolist()}
+        factors = [
+            Factor(np.array([column]), np.ones(1), each.marginal.quadrature)
+            for column, each in enumerate(self.inputs)
+            if column not in linked
+        ]
+        for copula in self.copulas:
+            factors += independent_factors(copula, self._marginals(copula.columns))
+        return [factor for factor in factors if not factor.quadrature.is_constant]
+
+    @cached_property
+    def stds(self) -> FloatArray:
+        return np.array([each.marginal.quadrature.std for each in self.inputs])
+
+    def covariance_times(self, slopes: FloatArray) -> FloatArray:
+        """The inputs' covariance matrix times an (inputs, n) matrix."""
+        product = self.stds[:, None] * slopes
+        for copula in self.copulas:
+            matrix = input_correlation(copula, self._marginals(copula.columns))
+            product[copula.columns] = np.einsum("ij,jn->in", matrix, product[copula.columns])
+        return self.stds[:, None] * product
+
+    def _marginals(self, columns: IntArray) -> list[Marginal]:
+        return [self.inputs[column].marginal for column in columns]
+
+
+def _mean_network(network: Network, at_mean: Drives) -> Network:
+    load_mva = network.buses.p_load_mw + 1j * network.buses.q_load_mvar
+    np.add.at(load_mva, *at_mean.onto(Target.LOAD)[1:])
+    units, branches = network.generators, network.branches
+    p_mw, vm_set_pu, admittance = units.p_mw + 0j, units.vm_set_pu.copy(), np.ones(len(branches))
+    np.add.at(p_mw, *at_mean.onto(Target.GENERATOR)[1:])
+    for _, row, set_point in zip(*at_mean.onto(Target.SET_POINT), strict=True):
+        vm_set_pu[units.bus == network.buses.number[row]] = set_point.real
+    _, rows, factors = at_mean.onto(Target.ADMITTANCE)
+    admittance[rows] = factors.real
+    return replace(
+        network.with_loads(load_mva.real, load_mva.imag),
+        generators=replace(units, p_mw=p_mw.real.astype(float), vm_set_pu=vm_set_pu),
+        branches=replace(
+            branches, r_pu=branches.r_pu / admittance, x_pu=branches.x_pu / admittance
+        ),
+    )
+
+
+def _mean_equipment(equipment: Equipment, at_mean: Drives) -> Equipment:
+    output_mva = np.array([plant.output_mva for plant in equipment.plants], dtype=complex)
+    np.add.at(output_mva, *at_mean.onto(Target.PLANT)[1:])
+    pairs = zip(equipment.plants, output_mva, strict=True)
+    return replace(equipment, plants=tuple(replace(plant, output_mva=mva) for plant, mva in pairs))

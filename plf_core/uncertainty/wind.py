@@ -1,16 +1,24 @@
-"""A wind farm's output as a share of its rating."""
+"""A wind turbine's output as a share of its rating."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from plf_core.arrays import FloatArray
-from plf_core.uncertainty.marginals import Quadrature
+from plf_core.uncertainty.marginals import SCORES, Continuous, Marginal, Quadrature
 
-_RAMP_NODES = 96
+_NODES_PER_STRETCH = 64
+
+
+class Curve(Protocol):
+    @property
+    def corners_m_s(self) -> tuple[float, ...]:
+        """The speeds between which the curve is smooth."""
+
+    def __call__(self, speed_m_s: FloatArray) -> FloatArray: ...
 
 
 @dataclass(frozen=True)
@@ -22,32 +30,49 @@ class PowerCurve:
     cut_out_m_s: float
     exponent: int
 
+    @property
+    def corners_m_s(self) -> tuple[float, ...]:
+        return self.cut_in_m_s, self.rated_m_s, self.cut_out_m_s
+
     def __call__(self, speed_m_s: FloatArray) -> FloatArray:
         start, full = self.cut_in_m_s**self.exponent, self.rated_m_s**self.exponent
-        ramp = (np.maximum(speed_m_s, 0) ** self.exponent - start) / (full - start)
-        return np.where(speed_m_s > self.cut_out_m_s, 0.0, np.clip(ramp, 0, 1))
+        ramp = np.clip(speed_m_s, self.cut_in_m_s, self.rated_m_s) ** self.exponent
+        return (ramp - start) / (full - start) * (speed_m_s <= self.cut_out_m_s)
 
 
-@dataclass(frozen=True, eq=False)
-class WindOutput:
-    """`speed_m_s` is a frozen scipy distribution."""
+@dataclass(frozen=True)
+class TabulatedCurve:
+    """Straight lines between the points, and zero outside them."""
 
-    speed_m_s: Any
-    curve: PowerCurve
+    corners_m_s: tuple[float, ...]
+    shares: tuple[float, ...]
+
+    def __call__(self, speed_m_s: FloatArray) -> FloatArray:
+        return np.interp(speed_m_s, self.corners_m_s, self.shares, left=0, right=0)
+
+
+class WindOutput(Marginal):
+    def __init__(self, speed_m_s: Marginal, curve: Curve) -> None:
+        self._speed_m_s, self._curve = speed_m_s, curve
 
     @cached_property
     def quadrature(self) -> Quadrature:
-        """The point masses at zero and at the rating, and Gauss-Legendre nodes on the ramp."""
-        curve = self.curve
-        calm, ramp_top, running = self.speed_m_s.cdf(
-            [curve.cut_in_m_s, curve.rated_m_s, curve.cut_out_m_s]
-        )
-        nodes, weights = np.polynomial.legendre.leggauss(_RAMP_NODES)
-        half = (ramp_top - calm) / 2
-        ramp = curve(self.speed_m_s.ppf(calm + half * (nodes + 1)))
-        return Quadrature(
-            np.r_[0.0, ramp, 1.0], np.r_[calm + 1 - running, half * weights, running - ramp_top]
-        )
+        """Nodes on each smooth stretch, so that the masses at zero and at the rating are exact."""
+        speeds = self._speed_m_s.quadrature
+        if isinstance(self._speed_m_s, Continuous):
+            corners = np.interp(self._curve.corners_m_s, self._speed_m_s.table, ndtr(SCORES))
+            edges = np.r_[0, corners, 1]
+            nodes, weights = np.polynomial.legendre.leggauss(_NODES_PER_STRETCH)
+            halves = np.diff(edges)[:, None] / 2
+            levels = (edges[:-1, None] + halves * (nodes + 1)).ravel().clip(0, 1)
+            speeds = Quadrature(
+                self._speed_m_s.at_scores(ndtri(levels)), (halves * weights).ravel()
+            )
+        return Quadrature(self._curve(speeds.values), speeds.weights)
 
     def at_scores(self, scores: FloatArray) -> FloatArray:
-        return self.curve(self.speed_m_s.ppf(ndtr(scores)))
+        return self._curve(self._speed_m_s.at_scores(scores))
+
+    @property
+    def cause(self) -> Marginal:
+        return self._speed_m_s

@@ -1,28 +1,39 @@
 """Checks a fast method against a small sample."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from plf_core import Flows
 from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.distributions.base import Distributions
 from plf_core.distributions.binomial import lower_bound, upper_bound
 from plf_core.distributions.moments import Moments
-from plf_core.methods.estimate import Estimate
 from plf_core.methods.tallies import MomentTally, ViolationTally
 
 _CONFIDENCE = 0.9999  # thousands of outputs are tested, and few should be flagged by chance
 _STANDARD_ERRORS = 4.0
 _MEAN_TOLERANCE_IN_STD, _STD_TOLERANCE = 0.1, 0.05
-_TAIL = 1e-3  # the thinnest tail that a small sample can judge
+CHECKED_TAIL = 1e-3  # the thinnest tail that a small sample can judge
 _PROBABILITY_FACTOR = 2.0
+_ERROR_POINTS = 50
+
+
+class Claims(NamedTuple):
+    """What a fast method says of each output."""
+
+    moments: Moments
+    tails: FloatArray  # the quantiles at CHECKED_TAIL from each end
+    outside: FloatArray
 
 
 class AgreementTally:
     """Collects what is needed to say where an estimate and a sample disagree."""
 
-    def __init__(self, estimate: Estimate, bounds: FloatArray, resolution: FloatArray) -> None:
-        self._estimate, self._bounds, self._resolution = estimate, bounds, resolution
+    def __init__(self, claims: Claims, bounds: FloatArray, resolution: FloatArray) -> None:
+        self._claims, self._bounds, self._resolution = claims, bounds, resolution
         self._moments = MomentTally(resolution.size)
-        low, high = estimate.quantile(_TAIL), estimate.quantile(1 - _TAIL)
+        low, high = claims.tails
         self._beyond = ViolationTally(low - resolution, high + resolution)
         self._reaching = ViolationTally(low + resolution, high - resolution)
         self.violations = ViolationTally(*bounds)
@@ -34,12 +45,11 @@ class AgreementTally:
     def disagreements(self) -> dict[str, BoolArray]:
         """For each figure, the outputs where the gap is both large and more than noise."""
         solved = max(self._moments.solved, 1)
-        mean, std = self._moment_gaps(self._estimate.moments, self._moments.moments, solved)
+        mean, std = self._moment_gaps(self._claims.moments, self._moments.moments, solved)
         beyond, reaching = self._beyond, self._reaching
-        tails = _exceeds(np.maximum(beyond.below, beyond.above), solved, _TAIL)
-        tails |= _falls_short(np.minimum(reaching.below, reaching.above), solved, _TAIL)
-        claimed = self._estimate.probability_outside(*self._bounds)
-        counted = self.violations.violations, self.violations.samples, claimed
+        tails = _exceeds(np.maximum(beyond.below, beyond.above), solved, CHECKED_TAIL)
+        tails |= _falls_short(np.minimum(reaching.below, reaching.above), solved, CHECKED_TAIL)
+        counted = self.violations.violations, self.violations.samples, self._claims.outside
         risk = (_exceeds(*counted) | _falls_short(*counted)) & np.isfinite(self._bounds).any(axis=0)
         return {"mean": mean, "std": std, "tails": tails, "violation_probability": risk}
 
@@ -61,3 +71,14 @@ def _exceeds(count: IntArray, samples: int, claimed: FloatArray | float) -> Bool
 
 def _falls_short(count: IntArray, samples: int, claimed: FloatArray | float) -> BoolArray:
     return upper_bound(count, samples, _CONFIDENCE) < claimed / _PROBABILITY_FACTOR
+
+
+def cdf_errors(fast: Distributions, sampled: Distributions) -> FloatArray:
+    """The root mean square (ARMS, Fan 3-14) and the largest gap between two CDFs.
+
+    The points are spread evenly between the sample's 0.1 % and 99.9 % quantiles.
+    """
+    low, high = sampled.quantile([[CHECKED_TAIL], [1 - CHECKED_TAIL]])
+    points = low + (high - low) * (np.arange(_ERROR_POINTS)[:, None] + 0.5) / _ERROR_POINTS
+    gaps = np.abs(fast.cdf(points) - sampled.cdf(points))
+    return np.array([np.sqrt(np.mean(gaps**2, axis=0)), gaps.max(axis=0)])

@@ -20,6 +20,7 @@ from rpp.report.summary import Summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_QUANTITIES = [name for name in QUANTITIES if "_wind_" not in name and "_pv_" not in name]
 _REASONS = {
     Status.CONVERGED: "",
     Status.DIVERGED: "The load flow found no solution. The grid may be unable to carry this load; "
@@ -75,7 +76,7 @@ def pf(case: Network | str | os.PathLike[str], q_limits: QLimits = "enforce") ->
     network = case if isinstance(case, Network) else read_case(case)
     with located(network.name if isinstance(case, Network) else case):
         flow = PowerFlow(network, q_limits, threads=1)
-    flows, topology = flow.solve(quantities=QUANTITIES), flow.topology
+    flows, topology = flow.solve(quantities=_QUANTITIES), flow.topology
     return PfResult(
         case=network,
         q_limits=q_limits,
@@ -92,7 +93,7 @@ def pf(case: Network | str | os.PathLike[str], q_limits: QLimits = "enforce") ->
 
 
 def _columns(flows: Flows, table: str) -> dict[str, Any]:
-    return {name: flows[name][0] for name, owner in QUANTITIES.items() if owner == table}
+    return {name: flows[name][0] for name in _QUANTITIES if QUANTITIES[name] == table}
 
 
 def _bus_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import listing, located
 from plf_core.network.topology import Topology
 from rpp.study.plan_schema import Planning, Taps
-from rpp.study.selection import bus_rows, table_rows
+from rpp.study.selection import branch_rows, bus_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def _tap_rows(taps: Taps, network: Network, topology: Topology) -> IntArray:
     usable = network.branches.is_transformer & topology.live_branches
     if taps.branches == "all":
         return np.flatnonzero(usable)
-    rows = table_rows(taps.branches, "branch", len(network.branches))
+    rows = branch_rows(topology, taps.branches)
     if (unusable := rows[~usable[rows]]).size:
         raise InputError(
             f"branch {unusable[0] + 1} is not a transformer in service; give it a ratio in the "

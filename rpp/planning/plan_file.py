@@ -71,7 +71,9 @@ def _variable(row: Row, labels: list[tuple[str, int]]) -> int:
     control = row.cells["control"].lower()
     if control not in _KINDS:
         raise InputError(f"control is {control!r}; {suggestion(control, _KINDS)}")
-    element, (kind, key, _) = row.whole_number("element"), _KINDS[control]
+    element, (kind, key, unit) = row.whole_number("element"), _KINDS[control]
+    if row.cells.get("unit", "").lower() not in ("", unit.lower()):
+        raise InputError(f"unit is {row.cells['unit']!r}; give a {control}'s value in {unit}")
     if (control, element) not in labels:
         candidates = listing(number for name, number in labels if name == control) or "none"
         raise InputError(

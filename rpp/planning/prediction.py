@@ -32,9 +32,9 @@ class PointEstimatePredictor:
     scheme: PointScheme
 
     def predict(self, meter: Meter) -> Prediction:
-        estimate = self.scheme.estimate(meter)
+        estimate = self.scheme.estimate(meter, orders=5)
         sides = np.isfinite(self.limits.bounds).sum(axis=0).clip(1)
         tail = np.append(self.limits.risk / sides, 0.5)
-        quantiles = np.array([estimate.quantile(tail), estimate.quantile(1 - tail)])
+        quantiles = estimate.distributions().quantile([tail, 1 - tail])
         unsolved = estimate.unsolved / estimate.load_flows
         return Prediction(estimate.cumulants[0, -1], quantiles[:, :-1], unsolved)

@@ -14,7 +14,7 @@ from algorithms import Evaluation, SearchSpace
 from plf_core import InputError, PowerFlow
 from plf_core.arrays import FloatArray
 from plf_core.errors import located
-from plf_core.methods.point_estimate import POINT_COUNTS, PointScheme
+from plf_core.methods.point_estimate import PointScheme
 from plf_core.parallel import ordered_map
 from rpp.planning.controls import Controls
 from rpp.planning.correction import excess
@@ -50,7 +50,7 @@ class PlanningProblem:
             if setup.study.limits is None or not len(limits):
                 raise InputError("limits: nothing is limited; add vm_pu and risk under [limits]")
             controls = Controls.of(options, setup.case, setup.flow.topology)
-        scheme = PointScheme(setup.model, POINT_COUNTS[options.method])
+        scheme = PointScheme(setup.model, options.method)
         predictor = PointEstimatePredictor(limits, scheme)
         # With no solution before the plan, any constant serves the search.
         loss_mw = np.nan_to_num(predictor.predict(setup.meter(limits.watched)).loss_mw)

@@ -127,11 +127,13 @@ class PlanResult(Result):
         }
 
     def _files(self) -> dict[str, str]:
-        files = {"risk.csv": csv_text(self.risk)}
-        if self.search:
-            files["plan.csv"] = csv_text(self.plan)
-            files["planned_case.m"] = case_text(self.planned_case, "planned_case")
-        return files
+        if not self.search:  # plan.csv may be the user's own file, in this very folder
+            return {"risk.csv": csv_text(self.risk), "tested_plan.csv": csv_text(self.plan)}
+        return {
+            "risk.csv": csv_text(self.risk),
+            "plan.csv": csv_text(self.plan),
+            "planned_case.m": case_text(self.planned_case, "planned_case"),
+        }
 
     def _summary(self) -> Summary:
         return plan_summary(self)
@@ -192,7 +194,11 @@ def _saving_error_mw(before: Survey, after: Survey) -> float:
 def _collapse_notes(before: Survey, after: Survey) -> list[str]:
     if not before.counts.unsolved and not after.counts.unsolved:
         return []
-    return [
+    note = (
         f"{before.counts.unsolved:,} scenarios have no solution without the plan, and "
-        f"{after.counts.unsolved:,} with it. Each expected loss covers only the solved ones."
+        f"{after.counts.unsolved:,} with it. Each expected loss covers only the solved ones"
+    )
+    unlike = abs(before.counts.unsolved - after.counts.unsolved) > 0.01 * after.sample.size
+    return [
+        note + (", so the profit compares unlike things: do not rely on it." if unlike else ".")
     ]

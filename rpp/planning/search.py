@@ -9,7 +9,8 @@ import numpy as np
 from algorithms import Solver, minimise
 from experiments import stream
 from plf_core.arrays import FloatArray
-from plf_core.methods.sample import Sample, balanced_scores
+from plf_core.methods.designs import balanced_scores
+from plf_core.methods.sample import Sample
 from rpp.planning.correction import SampledPredictor, SampledTails
 from rpp.planning.problem import PlanningProblem
 from rpp.verification.survey import survey

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 from abc import ABC, abstractmethod
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -12,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from experiments.folder import write_folder
-from plf_core import InputError, Network
+from plf_core import InputError, ModelWarning, Network
+from plf_core.errors import listing
 from rpp.report.summary import Summary
 from rpp.study.schema import Study
 
@@ -59,10 +61,22 @@ class Result(ABC):
             "files": list(files),
         }
         files["result.json"] = json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"
+        stale = [name for name in _earlier_files(Path(folder)) if name not in files]
         try:
             write_folder(Path(folder), files)
         except OSError as error:
             raise unwritable(folder, error) from None
+        if stale:
+            note = f"{folder} also holds {listing(stale)} from an earlier and different run."
+            warnings.warn(note, ModelWarning, stacklevel=2)
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    try:
+        names = json.loads((folder / "result.json").read_text(encoding="utf-8"))["files"]
+        return [name for name in names if (folder / name).exists()]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
 def unwritable(folder: str | os.PathLike[str], error: OSError) -> InputError:

@@ -18,7 +18,7 @@ def plf_summary(result: "PlfResult") -> Summary:
             f"{result.unsolved_samples:,} of {result.samples:,} samples have no solution. They "
             "count against every limit, and are left out of moments and quantiles."
         )
-    tables = [_totals(result), _risks(result)] if result.succeeded else []
+    tables = [_totals(result), _risks(result), _drivers(result)] if result.succeeded else []
     return Summary(
         title=result.study.name or result.case.name,
         verdict=verdict,
@@ -68,6 +68,17 @@ def _totals(result: "PlfResult") -> Table:
             ["Any violation at all, sampled", probability(result.any_violation_probability)]
         )
     return Table("Totals", [], rows)
+
+
+def _drivers(result: "PlfResult") -> Table:
+    rows = [
+        [
+            element_label(*output),
+            ", ".join(f"{row.input} {row.share:.0%}" for row in shares.head(3).itertuples()),
+        ]
+        for output, shares in result.contributions.groupby(["quantity", "element"], sort=False)
+    ]
+    return Table("What drives them", ["Output", "Inputs, by share of its variance"], rows[:10], 5)
 
 
 def _risks(result: "PlfResult") -> Table:

@@ -23,6 +23,18 @@ def new_axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Small axes, up to three in a row."""
+    rows, columns = -(-count // 3), min(count, 3)
+    figure = Figure(figsize=(9.5, 0.4 + 2.3 * rows), layout="constrained")
+    each_axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for axes in each_axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.locator_params(axis="x", nbins=5)
+        axes.ticklabel_format(useOffset=False)
+    return figure, each_axes
+
+
 def limit_figures(risk: pd.DataFrame, allowed_risk: float) -> dict[str, Figure]:
     """For each limited quantity, its bands before and after the plan."""
     figures = {}

@@ -5,8 +5,23 @@ import math
 # Each quantity's name, with a place for its element, and its unit.
 _QUANTITIES = {
     "vm_pu": ("the voltage at bus {}", "p.u."),
+    "va_degree": ("the angle at bus {}", "degrees"),
+    "l_index": ("the L-index of bus {}", ""),
+    "p_wind_mw": ("the wind power at bus {}", "MW"),
+    "q_wind_mvar": ("the wind farm's Q at bus {}", "Mvar"),
+    "p_pv_mw": ("the PV power at bus {}", "MW"),
+    "q_pv_mvar": ("the PV plant's Q at bus {}", "Mvar"),
+    "p_from_mw": ("the P in branch {}", "MW"),
+    "q_from_mvar": ("the Q in branch {}", "Mvar"),
+    "p_to_mw": ("the P at the to end of branch {}", "MW"),
+    "q_to_mvar": ("the Q at the to end of branch {}", "Mvar"),
+    "current_pu": ("the current in branch {}", "p.u."),
     "loading_percent": ("the current in branch {}", "%"),
+    "p_gen_mw": ("the P of generator {}", "MW"),
     "q_gen_mvar": ("the Q of generator {}", "Mvar"),
+    "loss_mw": ("the active losses", "MW"),
+    "loss_mvar": ("the reactive losses", "Mvar"),
+    "l_index_max": ("the largest L-index", ""),
 }
 UNITS = {quantity: unit for quantity, (_, unit) in _QUANTITIES.items()}
 

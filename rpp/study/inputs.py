@@ -1,55 +1,217 @@
 """Builds the uncertainty model that a study describes."""
 
-import numpy as np
-from scipy import stats
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
-from plf_core import Network
+import numpy as np
+
+from plf_core import InputError, Network
 from plf_core.errors import located
+from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
-from plf_core.uncertainty.marginals import STANDARD_NORMAL
+from plf_core.powerflow.drives import Effect, Target
+from plf_core.powerflow.equipment import Equipment, Machine, Plant
+from plf_core.uncertainty.copula import Block
+from plf_core.uncertainty.marginals import STANDARD_NORMAL, Discrete, Marginal, Reciprocal
 from plf_core.uncertainty.model import RandomInput, UncertaintyModel
-from plf_core.uncertainty.wind import PowerCurve, WindOutput
-from rpp.study.input_schema import CURVE_EXPONENTS, Loads, Wind
+from plf_core.uncertainty.rts import rts_hourly_load
+from rpp.study import plants
+from rpp.study.balancing import responses
+from rpp.study.dependence import Given, between_groups, named_block
+from rpp.study.distribution_schema import Distribution
+from rpp.study.input_schema import GeneratorStates, Impedances, Loads, Plants, Pv, Wind
 from rpp.study.schema import Study
-from rpp.study.selection import bus_rows
+from rpp.study.selection import branch_rows, bus_rows, generator_rows
+
+_PARTS = {"both": ("p", "q"), "p": ("p",), "q": ("q",)}
 
 
 def uncertainty_model(study: Study, network: Network, topology: Topology) -> UncertaintyModel:
-    block_of_bus: dict[int, Loads] = {}
-    for number, block in enumerate(study.loads, 1):
-        with located(f"loads[{number}].buses"):
-            block_of_bus |= dict.fromkeys(bus_rows(network, topology, block.buses).tolist(), block)
-    load_mva = network.buses.p_load_mw + 1j * network.buses.q_load_mvar
-    inputs = []
-    for row, block in sorted(block_of_bus.items()):
-        load_mva[row] *= block.scale
-        inputs += _load_inputs(block, row, network.buses.number[row], load_mva[row])
-    for number, farms in enumerate(study.wind, 1):
-        with located(f"wind[{number}].buses"):
-            inputs += _wind_inputs(farms, network, topology)
-    return UncertaintyModel(network.with_loads(load_mva.real, load_mva.imag), inputs)
+    builder = _Builder(network, topology)
+    builder.add_loads(study.loads)
+    for name, add in (
+        ("wind", builder.add_wind),
+        ("pv", builder.add_pv),
+        ("generators", builder.add_generators),
+        ("impedances", builder.add_impedances),
+    ):
+        for number, block in enumerate(getattr(study, name), 1):
+            with _inside(f"{name}[{number}]"):
+                add(block)
+    if study.slack_voltage is not None:
+        with located("slack_voltage"):
+            builder.add_slack_voltage(study.slack_voltage)
+    names = [each.name for each in builder.inputs]
+    for number, block in enumerate(study.correlation, 1):
+        with _inside(f"correlation[{number}]"):
+            builder.blocks.append(named_block(block, names))
+    shared = responses(study.balancing, network, topology, builder.random_units)
+    equipment = Equipment(tuple(builder.plants), shared)
+    return UncertaintyModel(builder.fixed_network(), equipment, builder.inputs, builder.blocks)
 
 
-def _load_inputs(block: Loads, row: int, bus: int, mean_mva: complex) -> list[RandomInput]:
-    parts = {"load": mean_mva}
-    if not block.constant_power_factor:
-        parts = {"load P": complex(mean_mva.real), "load Q": 1j * mean_mva.imag}
-    return [
-        RandomInput(f"{name} at bus {bus}", STANDARD_NORMAL, row, block.cv * part)
-        for name, part in parts.items()
-        if block.cv * part != 0
-    ]
+@contextmanager
+def _inside(block: str) -> Iterator[None]:
+    """Like `located`, but joins a key that the message starts with: wind[1].buses."""
+    try:
+        yield
+    except InputError as error:
+        names_key = str(error).partition(": ")[0].isidentifier()
+        raise InputError(f"{block}{'.' if names_key else ': '}{error}") from None
 
 
-def _wind_inputs(farms: Wind, network: Network, topology: Topology) -> list[RandomInput]:
-    curve = farms.curve
-    output = WindOutput(
-        stats.weibull_min(farms.speed.shape, scale=farms.speed.scale),
-        PowerCurve(curve.cut_in, curve.rated, curve.cut_out, CURVE_EXPONENTS[curve.shape]),
-    )
-    absorbed = np.tan(np.arccos(farms.power_factor)) * (1 if farms.reactive == "absorb" else -1)
-    load_mva = farms.rated_mw * complex(-1, absorbed)
-    return [
-        RandomInput(f"wind at bus {network.buses.number[row]}", output, row, load_mva)
-        for row in bus_rows(network, topology, farms.buses).tolist()
-    ]
+class _Builder:
+    def __init__(self, network: Network, topology: Topology) -> None:
+        self.inputs: list[RandomInput] = []
+        self.plants: list[Plant] = []
+        self.blocks: list[Block] = []
+        self.random_units: set[int] = set()
+        self._network, self._topology = network, topology
+        self._loads = {"p": network.buses.p_load_mw.copy(), "q": network.buses.q_load_mvar.copy()}
+
+    def fixed_network(self) -> Network:
+        """The case without what the random inputs supply."""
+        units = self._network.generators
+        random = np.isin(np.arange(len(units)), list(self.random_units))
+        network = self._network.with_loads(self._loads["p"], self._loads["q"])
+        return replace(network, generators=replace(units, p_mw=np.where(random, 0, units.p_mw)))
+
+    def add_loads(self, blocks: Sequence[Loads]) -> None:
+        owner: dict[tuple[int, str], int] = {}
+        rows_of = []
+        for number, block in enumerate(blocks):
+            with located(f"loads[{number + 1}].buses"):
+                rows_of.append(self._bus_rows(block.buses))
+            owner |= {(row, part): number for row in rows_of[-1] for part in _PARTS[block.part]}
+        for number, (block, rows) in enumerate(zip(blocks, rows_of, strict=True)):
+            with _inside(f"loads[{number + 1}]"):
+                marginal = _load_marginal(block)
+                for parts in [("p", "q")] if block.constant_power_factor else [("p",), ("q",)]:
+                    owned = [[p for p in parts if owner.get((row, p)) == number] for row in rows]
+                    groups = [
+                        self._load(block, marginal, *pair) for pair in zip(rows, owned, strict=True)
+                    ]
+                    self._correlate(groups, block.correlation)
+
+    def add_wind(self, farms: Wind) -> None:
+        output, machine = plants.wind_output(farms), plants.wind_machine(farms)
+        for clusters in self._add_plants("wind", farms, output, farms.clusters, machine):
+            self._correlate(
+                [[c] for c in clusters], farms.cluster_correlation, "cluster_correlation"
+            )
+
+    def add_pv(self, block: Pv) -> None:
+        self._add_plants("pv", block, plants.pv_output(block), 1, None)
+
+    def add_generators(self, block: GeneratorStates) -> None:
+        with located("rows"):
+            rows = generator_rows(self._topology, block.rows).tolist()
+        for row in rows:
+            if self._topology.slack_generators[row]:
+                raise InputError(
+                    f"rows: generator {row + 1} is the slack, whose output follows "
+                    "the load; leave it out"
+                )
+            output = plants.generator_output(block, self._network.generators.p_mw[row])
+            self._add_once(f"generator:{row + 1}", output, Effect(Target.GENERATOR, row, 1))
+            self.random_units.add(row)
+
+    def add_impedances(self, block: Impedances) -> None:
+        with located("branches"):
+            rows = branch_rows(self._topology, block.branches).tolist()
+        with located("factor"):
+            admittance = Reciprocal(_positive(block.factor.marginal()))
+        groups = [
+            [self._add_once(f"impedance:{row + 1}", admittance, Effect(Target.ADMITTANCE, row, 1))]
+            for row in rows
+        ]
+        self._correlate(groups, block.correlation)
+
+    def add_slack_voltage(self, voltage: Distribution) -> None:
+        marginal = _positive(voltage.marginal())
+        if not 0.5 < marginal.quadrature.mean < 1.5:
+            raise InputError(f"its mean is {marginal.quadrature.mean:g}; give it in p.u.")
+        rows = np.flatnonzero(self._topology.bus_type == BusType.REFERENCE).tolist()
+        self._add("slack_voltage", marginal, *(Effect(Target.SET_POINT, row, 1) for row in rows))
+
+    def _bus_rows(self, buses: str | tuple[int, ...]) -> list[int]:
+        return bus_rows(self._network, self._topology, buses).tolist()
+
+    def _add(self, name: str, marginal: Marginal, *effects: Effect) -> int:
+        self.inputs.append(RandomInput(name, marginal, effects))
+        return len(self.inputs) - 1
+
+    def _add_once(self, name: str, marginal: Marginal, effect: Effect) -> int:
+        if any(each.name == name for each in self.inputs):
+            raise InputError(f"{name} is in an earlier block too; keep one")
+        return self._add(name, marginal, effect)
+
+    def _correlate(
+        self, groups: list[list[int]], given: Given | None, key: str = "correlation"
+    ) -> None:
+        if given is not None:
+            with located(key):
+                self.blocks.append(between_groups(groups, given))
+
+    def _load(
+        self, block: Loads, marginal: Marginal | None, row: int, parts: list[str]
+    ) -> list[int]:
+        """Add the input for these parts of a bus's load, if they vary. Returns its column."""
+        gain = {part: self._loads[part][row] for part in parts}
+        if block.relative_to == "absolute" and parts:
+            if len(parts) == 2 and gain["p"] == 0:
+                raise InputError(
+                    f"bus {self._network.buses.number[row]} has no P, so no power factor"
+                )
+            gain = {part: gain[part] / gain[parts[0]] if len(parts) == 2 else 1.0 for part in parts}
+        load_mva = block.scale * complex(gain.get("p", 0), gain.get("q", 0))
+        for part in parts:
+            self._loads[part][row] *= block.scale if marginal in (None, STANDARD_NORMAL) else 0
+        load_mva *= 1 if block.cv is None else block.cv
+        if marginal is None or load_mva == 0:
+            return []
+        name = f"load{'_' + parts[0] if len(parts) == 1 else ''}:{self._network.buses.number[row]}"
+        return [self._add(name, marginal, Effect(Target.LOAD, row, load_mva))]
+
+    def _add_plants(
+        self, kind: str, block: Plants, output: Marginal, clusters: int, machine: Machine | None
+    ) -> list[list[int]]:
+        """One plant at each bus. Returns the columns of each one's clusters."""
+        with located("buses"):
+            rows = self._bus_rows(block.buses)
+        gain, groups = plants.rated_output_mva(block) / clusters, []
+        for row in rows:
+            name, first = f"{kind}:{self._network.buses.number[row]}", len(self.plants)
+            self.plants += [Plant(kind, row, block.rated_mw / clusters, machine=machine)] * clusters
+            effects = [Effect(Target.PLANT, first + n, gain) for n in range(clusters)]
+            groups.append([self._add(name, output, effect) for effect in effects])
+        self._correlate(groups, block.correlation)
+        return groups
+
+
+def _load_marginal(block: Loads) -> Marginal | None:
+    if block.distribution == "fixed":
+        return None
+    if block.distribution == "normal":
+        return STANDARD_NORMAL
+    if block.distribution == "rts":
+        hours = rts_hourly_load()
+        return Discrete(hours / hours.mean() if block.relative_to == "case" else hours)
+    marginal = block.marginal()
+    if block.relative_to == "peak":
+        if not isinstance(marginal, Discrete) or marginal.support[1] <= 0:
+            raise InputError("relative_to: only listed values have a peak; choose another")
+        return Discrete(
+            marginal.quadrature.values / marginal.support[1], marginal.quadrature.weights
+        )
+    return marginal
+
+
+def _positive(marginal: Marginal) -> Marginal:
+    """Cut off a far tail that would cross zero, such as a normal's."""
+    rule = marginal.quadrature
+    floor = rule.mean / 20
+    if rule.mean <= 0 or rule.weights[rule.values < floor].sum() > 1e-5:
+        raise InputError("it can be zero or negative; narrow it, or choose a positive distribution")
+    return marginal.at_least(floor)

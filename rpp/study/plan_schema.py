@@ -5,7 +5,6 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from algorithms.registry import SOLVERS
-from plf_core.methods.point_estimate import POINT_COUNTS
 from rpp.study.section import BusChoice, Count, NonNegative, Positive, RowChoice, Section, choice
 
 
@@ -42,7 +41,7 @@ class Planning(Section):
     capacitors: Capacitors | None = None
     taps: Taps | None = None
     solver: Annotated[str, choice(*SOLVERS)] = "milp"
-    method: Annotated[str, choice(*POINT_COUNTS)] = "pem3"
+    method: Annotated[str, choice("pem3", "pem5", "pem7")] = "pem3"
     budget: Annotated[Count, Field(ge=1)] = 20_000
 
     @model_validator(mode="after")

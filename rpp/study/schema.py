@@ -6,8 +6,20 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationError
 
 from plf_core import Network
-from plf_core.methods.point_estimate import POINT_COUNTS
-from rpp.study.input_schema import Loads, Wind
+from plf_core.methods.designs import DESIGNS
+from plf_core.methods.estimate import DENSITIES
+from plf_core.methods.schemes import SCHEMES
+from plf_core.powerflow.outputs import QUANTITIES
+from rpp.study.distribution_schema import Distribution
+from rpp.study.input_schema import (
+    Balancing,
+    Correlation,
+    GeneratorStates,
+    Impedances,
+    Loads,
+    Pv,
+    Wind,
+)
 from rpp.study.plan_schema import Planning
 from rpp.study.section import (
     BusChoice,
@@ -21,7 +33,7 @@ from rpp.study.section import (
 )
 
 STUDY_FORMAT_VERSION = 1
-METHODS = (*POINT_COUNTS, "mc")
+METHODS = (*SCHEMES, *DESIGNS)
 
 
 def _band(limits: Any) -> Any:
@@ -54,6 +66,10 @@ class Limits(Section):
 class PlfOptions(Section):
     method: Annotated[str, choice(*METHODS)] = "pem7"
     samples: Annotated[Count, Field(le=10**9)] | None = None
+    precision: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    density: Annotated[str, choice(*DENSITIES)] = "cornish-fisher"
+    moments: Annotated[str, choice("cumulants", "raw")] = "cumulants"
+    quantities: tuple[Annotated[str, choice(*QUANTITIES)], ...] | None = None
 
 
 class Study(Section):
@@ -73,6 +89,12 @@ class Study(Section):
     power_flow: PowerFlowOptions = PowerFlowOptions()
     loads: tuple[Loads, ...] = ()
     wind: tuple[Wind, ...] = ()
+    pv: tuple[Pv, ...] = ()
+    generators: tuple[GeneratorStates, ...] = ()
+    slack_voltage: Distribution | None = None
+    impedances: tuple[Impedances, ...] = ()
+    correlation: tuple[Correlation, ...] = ()
+    balancing: Balancing = Balancing()
     limits: Limits | None = None
     plf: PlfOptions = PlfOptions()
     plan: Planning | None = None

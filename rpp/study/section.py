@@ -47,6 +47,10 @@ Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=Fal
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
+Numbers = Annotated[
+    tuple[Number, ...],
+    BeforeValidator(lambda given: given.tolist() if hasattr(given, "tolist") else given),
+]
 _Labels = tuple[Annotated[Count, Field(le=2**53)], ...]
 BusList = Annotated[
     _Labels, one_message("give a list of bus numbers, such as [3, 7]"), BeforeValidator(_distinct)
@@ -55,6 +59,9 @@ BusChoice = Annotated[
     Literal["all", "load"] | _Labels,
     one_message('give "all", "load" or a list of bus numbers'),
     BeforeValidator(_distinct),
+]
+RowList = Annotated[
+    _Labels, one_message("give a list of row numbers, counted from 1"), BeforeValidator(_distinct)
 ]
 RowChoice = Annotated[
     Literal["all"] | _Labels,

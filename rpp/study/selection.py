@@ -3,7 +3,7 @@
 import numpy as np
 
 from plf_core import InputError, Network
-from plf_core.arrays import IntArray
+from plf_core.arrays import BoolArray, IntArray
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
 
@@ -22,9 +22,21 @@ def bus_rows(network: Network, topology: Topology, buses: str | tuple[int, ...])
     return rows
 
 
-def table_rows(numbers: tuple[int, ...], kind: str, count: int) -> IntArray:
+def branch_rows(topology: Topology, rows: str | tuple[int, ...]) -> IntArray:
+    return _live_rows(rows, "branch", topology.live_branches)
+
+
+def generator_rows(topology: Topology, rows: str | tuple[int, ...]) -> IntArray:
+    return _live_rows(rows, "generator", topology.live_generators)
+
+
+def _live_rows(numbers: str | tuple[int, ...], kind: str, live: BoolArray) -> IntArray:
     """0-based rows from the user's 1-based ones."""
+    if isinstance(numbers, str):
+        return np.flatnonzero(live)
     for number in numbers:
-        if not 1 <= number <= count:
-            raise InputError(f"there is no {kind} {number}; use a row number from 1 to {count}")
+        if not 1 <= number <= live.size:
+            raise InputError(f"there is no {kind} {number}; use a row number from 1 to {live.size}")
+        if not live[number - 1]:
+            raise InputError(f"{kind} {number} is out of service; leave it out")
     return np.array(numbers, dtype=int) - 1

@@ -32,9 +32,11 @@ class Setup:
     threads: int
     progress: Progress
 
-    def meter(self, outputs: Outputs, flow: PowerFlow | None = None) -> Meter:
+    def meter(
+        self, outputs: Outputs, flow: PowerFlow | None = None, small_changes: bool = False
+    ) -> Meter:
         """The outputs as a function of the random inputs, by default with no plan."""
-        return (flow or self.flow).meter(outputs, self.model.drives)
+        return (flow or self.flow).meter(outputs, self.model.drives, small_changes)
 
 
 def prepare(study: Study, threads: int | None = None, progress: Progress | None = None) -> Setup:
@@ -48,7 +50,12 @@ def prepare(study: Study, threads: int | None = None, progress: Progress | None 
     progress("Preparing the load flow", 0, None)
     enforce = study.power_flow.q_limits == "enforce"
     with located(case.name):
-        flow = PowerFlow(model.mean_network, "enforce" if enforce else "ignore", count)
+        flow = PowerFlow(
+            model.mean_network,
+            "enforce" if enforce else "ignore",
+            count,
+            _equipment=model.mean_equipment,
+        )
     return Setup(study, case, model, limits, flow, (*topology.notes, *notes), count, progress)
 
 

@@ -68,7 +68,10 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict) -> list[str]:
             "spread but hardly narrow it: widen the band, allow more risk, or reduce the swings."
         )
     elif len(breached):
-        lines.append("No spread is wider than its band, so other or larger controls may help.")
+        lines.append(
+            "No spread is wider than its band, so the limits are within reach of controls that "
+            "shift them far enough: capacitors, reactors, taps or generator set points."
+        )
     return lines
 
 

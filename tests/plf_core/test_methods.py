@@ -5,17 +5,20 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from plf_core import Flows
+from plf_core.methods.designs import design
 from plf_core.methods.histogram import HistogramTally
-from plf_core.methods.points import estimate_points
+from plf_core.methods.points import estimate_points, three_points, two_points
 from plf_core.methods.tails import TailTally
 from plf_core.methods.tallies import MomentTally, ViolationTally
 from plf_core.powerflow.outputs import Outputs
-from plf_core.uncertainty.marginals import STANDARD_NORMAL, Quadrature
+from plf_core.uncertainty.marginals import STANDARD_NORMAL, Quadrature, from_scipy
 from plf_core.uncertainty.wind import PowerCurve, WindOutput
 
 
 def wind(shape=2.0, scale=8.0, exponent=2):
-    return WindOutput(stats.weibull_min(shape, scale=scale), PowerCurve(3, 12, 20, exponent))
+    return WindOutput(
+        from_scipy(stats.weibull_min(shape, scale=scale)), PowerCurve(3, 12, 20, exponent)
+    )
 
 
 @pytest.mark.parametrize("count", [3, 5, 7])
@@ -106,5 +109,34 @@ def test_tails_are_the_exact_order_statistics(sample):
 
 @pytest.mark.parametrize("level", [0.1, 0.5, 0.9])
 def test_histogram_quantiles_are_within_a_hundredth_of_a_deviation(sample, level):
-    gap = feed(HistogramTally(3), sample).quantile(level) - np.nanquantile(sample, level, axis=0)
+    gap = feed(HistogramTally(3), sample).distributions().quantile(level) - np.nanquantile(
+        sample, level, axis=0
+    )
     assert (np.abs(gap) <= 0.01 * np.nanstd(sample, axis=0)).all()
+
+
+@pytest.mark.parametrize(("rule", "orders"), [(two_points, 3), (three_points, 5)])
+@pytest.mark.parametrize("inputs", [1, 4, 50])
+def test_hongs_schemes_match_their_moments(rule, orders, inputs):
+    quadrature = wind().quadrature
+    points = rule(quadrature, inputs)
+    assert points.weights.sum() == pytest.approx(1 / inputs)
+    for order in range(1, orders + 1):
+        exact = np.sum(quadrature.weights * (quadrature.values - quadrature.mean) ** order)
+        assert np.sum(points.weights * points.values**order) == pytest.approx(exact, abs=1e-10)
+
+
+@pytest.mark.parametrize("name", ["lhs", "lhs-median"])
+@pytest.mark.parametrize("size", [1, 7, 1000, 4097])
+def test_a_latin_hypercube_has_one_point_in_each_stratum(name, size):
+    hypercube = design(name, size, 30, np.random.default_rng(0))
+    scores = np.r_[hypercube.scores(0, size // 2), hypercube.scores(size // 2, size - size // 2)]
+    assert (np.arange(size) == np.sort(stats.norm.cdf(scores) * size // 1, axis=0).T).all()
+    if size >= 1000:
+        assert np.abs(np.corrcoef(scores.T) - np.eye(30)).max() < 4.5 / np.sqrt(size)
+
+
+def test_sobol_chunks_are_scipys_sequence():
+    expected = stats.qmc.Sobol(5, seed=np.random.default_rng(3)).random(1024)
+    scores = design("sobol", 1000, 5, np.random.default_rng(3)).scores(300, 700)
+    np.testing.assert_allclose(stats.norm.cdf(scores), expected[300:1000], atol=1e-9)

@@ -9,7 +9,7 @@ from plf_core.methods.sample import Sample
 from plf_core.methods.tallies import ViolationTally
 from plf_core.powerflow.outputs import Outputs
 from rpp.study.setup import prepare
-from tests.support import two_bus, two_bus_vm_pu
+from tests.support import three_bus, two_bus, two_bus_vm_pu
 
 
 def output(result, quantity, element):
@@ -94,3 +94,50 @@ def test_a_study_with_no_uncertainty_is_one_load_flow(method):
 def test_threads_do_not_change_a_sample(small_study):
     one, two = (rpp.plf(small_study, "mc", 70_000, threads=n).outputs for n in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+
+def test_the_spline_beats_cornish_fisher_on_a_bimodal_output():
+    unit = {"rows": [2], "forced_outage_rate": 0.3}
+    study = rpp.Study(case=three_bus(), loads=[{"cv": 0.08}], generators=[unit])
+    results = [rpp.plf(study, "pem7", 200_000, density=d) for d in ("spline", "cornish-fisher")]
+    spline, series = (output(result, "p_gen_mw", 1) for result in results)
+    assert spline.largest_cdf_error < min(series.largest_cdf_error / 2, 0.02)
+    assert spline.arms < spline.largest_cdf_error
+    left, gap, right = results[0].distribution("p_gen_mw", 1, "empirical").pdf([50, 67, 81])
+    assert gap < 0.2 * min(left, right)
+
+
+def test_the_published_raw_moment_sum_is_an_option():
+    study = rpp.load_study("rts24_plf").replace(plf={"moments": "raw"})
+    with pytest.warns(rpp.ModelWarning, match="as published"):
+        raw = output(rpp.plf(study, "pem7", 0), "va_degree", 3)
+    right = output(rpp.plf("rts24_plf", "pem7", 0), "va_degree", 3)
+    assert raw[["mean", "std"]].tolist() == pytest.approx(right[["mean", "std"]].tolist(), rel=1e-4)
+    assert raw["kurtosis"] < 1
+
+
+def test_points_beyond_an_inputs_range_are_reported(small_study):
+    with pytest.warns(rpp.ModelWarning, match="Some points take wind:14 beyond"):
+        rpp.plf(small_study, "pem2", 0)
+
+
+def test_monte_carlo_stops_at_its_precision_and_its_errors_are_right():
+    study = rpp.Study(case=two_bus(100, 0), loads=[{"cv": 0.1}], limits={"vm_pu": [0.965, 1.1]})
+    result = rpp.plf(study, "mc", precision=0.02)
+    row = output(result, "vm_pu", 2)
+    assert 0.015 < row.violation_probability_error / row.violation_probability <= 0.02
+    assert result.samples < 1_000_000
+    runs = pd.DataFrame(output(rpp.plf(study, "mc", 500, seed), "vm_pu", 2) for seed in range(60))
+    assert runs["mean"].std() == pytest.approx(runs.mean_error.mean(), rel=0.25)
+    assert runs["std"].std() == pytest.approx(runs.std_error.mean(), rel=0.25)
+    with pytest.warns(rpp.ModelWarning, match="not reached"):
+        rpp.plf(study, "mc", 1000, precision=0.02)
+
+
+def test_contributions_are_shares_of_the_variance():
+    study = rpp.Study(case=two_bus(100, 40), loads=[{"cv": 0.1}], limits={"vm_pu": [0.88, 1.1]})
+    shares = rpp.plf(study).contributions.set_index("input").share
+    by_p = two_bus_vm_pu(1.001, 0.4) - two_bus_vm_pu(0.999, 0.4)
+    by_q = two_bus_vm_pu(1, 0.4004) - two_bus_vm_pu(1, 0.3996)
+    assert shares.index.tolist() == ["load_q:2", "load_p:2"]
+    assert shares["load_p:2"] == pytest.approx(by_p**2 / (by_p**2 + by_q**2), rel=1e-3)

@@ -7,7 +7,7 @@ import numpy as np
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.iteration import iterate_newton, iterate_shared
-from plf_core.powerflow.kernel.lanes import WIDTH, load, store
+from plf_core.powerflow.kernel.lanes import WIDTH, add, load, store
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     HANDED_OVER,
@@ -46,7 +46,6 @@ def solve_batch(
     batch: Batch,
     work: Workspace,
     queue: Workspace,
-    values: FloatArray,
 ) -> None:
     """Give every scenario a status. Lanes that are handed over wait in `queue` until it is full."""
     waiting, scenarios = 0, batch.status.size
@@ -57,15 +56,15 @@ def solve_batch(
         start_lanes(anchor, wiring, batch, work, count)
         if anchor.factors.size:
             iterate_shared(pattern, grid, anchor, work)
-            report_lanes(grid, probes, batch, work, values)
+            report_lanes(pattern, grid, probes, batch, work)
         for lane in range(count):
             if work.lane[STATE, lane] != CONVERGED:
                 _copy_lane(work, lane, queue, waiting)
                 waiting += 1
             if waiting == WIDTH or (waiting and first + lane == scenarios - 1):
-                _arm_lanes(queue, waiting)
+                _load_lanes(anchor, wiring, batch, queue, waiting)
                 iterate_newton(pattern, grid, queue, False)
-                report_lanes(grid, probes, batch, queue, values)
+                report_lanes(pattern, grid, probes, batch, queue)
                 waiting = 0
     for scenario in range(scenarios):
         if batch.status[scenario] != CONVERGED:
@@ -74,13 +73,21 @@ def solve_batch(
         if waiting == WIDTH or (waiting and scenario == scenarios - 1):
             start_lanes(anchor, wiring, batch, queue, waiting)
             iterate_newton(pattern, grid, queue, True)
-            report_lanes(grid, probes, batch, queue, values)
+            report_lanes(pattern, grid, probes, batch, queue)
             waiting = 0
 
 
 @compiled
 def start_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, count: int) -> None:
     """Load the scenarios named in the first `count` lanes, and put them at the anchor."""
+    for row in range(anchor.voltage.size):
+        store(work.voltage, row, load(anchor.voltage, row))
+    store(work.lane, STEPS, 0.0)
+    _load_lanes(anchor, wiring, batch, work, count)
+
+
+@compiled
+def _load_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, count: int) -> None:
     columns = batch.inputs.shape[1]
     for lane in range(WIDTH):
         scenario = np.uint64(work.lane[SCENARIO, min(lane, count - 1)])
@@ -88,21 +95,13 @@ def start_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, c
             work.inputs[column, lane] = batch.inputs[scenario, column]
         for column in range(batch.more_inputs.shape[1]):
             work.inputs[columns + column, lane] = batch.more_inputs[scenario, column]
-    for row in range(wiring.rest.size):
-        store(work.demand, row, load(wiring.rest, row))
+    for row in wiring.driven:
+        store(work.table, row, load(wiring.rest, row))
     for wire in range(wiring.gain.size):
         change = load(wiring.gain, wire) * load(work.inputs, wiring.source[wire])
-        store(work.demand, wiring.target[wire], load(work.demand, wiring.target[wire]) + change)
+        add(work.table, wiring.target[wire], change)
     for bus in range(anchor.at_limit.size):
-        store(work.voltage, 2 * bus, load(anchor.voltage, 2 * bus))
-        store(work.voltage, 2 * bus + 1, load(anchor.voltage, 2 * bus + 1))
         store(work.at_limit, bus, load(anchor.at_limit, bus))
-    store(work.lane, STEPS, 0.0)
-    _arm_lanes(work, count)
-
-
-@inlined
-def _arm_lanes(work: Workspace, count: int) -> None:
     for row in range(work.lane.shape[0]):
         if row not in (SCENARIO, STEPS):
             store(work.lane, row, 1.0 if row == STEP_LENGTH else 0.0)
@@ -112,20 +111,15 @@ def _arm_lanes(work: Workspace, count: int) -> None:
 
 @inlined
 def _copy_lane(source: Workspace, lane: int, target: Workspace, slot: int) -> None:
-    for row in range(source.inputs.shape[0]):
-        target.inputs[row, slot] = source.inputs[row, lane]
     for row in range(source.voltage.shape[0]):
         target.voltage[row, slot] = source.voltage[row, lane]
-        target.demand[row, slot] = source.demand[row, lane]
-    for bus in range(source.at_limit.shape[0]):
-        target.at_limit[bus, slot] = source.at_limit[bus, lane]
     target.lane[SCENARIO, slot] = source.lane[SCENARIO, lane]
     target.lane[STEPS, slot] = source.lane[STEPS, lane]
 
 
 @compiled
 def report_lanes(
-    grid: Grid, probes: Probes, batch: Batch, work: Workspace, values: FloatArray
+    pattern: Pattern, grid: Grid, probes: Probes, batch: Batch, work: Workspace
 ) -> None:
     """Write out the finished lanes. A scenario with no solution gets NaN."""
     measured = False
@@ -134,9 +128,10 @@ def report_lanes(
         if state in (HANDED_OVER, IDLE):
             continue
         if not measured:
-            measure(grid, probes, work, values)
+            measure(pattern, grid, probes, work)
             measured = True
         batch.status[scenario] = state
         batch.iterations[scenario] = work.lane[STEPS, lane]
         for output in range(probes.code.size):
-            batch.values[scenario, output] = values[output, lane] if state == CONVERGED else np.nan
+            value = work.values[output, lane]
+            batch.values[scenario, output] = value if state == CONVERGED else np.nan

@@ -2,9 +2,11 @@
 
 from plf_core.arrays import FloatArray
 from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.devices import add_machine_slopes, respond
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
+    add_pair,
     larger,
     load,
     load_pair,
@@ -44,14 +46,14 @@ def _bus_power(
 
 
 @inlined
-def bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> tuple[Lanes, Lanes]:
+def _bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> tuple[Lanes, Lanes]:
     """Specified less computed power. A bus that holds its voltage has that error for its Q."""
     p_demand, q_demand = load_pair(work.demand, bus)
     p_error, q_error = negative(p + p_demand), negative(q + q_demand)
     if grid.kind[bus] == PQ:
         return p_error, q_error
     e, f = load_pair(work.voltage, bus)
-    vm_set = load(grid.vm_set, bus)
+    vm_set = load(work.vm_set, bus)
     vm_error = 0.5 - 0.5 * (e * e + f * f) / (vm_set * vm_set)
     if grid.kind[bus] == REFERENCE:
         return splat(0.0), vm_error
@@ -64,11 +66,21 @@ def bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> t
 @compiled
 def compute_mismatch(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     """Fill `power`, `step` and each lane's NORM from the voltages."""
+    # Devices need every bus's power first. Without them, one pass does all.
+    responds = grid.devices.machine_bus.size + grid.devices.balancing_bus.size > 0
+    if responds:
+        for bus in range(grid.kind.size):
+            p, q = _bus_power(pattern, grid.admittance, work.voltage, bus)
+            store_pair(work.power, bus, p, q)
+        respond(grid.devices, work)
     norm, total = splat(0.0), splat(0.0)
     for bus in range(grid.kind.size):
-        p, q = _bus_power(pattern, grid.admittance, work.voltage, bus)
-        store_pair(work.power, bus, p, q)
-        first, second = bus_mismatch(grid, work, bus, p, q)
+        if responds:
+            p, q = load_pair(work.power, bus)
+        else:
+            p, q = _bus_power(pattern, grid.admittance, work.voltage, bus)
+            store_pair(work.power, bus, p, q)
+        first, second = _bus_mismatch(grid, work, bus, p, q)
         store_pair(work.step, bus, first, second)
         norm = larger(larger(absolute(first), absolute(second)), norm)
         total += first + second
@@ -97,14 +109,9 @@ def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
             store_pair(work.blocks, 2 * block, p_row * q, p_row * p)
             store_pair(work.blocks, 2 * block + 1, negative(q_row * p), q_row * q)
         p, q = load_pair(work.power, bus)
-        _add_pair(work.blocks, 2 * bus, 1.0 - p_row - p_row * q, p_row * p)
-        _add_pair(work.blocks, 2 * bus + 1, q_row * p, 1.0 - q_row + q_row * q)
-
-
-@inlined
-def _add_pair(array: FloatArray, index: int, first: Lanes, second: Lanes) -> None:
-    old_first, old_second = load_pair(array, index)
-    store_pair(array, index, old_first + first, old_second + second)
+        add_pair(work.blocks, 2 * bus, 1.0 - p_row - p_row * q, p_row * p)
+        add_pair(work.blocks, 2 * bus + 1, q_row * p, 1.0 - q_row + q_row * q)
+    add_machine_slopes(grid, work)
 
 
 @compiled

@@ -183,6 +183,17 @@ def store_pair(array: FloatArray, index: int, first: Lanes, second: Lanes) -> No
 
 
 @inlined
+def add_pair(array: FloatArray, index: int, first: Lanes, second: Lanes) -> None:
+    old_first, old_second = load_pair(array, index)
+    store_pair(array, index, old_first + first, old_second + second)
+
+
+@inlined
+def add(array: FloatArray, row: int, value: Lanes) -> None:
+    store(array, row, load(array, row) + value)
+
+
+@inlined
 def angle(real: Lanes, imaginary: Lanes) -> Lanes:
     """atan2(imaginary, real), to rounding error."""
     low = smaller(absolute(real), absolute(imaginary))

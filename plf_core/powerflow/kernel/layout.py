@@ -35,23 +35,37 @@ class Pattern(NamedTuple):
     lu_fill: IntArray  # blocks with no admittance
 
 
+class Devices(NamedTuple):
+    """Injections that follow the solution. Rows are those of `Workspace.demand`."""
+
+    machine_bus: IntArray
+    machine_p_row: IntArray  # where its active power stands
+    machine_q_row: IntArray  # where its reactive power is added up
+    machine_terms: FloatArray  # four each
+    balancing_bus: IntArray
+    balancing_row: IntArray
+    balancing_terms: FloatArray  # four each
+    balanced_buses: IntArray  # the island whose imbalance is shared
+
+
 class Grid(NamedTuple):
-    """The values that all scenarios share."""
+    """The values that scenarios share. `admittance` has lanes only if impedances vary."""
 
     admittance: FloatArray
     kind: IntArray
-    vm_set: FloatArray
     q_range: FloatArray  # (least, most) of each bus's regulating units
     limited: IntArray  # PV buses whose Q limits are enforced
-    shunt_conductance: FloatArray
+    shunt: FloatArray
+    devices: Devices
     per_mva: float
     tolerance: float
 
 
 class Wiring(NamedTuple):
-    """How inputs set the demand: demand[target] = rest[target] + sum(gain * inputs[source])."""
+    """How inputs set `Workspace.table`: table[target] = rest[target] + sum(gain inputs[source])."""
 
     rest: FloatArray
+    driven: IntArray  # the distinct targets
     source: IntArray
     target: IntArray
     gain: FloatArray
@@ -66,22 +80,41 @@ class Anchor(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The state of WIDTH scenarios."""
+    """The state of WIDTH scenarios.
+
+    `table` is all that inputs can set: `fixed`, `vm_set`, and any varying admittances.
+    """
 
     inputs: FloatArray
+    table: FloatArray
+    fixed: FloatArray  # each bus's load less its generation, then the units' and plants' outputs
+    vm_set: FloatArray
+    demand: FloatArray  # `fixed` with the devices' response; the same array if there are none
     voltage: FloatArray
-    demand: FloatArray  # load less fixed generation
     power: FloatArray  # V conj(Y V)
     at_limit: FloatArray  # 1 at Qmax, -1 at Qmin, else 0
     step: FloatArray  # the mismatch, which solving turns into (d angle, d|V| / |V|)
     lane: FloatArray
     blocks: FloatArray
+    values: FloatArray  # the outputs
 
 
-def new_workspace(pattern: Pattern, inputs: int, with_jacobian: bool) -> Workspace:
+def new_workspace(
+    pattern: Pattern, grid: Grid, wiring: Wiring, fixed_rows: int, inputs: int, outputs: int
+) -> Workspace:
     buses = pattern.case_row.size
-    block_rows = 4 * (buses + 2 * pattern.lu_column.size) if with_jacobian else 0
-    pairs = 2 * buses
-    return Workspace(
-        *lane_arrays(inputs, pairs, pairs, pairs, buses, pairs, _LANE_ROWS, block_rows)
+    responds = grid.devices.machine_bus.size + grid.devices.balancing_bus.size > 0
+    blocks = 4 * (buses + 2 * pattern.lu_column.size)
+    given, table, demand, *state = lane_arrays(
+        *(inputs, wiring.rest.size, fixed_rows * responds),
+        *(2 * buses, 2 * buses, buses, 2 * buses, _LANE_ROWS, blocks, outputs),
     )
+    table[:] = wiring.rest[:, None]
+    fixed, vm_set = table[:fixed_rows], table[fixed_rows : fixed_rows + buses]
+    return Workspace(given, table, fixed, vm_set, demand if responds else fixed, *state)
+
+
+def queue_beside(work: Workspace) -> Workspace:
+    """A workspace with voltages of its own, for lanes that wait. It shares all else."""
+    voltage, lane = lane_arrays(len(work.voltage), _LANE_ROWS)
+    return work._replace(voltage=voltage, lane=lane)

@@ -6,6 +6,7 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.elimination import substitute
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     angle,
@@ -16,24 +17,29 @@ from plf_core.powerflow.kernel.lanes import (
     splat,
     square_root,
     store,
+    store_pair,
 )
-from plf_core.powerflow.kernel.layout import Grid, Workspace
+from plf_core.powerflow.kernel.layout import PQ, Grid, Pattern, Workspace
 
-VM, VA, P_END, Q_END, CURRENT, P_GEN, Q_GEN, LOSS, FIXED = range(9)
+VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
 
 
 class Probes(NamedTuple):
-    """One entry per output. Its `terms` are coefficients, whose meaning depends on its code."""
+    """One entry per output. What `other` (a bus or a row) and `terms` mean depends on its code."""
 
     code: IntArray
     bus: IntArray
-    far_bus: IntArray
+    other: IntArray
     first_term: IntArray
     terms: FloatArray
+    open_circuit_factors: FloatArray  # empty unless an L-index is wanted
 
 
 @compiled
-def measure(grid: Grid, probes: Probes, work: Workspace, values: FloatArray) -> None:
+def measure(pattern: Pattern, grid: Grid, probes: Probes, work: Workspace) -> None:
+    """Fill `values`."""
+    if probes.open_circuit_factors.size:
+        _open_circuit_voltages(pattern, grid, probes, work)
     for output in range(probes.code.size):
         code, bus = probes.code[output], probes.bus[output]
         e, f = load_pair(work.voltage, bus)
@@ -41,15 +47,44 @@ def measure(grid: Grid, probes: Probes, work: Workspace, values: FloatArray) -> 
             value = square_root(e * e + f * f)
         elif code == VA:
             value = angle(e, f) * (180 / np.pi)
-        elif code in (P_END, Q_END, CURRENT):
+        elif code == P_END or code == Q_END or code == CURRENT:  # noqa: SIM109 (a tuple is slower)
             value = _branch_value(probes, work, output)
-        elif code in (P_GEN, Q_GEN):
-            value = _generator_value(grid, probes, work, output)
-        elif code == LOSS:
-            value = _branch_losses(grid, work) / grid.per_mva
-        else:
+        elif code == Q_GEN:
+            value = _reactive_share(grid, probes, work, output)
+        elif code == ROW:
+            value = load(work.demand, probes.other[output]) / grid.per_mva
+        elif code == P_SLACK:
+            imbalance = load(work.power, 2 * bus) + load(work.demand, 2 * bus)
+            value = (load(work.demand, probes.other[output]) + imbalance) / grid.per_mva
+        elif code == L_INDEX:
+            value = _largest_l_index(work, bus, probes.other[output])
+        elif code == FIXED:
             value = load(probes.terms, probes.first_term[output])
-        store(values, output, value)
+        else:
+            value = _branch_losses(grid, work, code == Q_LOSS) / grid.per_mva
+        store(work.values, output, value)
+
+
+@inlined
+def _open_circuit_voltages(pattern: Pattern, grid: Grid, probes: Probes, work: Workspace) -> None:
+    """Put into `step` the voltages that the generators' own would give with no load."""
+    for bus in range(grid.kind.size):
+        e, f = load_pair(work.voltage, bus)
+        held = 0.0 if grid.kind[bus] == PQ else 1.0
+        store_pair(work.step, bus, held * e, held * f)
+    substitute(pattern, probes.open_circuit_factors, work.step)
+
+
+@inlined
+def _largest_l_index(work: Workspace, first_bus: int, last_bus: int) -> Lanes:
+    """L = |1 - V_open / V| (Kessel and Glavitsch), which is zero at a generator bus."""
+    largest = splat(0.0)
+    for bus in range(first_bus, last_bus + 1):
+        e, f = load_pair(work.voltage, bus)
+        open_e, open_f = load_pair(work.step, bus)
+        drop = (e - open_e) * (e - open_e) + (f - open_f) * (f - open_f)
+        largest = larger(drop / (e * e + f * f), largest)
+    return square_root(largest)
 
 
 @inlined
@@ -70,7 +105,7 @@ def _current(
 @inlined
 def _branch_value(probes: Probes, work: Workspace, output: int) -> Lanes:
     """Terms: the scaled (y_own, y_far) of one end, and for CURRENT those of the other end too."""
-    bus, far_bus, first = probes.bus[output], probes.far_bus[output], probes.first_term[output]
+    bus, far_bus, first = probes.bus[output], probes.other[output], probes.first_term[output]
     real, imaginary = _current(probes.terms, first, work.voltage, bus, far_bus)
     e, f = load_pair(work.voltage, bus)
     if probes.code[output] == P_END:
@@ -83,20 +118,20 @@ def _branch_value(probes: Probes, work: Workspace, output: int) -> Lanes:
 
 
 @inlined
-def _generator_value(grid: Grid, probes: Probes, work: Workspace, output: int) -> Lanes:
+def _reactive_share(grid: Grid, probes: Probes, work: Workspace, output: int) -> Lanes:
     """Terms: the unit's resting output, the bus's, and the unit's share above and below that."""
-    row = 2 * probes.bus[output] + (probes.code[output] == Q_GEN)
-    terms, first = probes.terms, probes.first_term[output]
+    row, terms, first = 2 * probes.bus[output] + 1, probes.terms, probes.first_term[output]
     swing = (load(work.power, row) + load(work.demand, row)) / grid.per_mva - load(terms, first + 1)
     rise, fall = larger(swing, splat(0.0)), smaller(swing, splat(0.0))
     return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall
 
 
 @inlined
-def _branch_losses(grid: Grid, work: Workspace) -> Lanes:
+def _branch_losses(grid: Grid, work: Workspace, reactive: bool) -> Lanes:
     """All injected power, less what the bus shunts take."""
     total = splat(0.0)
     for bus in range(grid.kind.size):
         e, f = load_pair(work.voltage, bus)
-        total += load(work.power, 2 * bus) - load(grid.shunt_conductance, bus) * (e * e + f * f)
+        row = 2 * bus + reactive
+        total += load(work.power, row) - load(grid.shunt, row) * (e * e + f * f)
     return total

@@ -15,7 +15,7 @@ def _wanted_state(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
     q = load(work.power, 2 * bus + 1) + load(work.demand, 2 * bus + 1)
     q_least, q_most = load_pair(grid.q_range, bus)
     e, f = load_pair(work.voltage, bus)
-    vm_set = load(grid.vm_set, bus)
+    vm_set = load(work.vm_set, bus)
     wrong_side = select(q_most > q_least, 0.5 * at_limit * (e * e + f * f - vm_set * vm_set), 0.0)
     holds = at_limit == 0.0
     wanted = select(holds, select(q > q_most, 1.0, -1.0), 0.0)

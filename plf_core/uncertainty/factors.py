@@ -1,0 +1,90 @@
+"""Dependent inputs as a sum of independent factors, for the methods that move one at a time.
+
+The copula's scores are mixtures of independent normals u_k. Factor k moves the inputs as their
+mean given u_k does, and has that curve's own distribution. What is left of the covariance comes
+from interactions of the u_k, and is carried by further normal factors. So means and covariances
+are exact, and for normal inputs all is exact.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.uncertainty import hermite
+from plf_core.uncertainty.copula import Copula
+from plf_core.uncertainty.marginals import SCORES, STANDARD_NORMAL, Marginal, Quadrature
+
+_SERIES_LIMIT = 0.9  # a loading above this makes the Hermite series converge too slowly
+_NEGLIGIBLE_VARIANCE = 1e-5
+
+
+class Factor(NamedTuple):
+    """Moves the inputs in `columns` by `direction` times its deviation from its mean."""
+
+    columns: IntArray
+    direction: FloatArray
+    quadrature: Quadrature
+
+
+def input_correlation(copula: Copula, marginals: Sequence[Marginal]) -> FloatArray:
+    """Pearson's coefficients of the inputs' values, such as powers where speeds were given."""
+    if all(marginal is STANDARD_NORMAL for marginal in marginals):
+        return copula.matrix
+    series = _series(marginals)
+    return hermite.correlation(series[:, None], series[None], copula.matrix)
+
+
+def independent_factors(copula: Copula, marginals: Sequence[Marginal]) -> list[Factor]:
+    normal = STANDARD_NORMAL.quadrature
+    if all(marginal is STANDARD_NORMAL for marginal in marginals):
+        return [Factor(copula.columns, column, normal) for column in copula.root.T]
+    # Principal components suit strong dependence, and Cholesky's factors weak dependence.
+    correlation, options = input_correlation(copula, marginals), []
+    for root in (_principal(copula.matrix), copula.root):
+        effects = _main_effects(root, marginals)
+        rest = correlation - sum(np.outer(direction, direction) for direction, _ in effects)
+        options.append((float(np.sum(rest**2)), effects, rest))
+    _, effects, rest = min(options, key=lambda option: option[0])
+    effects += [(column, normal) for column in _principal(rest).T]
+    stds = np.array([marginal.quadrature.std for marginal in marginals])
+    return [Factor(copula.columns, stds * direction, shape) for direction, shape in effects]
+
+
+def _series(marginals: Sequence[Marginal]) -> FloatArray:
+    known = {marginal: hermite.coefficients(marginal) for marginal in set(marginals)}
+    return np.array([known[marginal] for marginal in marginals])
+
+
+def _principal(matrix: FloatArray) -> FloatArray:
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > _NEGLIGIBLE_VARIANCE
+    return vectors[:, kept] * np.sqrt(values[kept])
+
+
+def _main_effects(
+    root: FloatArray, marginals: Sequence[Marginal]
+) -> list[tuple[FloatArray, Quadrature]]:
+    """For each column of the root, the standardised inputs' direction and the factor's shape."""
+    scores = SCORES[np.abs(SCORES) <= 6][::2]
+    series, polynomials = _series(marginals), hermite.polynomials(scores)
+    effects = []
+    for loadings in root.T:
+        damped = series * loadings[:, None] ** np.arange(1, series.shape[1] + 1)
+        degrees = 1 + np.flatnonzero(np.abs(damped).max(axis=0) > 1e-12).max(initial=0)
+        means = np.einsum("in,nk->ik", damped[:, :degrees], polynomials[:degrees])
+        for member in np.flatnonzero(np.abs(loadings) > _SERIES_LIMIT).tolist():
+            means[member] = _conditional_mean(marginals[member], loadings[member], scores)
+        curve = Quadrature.over_scores(np.einsum("i,ik->k", damped[:, 0], means), scores)
+        if curve.std > 1e-9:
+            shape = Quadrature((curve.values - curve.mean) / curve.std, curve.weights)
+            effects.append((np.einsum("ik,k->i", means, shape.weights * shape.values), shape))
+    return effects
+
+
+def _conditional_mean(marginal: Marginal, loading: float, scores: FloatArray) -> FloatArray:
+    others = ndtri((np.arange(128) + 0.5) / 128) * np.sqrt(max(1 - loading**2, 0))
+    means = marginal.at_scores(loading * scores[:, None] + others).mean(axis=1)
+    return (means - marginal.quadrature.mean) / (marginal.quadrature.std or 1)

@@ -1,0 +1,50 @@
+"""Which generators take up the imbalance."""
+
+import numpy as np
+
+from plf_core import InputError, Network
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.errors import located
+from plf_core.network.topology import Topology
+from plf_core.powerflow.equipment import Response, handed_over, shared_by
+from rpp.study.input_schema import Balancing
+from rpp.study.selection import generator_rows
+
+
+def responses(
+    balancing: Balancing, network: Network, topology: Topology, random_units: set[int]
+) -> tuple[Response, ...]:
+    if balancing.method == "slack":
+        return ()
+    island = topology.island[topology.generator_rows]
+    with located("balancing.generators"):
+        rows = generator_rows(topology, balancing.generators)
+        if balancing.generators == "all":
+            main = np.bincount(topology.island[topology.live_buses]).argmax()
+            rows = np.setdiff1d(rows[island[rows] == main], list(random_units))
+        elif clash := sorted(random_units & set(rows.tolist())):
+            raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
+        if np.unique(island[rows]).size != 1:
+            raise InputError("give one or more generators, all in the same island")
+    slack = int(np.flatnonzero(topology.slack_generators & (island == island[rows[0]]))[0])
+    if balancing.method == "hand-over":
+        helpers = [row for row in rows.tolist() if row != slack]
+        return handed_over(network.generators, slack, helpers, balancing.slack_p_max_mw)
+    weights = np.zeros(island.size)
+    with located("balancing.weights"):
+        weights[rows] = _weights(balancing.weights, network, rows)
+    return shared_by(weights, slack)
+
+
+def _weights(given: str | tuple[float, ...], network: Network, rows: IntArray) -> FloatArray:
+    units = network.generators
+    if isinstance(given, str):
+        by_name = {"capacity": units.p_max_mw, "schedule": units.p_mw, "equal": np.ones(len(units))}
+        weights = by_name[given][rows].clip(0)
+    elif len(given) != rows.size:
+        raise InputError(f"there are {len(given)} for {rows.size} generators; give one for each")
+    else:
+        weights = np.array(given)
+    if not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise InputError("they must be finite, not negative and not all 0; give numbers that are")
+    return weights

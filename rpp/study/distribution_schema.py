@@ -1,0 +1,140 @@
+"""How a study names a distribution."""
+
+import math
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, model_validator
+from scipy import stats
+
+from plf_core.errors import InputError, suggestion
+from plf_core.uncertainty.marginals import Discrete, Marginal, from_scipy
+from rpp.study.section import NonNegative, Number, Numbers, Positive, Section
+
+
+def is_frozen(value: Any) -> bool:
+    return hasattr(value, "ppf") and hasattr(value, "dist")
+
+
+def _name_or_frozen(value: Any) -> Any:
+    if is_frozen(value):
+        return value
+    if not isinstance(value, str):
+        raise ValueError("give a distribution's name, or a frozen scipy.stats distribution")
+    return value.strip().lower()
+
+
+def states(values: tuple[float, ...], probabilities: tuple[float, ...] | None) -> Discrete:
+    if not values:
+        raise InputError("there are no values; give at least one")
+    if probabilities is not None:
+        if len(probabilities) != len(values):
+            raise InputError(
+                f"there are {len(values)} values and {len(probabilities)} probabilities; "
+                "give one for each value"
+            )
+        if min(probabilities) < 0 or abs(sum(probabilities) - 1) > 1e-3:
+            raise InputError(
+                f"the probabilities add up to {sum(probabilities):g}; give shares that add up to 1"
+            )
+    return Discrete(values, probabilities)
+
+
+class Distributed(Section):
+    """The keys of any distribution. `_FORMS` lists the sets of keys that each short name takes."""
+
+    _FORMS: ClassVar[dict[str, tuple[str, ...]]] = {
+        "discrete": ("values probabilities",),
+        "empirical": ("values",),
+    }
+
+    distribution: Annotated[Any, BeforeValidator(_name_or_frozen)] = "normal"
+    values: Numbers | None = None
+    probabilities: Numbers | None = None
+    parameters: dict[str, Number] | None = None
+
+    @model_validator(mode="after")
+    def _keys_fit(self) -> Self:
+        name = self.distribution if isinstance(self.distribution, str) else "given"
+        if name in self._FORMS:
+            forms = self._FORMS[name]
+        elif name == "given":
+            forms = ("",)
+        elif isinstance(getattr(stats, name, None), stats.rv_continuous | stats.rv_discrete):
+            forms = ("parameters",)
+        else:
+            hint = suggestion(name, self._FORMS)
+            raise ValueError(f"distribution is {name!r}; {hint}, or any name in scipy.stats")
+        known = {key for each in self._FORMS.values() for form in each for key in form.split()}
+        given = {key for key in (*known, "parameters") if getattr(self, key) is not None}
+        if given not in [set(form.split()) for form in forms]:
+            wanted = ", or ".join(" and ".join(form.split()) or "no further key" for form in forms)
+            found = " and ".join(sorted(given)) or "none"
+            raise ValueError(f"a {name} distribution takes {wanted}; found {found}")
+        return self
+
+    def marginal(self) -> Marginal:
+        if self.values is not None:
+            return states(self.values, self.probabilities)
+        if self.parameters is None:
+            return from_scipy(self.distribution)
+        family = getattr(stats, self.distribution)
+        try:
+            return from_scipy(family(**self.parameters))
+        except TypeError:
+            names = ", ".join(
+                filter(None, [family.shapes, "loc", "scale" * hasattr(family, "pdf")])
+            )
+            raise InputError(f"parameters: {self.distribution} takes {names}") from None
+
+
+class Distribution(Distributed):
+    _FORMS: ClassVar = {
+        "normal": ("mean std",),
+        "uniform": ("low high",),
+        "weibull": ("shape scale",),
+        "rayleigh": ("scale", "mean"),
+        "beta": ("a b", "mean std"),
+        "measured": ("values",),
+        **Distributed._FORMS,
+    }
+
+    mean: Number | None = None
+    std: NonNegative | None = None
+    low: Number | None = None
+    high: Number | None = None
+    shape: Positive | None = None
+    scale: Positive | None = None
+    a: Positive | None = None
+    b: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shorthand(cls, given: Any) -> Any:
+        return {"distribution": given} if is_frozen(given) else given
+
+    def marginal(self) -> Marginal:
+        keys: Any = self
+        if self.std == 0:
+            return Discrete([keys.mean])
+        match self.distribution:
+            case "normal":
+                return from_scipy(stats.norm(self.mean, self.std))
+            case "uniform":
+                return from_scipy(stats.uniform(self.low, keys.high - keys.low))
+            case "weibull":
+                return from_scipy(stats.weibull_min(self.shape, scale=self.scale))
+            case "rayleigh":  # a Weibull of shape 2, with the same meaning of scale
+                return from_scipy(
+                    stats.weibull_min(2, scale=self.scale or keys.mean / math.gamma(1.5))
+                )
+            case "beta":
+                shapes = (self.a, self.b) if self.a else _beta_shapes(keys.mean, keys.std)
+                return from_scipy(stats.beta(*shapes))
+        return super().marginal()
+
+
+def _beta_shapes(mean: float, std: float) -> tuple[float, float]:
+    size = mean * (1 - mean) / std**2 - 1
+    if size <= 0:
+        raise InputError("a beta distribution needs 0 < mean < 1 and std^2 < mean (1 - mean)")
+    return mean * size, (1 - mean) * size
