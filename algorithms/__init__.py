@@ -1,14 +1,12 @@
 """The problem interface, the driver and the solvers. Nothing here knows of grids."""
 
 from algorithms.driver import Search, Solution, Solver, minimise
-from algorithms.milp import Milp
-from algorithms.mpsogsa import Mpsogsa
+from algorithms.on_pymoo import to_pymoo
 from algorithms.problem import Evaluation, Problem, SearchSpace, SetupError
+from algorithms.registry import solver_named
 
 __all__ = [
     "Evaluation",
-    "Milp",
-    "Mpsogsa",
     "Problem",
     "Search",
     "SearchSpace",
@@ -16,4 +14,6 @@ __all__ = [
     "Solution",
     "Solver",
     "minimise",
+    "solver_named",
+    "to_pymoo",
 ]

@@ -9,6 +9,8 @@ import numpy as np
 
 from algorithms.problem import Evaluation, FloatArray, Problem, SetupError
 
+_IDLE_BATCHES = 100  # in a row with nothing new: the solver has converged, or seen every point
+
 
 class Improvement(NamedTuple):
     evaluations: int
@@ -18,20 +20,24 @@ class Improvement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best point that a search evaluated, and each improvement on the way."""
+    """The best point that a search evaluated, and each improvement on the way.
+
+    `front` holds the points that no other beats in both objective and violation.
+    """
 
     point: FloatArray
     objective: float
     violation: float
     evaluations: int
     history: tuple[Improvement, ...]
+    front: FloatArray
 
     @property
     def feasible(self) -> bool:
         return self.violation == 0
 
 
-class _BudgetSpentError(Exception):
+class _SearchOverError(Exception):
     pass
 
 
@@ -49,44 +55,82 @@ class Search:
         self.budget = budget
         self.start = None if start is None else self.space.snap(start)
         self._problem, self._on_batch = problem, on_batch
-        self._cache: dict[bytes, Evaluation] = {}
+        self._cache: dict[bytes, FloatArray] = {}  # the objective, then the constraints
         self._history: list[Improvement] = []
-        self._best_point = self.space.lower
+        self._front = np.zeros((0, 2 + len(self.space)))  # violation, objective, point
+        self._idle = 0
 
     @property
     def evaluations(self) -> int:
         return len(self._cache)
 
     @property
+    def spent(self) -> float:
+        """The share of the budget that is used."""
+        return self.evaluations / self.budget
+
+    @property
     def best(self) -> Solution:
         if not self._history:
             raise SetupError("the solver evaluated nothing; it must call search.evaluate")
         _, objective, violation = self._history[-1]
-        return Solution(self._best_point, objective, violation, self.evaluations, (*self._history,))
+        front = self._front[:, 2:]
+        return Solution(front[0], objective, violation, self.evaluations, (*self._history,), front)
 
     def evaluate(self, candidates: FloatArray) -> Evaluation:
         """Score the nearest allowed points as one batch. This ends the search at the budget."""
-        points = self.space.snap(np.atleast_2d(candidates))
+        given = np.atleast_2d(candidates)
+        if given.shape[1:] != (len(self.space),) or not given.size or np.isnan(given).any():
+            raise SetupError(f"the solver must give (n, {len(self.space)}) numbers to evaluate")
+        points = self.space.snap(given)
         keys = [point.tobytes() for point in points]
         unseen = {key: row for row, key in enumerate(keys) if key not in self._cache}
         rows = list(unseen.values())[: self.budget - self.evaluations]
+        self._idle = 0 if rows else self._idle + 1
         if rows:
             self._score(points[rows])
-        if len(rows) < len(unseen):
-            raise _BudgetSpentError
-        return Evaluation.joined([self._cache[key] for key in keys])
+        if len(rows) < len(unseen) or self._idle > _IDLE_BATCHES:
+            raise _SearchOverError
+        scores = np.array([self._cache[key] for key in keys])
+        return Evaluation(scores[:, 0], scores[:, 1:])
+
+    def neighbours(self, point: FloatArray, moves: FloatArray) -> Evaluation:
+        """The scores after each move, or estimates of them if the problem can `preview` moves.
+
+        Estimates are free, and never count as the best point.
+        """
+        moved = self.space.snap(point + moves)
+        preview = getattr(self._problem, "preview", None)
+        estimates = preview(point, self.evaluate(point), moved) if preview else None
+        return self.evaluate(moved) if estimates is None else _checked(estimates, len(moves))
+
+    def first_population(self, size: int, rng: np.random.Generator) -> FloatArray:
+        """Random points of the unit cube, the first of which is the start."""
+        positions = rng.random((size, len(self.space)))
+        if self.start is not None:
+            positions[0] = self.space.to_unit(self.start)
+        return positions
 
     def _score(self, points: FloatArray) -> None:
-        scores = _checked(self._problem.evaluate(points), len(points))
-        for row, point in enumerate(points):
-            self._cache[point.tobytes()] = scores.take(row)
-            violation, objective = scores.merit(row)
+        scores, before = _checked(self._problem.evaluate(points), len(points)), self.evaluations
+        for point, row in zip(points, np.c_[scores.objective, scores.constraints], strict=True):
+            self._cache[point.tobytes()] = row
+        merits = zip(scores.violation.tolist(), scores.objective.tolist(), strict=True)
+        for count, (violation, objective) in enumerate(merits, before + 1):
             last = self._history[-1] if self._history else None
             if last is None or (violation, objective) < (last.violation, last.objective):
-                self._history.append(Improvement(self.evaluations, objective, violation))
-                self._best_point = point.copy()
+                self._history.append(Improvement(count, objective, violation))
+        rows = np.concatenate([self._front, np.c_[scores.violation, scores.objective, points]])
+        self._front = rows[pareto_rows(rows[:, 0], rows[:, 1])]
         if self._on_batch is not None:
             self._on_batch(self.best)
+
+
+def pareto_rows(first: FloatArray, second: FloatArray) -> np.ndarray:
+    """The rows that no other beats in both, by rising `first`. Of equals, the earliest stays."""
+    order = np.lexsort((second, first))
+    lowest_so_far = np.minimum.accumulate(second[order])
+    return order[np.r_[True, lowest_so_far[1:] < lowest_so_far[:-1]]]
 
 
 def _checked(scores: Evaluation, count: int) -> Evaluation:
@@ -119,7 +163,7 @@ def minimise(
     if budget < 1:
         raise SetupError(f"the budget is {budget}; allow at least 1 evaluation")
     search = Search(problem, budget, start, on_batch)
-    with suppress(_BudgetSpentError):
+    with suppress(_SearchOverError):
         if search.start is not None:
             search.evaluate(search.start)
         solver.run(search, rng)

@@ -6,48 +6,60 @@ import numpy as np
 
 from algorithms.driver import Search
 from algorithms.move_model import MoveModel
-from algorithms.problem import FloatArray, SetupError
+from algorithms.options import Options, option
+from algorithms.problem import Evaluation, FloatArray, SearchSpace
+
+_STRIDES_PER_RANGE = 16
+_FINEST_SHARE = 1e-3  # of a continuous variable's range
 
 
 @dataclass(frozen=True)
-class Milp:
-    """Score every one-step move, let HiGHS pick the best combination, and keep it if it is better.
+class Milp(Options):
+    """Score every single move, let HiGHS pick the best combination, and keep it if it is better.
 
-    Some moves pay only together, such as those of two parallel transformers. When single moves
-    are exhausted, the most promising pairs are scored as well. Nothing here is random.
+    Fine or continuous variables start with long strides, which halve whenever they are exhausted.
+    Some moves pay only together, such as those of two parallel transformers, so at the end the
+    most promising pairs and some long moves are scored as well. Nothing here is random.
     `patience` is how many combinations in a row may disappoint.
     """
 
-    patience: int = 8
-
-    def __post_init__(self) -> None:
-        if self.patience < 1:
-            raise SetupError(f"patience is {self.patience}; give 1 or more")
+    patience: int = option(8, least=1)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
-        space = search.space
         if search.start is None:
-            search.evaluate((space.lower + space.upper) / 2)
-        steps = np.concatenate([np.diag(space.step), -np.diag(space.step)])
-        most_moves = len(space)
+            search.evaluate((search.space.lower + search.space.upper) / 2)
+        for strides in _strides(search.space):
+            self._descend(search, np.concatenate([np.diag(strides), -np.diag(strides)]))
+
+    def _descend(self, search: Search, steps: FloatArray) -> None:
+        most_moves = len(search.space)
         while True:
             point = search.best.point
             moves = _possible(search, point, steps)
-            most_moves = self._combine(search, point, moves, most_moves)
+            if not moves.size:
+                return
+            moved = search.neighbours(point, moves)
+            most_moves = self._combine(search, point, moves, moved, most_moves)
             if np.array_equal(search.best.point, point) and search.best.feasible:
-                pairs = _promising_pairs(search, point, moves)
-                self._combine(search, point, np.concatenate([moves, pairs]), len(space))
+                pairs = _promising_pairs(search, point, moves, moved.objective)
+                pairs = np.r_[pairs, _long_moves(search, point, moves)]
+                if pairs.size:
+                    moved = Evaluation.joined([moved, search.neighbours(point, pairs)])
+                    self._combine(search, point, np.r_[moves, pairs], moved, len(search.space))
             if np.array_equal(search.best.point, point):
                 return
 
     def _combine(
-        self, search: Search, point: FloatArray, moves: FloatArray, most_moves: int
+        self,
+        search: Search,
+        point: FloatArray,
+        moves: FloatArray,
+        moved: Evaluation,
+        most_moves: int,
     ) -> int:
         """Try combinations until one beats `point`. Returns the move budget for the next point."""
-        if not moves.size:
-            return most_moves
         here = search.evaluate(point)
-        model = MoveModel(moves, here, search.evaluate(point + moves))
+        model = MoveModel(moves, here, moved)
         for attempt in range(self.patience):
             chosen = model.best_combination(most_moves)
             if chosen is None:
@@ -60,17 +72,36 @@ class Milp:
         return most_moves
 
 
+def _strides(space: SearchSpace) -> list[FloatArray]:
+    """From coarse to fine. The last is each variable's own step."""
+    span = space.upper - space.lower
+    finest = np.where(space.step > 0, space.step, span * _FINEST_SHARE)
+    steps = np.round(np.divide(span, finest, out=np.ones(span.size), where=span > 0))
+    levels = np.floor(np.log2(steps / _STRIDES_PER_RANGE)).clip(0)
+    return [finest * 2 ** (levels - done).clip(0) for done in range(int(levels.max()) + 1)]
+
+
 def _possible(search: Search, point: FloatArray, moves: FloatArray) -> FloatArray:
     return moves[(search.space.snap(point + moves) != point).any(axis=1)]
 
 
-def _promising_pairs(search: Search, point: FloatArray, moves: FloatArray) -> FloatArray:
+def _long_moves(search: Search, point: FloatArray, moves: FloatArray) -> FloatArray:
+    """Moves away from a lower bound, and back to it, which can leap over a fixed cost."""
+    above = point - search.space.lower
+    leaving = moves[(moves[:, above == 0] > 0).any(axis=1)]
+    back = -np.diag(above)[above > np.abs(moves).max(axis=0) * 1.5]
+    return np.r_[search.space.snap(point + np.r_[2 * leaving, 4 * leaving]) - point, back]
+
+
+def _promising_pairs(
+    search: Search, point: FloatArray, moves: FloatArray, ahead: FloatArray
+) -> FloatArray:
     """In a convex objective, two moves save at most the root of their curvatures' product."""
     if len(moves) < 2:
         return moves[:0]
-    here, ahead = search.evaluate(point).objective, search.evaluate(point + moves).objective
+    here = search.evaluate(point).objective
     can_reverse = (search.space.snap(point - moves) != point).any(axis=1)
-    third = search.evaluate(point + moves * np.where(can_reverse, -1, 2)[:, None]).objective
+    third = search.neighbours(point, moves * np.where(can_reverse, -1, 2)[:, None]).objective
     first, second = np.triu_indices(len(moves), 1)
     with np.errstate(invalid="ignore"):  # a move that cannot be scored promises nothing
         curvature = np.abs(np.where(can_reverse, ahead - 2 * here, here - 2 * ahead) + third)

@@ -25,6 +25,8 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
         new.mkdir()
         old.mkdir()
         for name, content in files.items():
+            for parent in (new, old, folder):
+                (parent / name).parent.mkdir(exist_ok=True)
             _write_through(new / name, content.encode() if isinstance(content, str) else content)
             if (folder / name).exists():
                 shutil.copy2(folder / name, old / name)

@@ -8,41 +8,51 @@ if TYPE_CHECKING:
     from rpp.analysis.deterministic import PfResult, pf
     from rpp.analysis.plf_result import PlfResult
     from rpp.analysis.probabilistic import plf
-    from rpp.planning.commands import plan, verify
+    from rpp.comparing import CompareResult, compare
+    from rpp.planning.commands import PlanInterrupted, plan, planning_problem, verify
     from rpp.planning.result import PlanResult
+    from rpp.records.replaying import Replay, replay
     from rpp.study.loading import load_study
     from rpp.study.schema import Study
 
 __all__ = [
+    "CompareResult",
     "InputError",
     "ModelWarning",
     "PfResult",
+    "PlanInterrupted",
     "PlanResult",
     "PlfResult",
+    "Replay",
     "Study",
+    "compare",
     "load_study",
     "pf",
     "plan",
+    "planning_problem",
     "plf",
+    "replay",
     "verify",
 ]
 
 # Names load on first use, so that `rpp --help` imports nothing heavy.
 _MODULES = {
-    "plf_core": ("InputError", "ModelWarning"),
-    "rpp.analysis.deterministic": ("PfResult", "pf"),
-    "rpp.analysis.probabilistic": ("plf",),
-    "rpp.analysis.plf_result": ("PlfResult",),
-    "rpp.planning.commands": ("plan", "verify"),
-    "rpp.planning.result": ("PlanResult",),
-    "rpp.study.loading": ("load_study",),
-    "rpp.study.schema": ("Study",),
+    "plf_core": "InputError ModelWarning",
+    "rpp.analysis.deterministic": "PfResult pf",
+    "rpp.analysis.plf_result": "PlfResult",
+    "rpp.analysis.probabilistic": "plf",
+    "rpp.comparing": "CompareResult compare",
+    "rpp.planning.commands": "PlanInterrupted plan planning_problem verify",
+    "rpp.planning.result": "PlanResult",
+    "rpp.records.replaying": "Replay replay",
+    "rpp.study.loading": "load_study",
+    "rpp.study.schema": "Study",
 }
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
-        if name in names:
+        if name in names.split():
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'rpp' has no attribute '{name}'")
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from plf_core.arrays import BoolArray, FloatArray
 
@@ -28,6 +29,10 @@ class Distributions(ABC):
     @abstractmethod
     def repaired(self) -> BoolArray:
         """The outputs whose density went negative, or whose quantiles were not monotone."""
+
+    def at_scores(self, scores: FloatArray) -> FloatArray:
+        """(scores, outputs) values that normal scores map to, in any order."""
+        return self.quantile(ndtr(scores)[:, None])
 
     def outside(self, lower: ArrayLike, upper: ArrayLike) -> FloatArray:
         return self.cdf(lower) + self.sf(upper)
@@ -90,7 +95,12 @@ class Roots(Distributions):
         return self._inner.sf(self._square(value))
 
     def quantile(self, probability: ArrayLike) -> FloatArray:
-        values = self._inner.quantile(probability)
+        return self._root(self._inner.quantile(probability))
+
+    def at_scores(self, scores: FloatArray) -> FloatArray:
+        return self._root(self._inner.at_scores(scores))
+
+    def _root(self, values: FloatArray) -> FloatArray:
         return np.where(self._squared, np.sqrt(np.maximum(values, 0)), values)
 
     @property

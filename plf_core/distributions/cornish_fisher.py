@@ -48,11 +48,18 @@ class CornishFisher(Standardised):
         falls = np.diff(np.polynomial.polynomial.polyval(z, self._series.T), axis=1) < 0
         return np.sum(falls * np.diff(ndtr(z)), axis=1) > _NEGLIGIBLE_FOLD
 
+    def at_scores(self, scores: FloatArray) -> FloatArray:
+        reach = self._furthest(ndtr(-np.abs(scores))[:, None].clip(None, 0.1))
+        series = np.polynomial.polynomial.polyval(scores, self._series.T).T
+        return self._mean + self._std * series.clip(-reach, reach)
+
     def _scores_at(self, levels: FloatArray) -> FloatArray:
         # The upper tail is the mirror image's lower tail, which keeps small probabilities exact.
         sign, tail = np.where(levels > 0.5, -1.0, 1.0), np.minimum(levels, 1 - levels).clip(1e-15)
         scores = np.empty(levels.size)
-        _lower_quantiles(self._mirrored(sign), tail.ravel(), ndtri(tail).ravel(), scores)
+        _lower_quantiles(
+            self._mirrored(sign), tail.ravel(), ndtri(tail).ravel(), scores, np.empty(5)
+        )
         return sign * scores.reshape(levels.shape).clip(
             -self._furthest(tail), self._furthest(1 - tail)
         )
@@ -60,7 +67,7 @@ class CornishFisher(Standardised):
     def _tail(self, scores: FloatArray, upper: bool) -> FloatArray:
         sign = np.full(scores.shape, -1.0 if upper else 1.0)
         mass, most = np.empty(scores.shape), self._most_beyond(np.abs(scores))
-        _lower_tails(self._mirrored(sign), (sign * scores).ravel(), mass.reshape(-1))
+        _lower_tails(self._mirrored(sign), (sign * scores).ravel(), mass.reshape(-1), np.empty(5))
         return np.where(sign * scores < 0, np.minimum(mass, most), np.maximum(mass, 1 - most))
 
     def _mirrored(self, sign: FloatArray) -> FloatArray:
@@ -73,7 +80,7 @@ class CornishFisher(Standardised):
 
     def _furthest(self, probability: FloatArray) -> FloatArray:
         """The inverse of `_most_beyond`."""
-        return np.minimum(np.sqrt(1 / probability - 1), (self._kurtosis / probability) ** 0.25)
+        return np.minimum(np.sqrt(1 / probability - 1), self._kurtosis**0.25 / probability**0.25)
 
 
 @inlined
@@ -86,48 +93,78 @@ def _normal_cdf(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2))
 
 
+@inlined
+def _slope(c: FloatArray, z: float) -> float:
+    return c[1] + z * (2 * c[2] + z * (3 * c[3] + z * 4 * c[4]))
+
+
 @compiled
-def _mass_below(series: FloatArray, score: float) -> float:
-    """P(w(Z) <= score), summed over the stretches of z between crossings."""
-    below, mass = _polynomial(series, -_Z_END) <= score, 0.0
-    width = 2 * _Z_END / _Z_STEPS
-    for step in range(_Z_STEPS):
-        left = -_Z_END + step * width
-        right = left + width
-        if (_polynomial(series, right) <= score) != below:
-            for _ in range(36):
+def _find_turns(series: FloatArray, turns: FloatArray) -> int:
+    """Fill `turns` with the ends of the stretches on which w is monotone, and count those."""
+    turns[0], stretches, width = -_Z_END, 1, 2 * _Z_END / _Z_STEPS
+    rising = _slope(series, -_Z_END) > 0
+    for step in range(1, _Z_STEPS + 1):
+        right = -_Z_END + step * width
+        if (_slope(series, right) > 0) != rising and stretches < turns.size - 1:
+            left = right - width
+            for _ in range(24):
                 middle = (left + right) / 2
-                if (_polynomial(series, middle) <= score) == below:
-                    left = middle
-                else:
-                    right = middle
-            mass += _normal_cdf(left) if below else -_normal_cdf(left)
+                left, right = (
+                    (middle, right) if (_slope(series, middle) > 0) == rising else (left, middle)
+                )
+            turns[stretches], stretches, rising = left, stretches + 1, not rising
+    turns[stretches] = _Z_END
+    return stretches
+
+
+@compiled
+def _mass_below(series: FloatArray, turns: FloatArray, stretches: int, score: float) -> float:
+    """P(w(Z) <= score). Each stretch crosses the score at most once."""
+    below, mass = _polynomial(series, -_Z_END) <= score, 0.0
+    for stretch in range(stretches):
+        left, right = turns[stretch], turns[stretch + 1]
+        if (_polynomial(series, right) <= score) != below:
+            z = (left + right) / 2
+            for _ in range(60):  # Newton's method, kept within its bracket
+                gap = _polynomial(series, z) - score
+                left, right = (z, right) if (gap <= 0) == below else (left, z)
+                step = gap / _slope(series, z)
+                if abs(step) < 1e-9:
+                    break
+                z = z - step if left < z - step < right else (left + right) / 2
+            mass += _normal_cdf(z) if below else -_normal_cdf(z)
             below = not below
     return mass + below
 
 
 @compiled
-def _lower_tails(series: FloatArray, scores: FloatArray, probabilities: FloatArray) -> None:
+def _lower_tails(
+    series: FloatArray, scores: FloatArray, masses: FloatArray, turns: FloatArray
+) -> None:
     for output in range(scores.size):
-        probabilities[output] = _mass_below(series[output], scores[output])
+        stretches = _find_turns(series[output], turns)
+        masses[output] = _mass_below(series[output], turns, stretches, scores[output])
 
 
 @compiled
 def _lower_quantiles(
-    series: FloatArray, levels: FloatArray, z: FloatArray, scores: FloatArray
+    series: FloatArray, levels: FloatArray, z: FloatArray, scores: FloatArray, turns: FloatArray
 ) -> None:
     for output in range(levels.size):
         own, level = series[output], levels[output]
+        stretches = _find_turns(own, turns)
         scores[output] = _polynomial(own, z[output])
-        if abs(_mass_below(own, scores[output]) - level) > 1e-6 * level:
-            reach = 0.0
-            for power in range(5):
-                reach += abs(own[power]) * _Z_END**power
-            low, high = -reach, reach
-            for _ in range(44):
-                middle = (low + high) / 2
-                if _mass_below(own, middle) < level:
-                    low = middle
-                else:
-                    high = middle
-            scores[output] = high
+        if stretches == 1 and _slope(own, 0.0) > 0:
+            continue
+        low = high = scores[output]
+        for end in range(stretches + 1):
+            low, high = (
+                min(low, _polynomial(own, turns[end])),
+                max(high, _polynomial(own, turns[end])),
+            )
+        while high - low > 1e-7 * (1 + abs(scores[output])):
+            surplus = _mass_below(own, turns, stretches, scores[output]) - level
+            if abs(surplus) <= 1e-6 * level:
+                break
+            low, high = (scores[output], high) if surplus < 0 else (low, scores[output])
+            scores[output] = (low + high) / 2

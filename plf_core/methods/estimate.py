@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.distributions.base import Distributions, Roots
@@ -57,12 +56,12 @@ class Estimate:
 
 
 def _integrated_cumulants(distributions: Distributions) -> FloatArray:
-    """Four cumulants, by integrating over the quantiles."""
+    """Four cumulants, by integrating over the normal score."""
     scores = np.linspace(-5, 5, 41)
     weights = np.exp(-(scores**2) / 2)
-    values = distributions.quantile(ndtr(scores)[:, None])
+    values = distributions.at_scores(scores)
     mean = np.average(values, axis=0, weights=weights)
-    central = [np.average((values - mean) ** n, axis=0, weights=weights) for n in range(1, 5)]
-    cumulants = cumulants_from_moments(np.array(central))
+    powers = np.cumprod(np.broadcast_to(values - mean, (4, *values.shape)), axis=0)
+    cumulants = cumulants_from_moments(np.average(powers, axis=1, weights=weights))
     cumulants[0] = mean
     return cumulants

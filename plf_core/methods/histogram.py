@@ -1,11 +1,14 @@
 """The empirical distribution of a sample, in fixed memory."""
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.compiled import compiled
+from plf_core.compiled import compiled, inlined
 from plf_core.distributions.tabulated import Tabulated
+from plf_core.methods.sample import Chunk
 from plf_core.powerflow.flows import Flows
 
 _BINS = 1024
@@ -18,19 +21,42 @@ class HistogramTally:
     They cover every real number, and near the middle they are 0.004 deviations wide.
     """
 
-    def __init__(self, outputs: int) -> None:
-        self._counts = np.zeros((outputs, _BINS), dtype=np.uint32)
-        self._centre, self._std = np.full(outputs, np.nan), np.ones(outputs)
-        self._range = np.array([np.full(outputs, np.inf), np.full(outputs, -np.inf)])
+    def __init__(self, least_std: FloatArray) -> None:
+        self._least_std = least_std
+        self._counts: np.ndarray = np.zeros((least_std.size, _BINS), dtype=np.uint32)
+        self._centre, self._std = np.full(least_std.size, np.nan), least_std
+        self._range = np.tile([[np.inf], [-np.inf]], least_std.size)
         self._started = False
 
-    def add(self, flows: Flows, first_scenario: int) -> None:
-        if not self._started and flows.converged.any():
-            pilot, self._started = flows.values[flows.converged], True
-            self._centre = np.median(pilot, axis=0)
-            self._std = np.maximum(pilot.std(axis=0), 1e-9 * np.maximum(np.abs(self._centre), 1))
-        gain = 1 / (_SCALE_IN_STD * self._std)
-        _add_to_bins(flows.values, self._centre, gain, self._counts, self._range)
+    def add(self, flows: Flows, chunk: Chunk) -> None:
+        if not self._started:
+            pilot = np.nan_to_num(flows.values[flows.converged if flows.converged.any() else [0]])
+            self.centre_on(np.median(pilot[:512], axis=0), pilot.std(axis=0))
+        _add_to_bins(flows.values, self._centre, self._gain, self._counts, self._range)
+
+    def centre_on(self, centre: FloatArray, std: FloatArray) -> None:
+        self._centre, self._std, self._started = centre, np.fmax(std, self._least_std), True
+
+    def add_curves(self, values: FloatArray, masses: FloatArray) -> None:
+        """Spread masses[k] evenly between rows k and k + 1 of (points, outputs) values."""
+        if self._counts.dtype != float:
+            self._counts = self._counts.astype(float)
+        curves = np.ascontiguousarray(values.T)
+        _spread_over_bins(curves, masses, self._centre, self._gain, self._counts, self._range)
+
+    def fork(self) -> Self:
+        fork = type(self)(self._least_std)
+        fork.centre_on(self._centre, self._std)
+        return fork
+
+    def merge(self, later: Self) -> None:
+        self._counts += later._counts
+        self._range[0] = np.minimum(self._range[0], later._range[0])
+        self._range[1] = np.maximum(self._range[1], later._range[1])
+
+    @property
+    def _gain(self) -> FloatArray:
+        return 1 / (_SCALE_IN_STD * self._std)
 
     def distributions(self, columns: slice | IntArray = slice(None)) -> "Empirical":
         warped = np.linspace(-1, 1, _BINS + 1).clip(1e-9 - 1, 1 - 1e-9)
@@ -70,7 +96,13 @@ class Empirical(Tabulated):
         return (self.cdf(np.add(value, step)) - self.cdf(np.subtract(value, step))) / (2 * step)
 
     def quantile(self, probability: ArrayLike) -> FloatArray:
-        return np.clip(super().quantile(probability), self._ends[0], self._ends[1])
+        inside = np.clip(super().quantile(probability), self._ends[0], self._ends[1])
+        return np.where(self._ends[0] <= self._ends[1], inside, np.nan)
+
+
+@inlined
+def _place(u: float) -> float:
+    return min((u / (1 + abs(u)) + 1) * (_BINS / 2), _BINS - 1e-6)
 
 
 @compiled
@@ -83,6 +115,33 @@ def _add_to_bins(
                 value = values[scenario, output]
                 u = (value - centre[output]) * gain[output]
                 if np.isfinite(u):
-                    counts[output, min(int((u / (1 + abs(u)) + 1) * (_BINS / 2)), _BINS - 1)] += 1
+                    counts[output, np.uint32(_place(u))] += 1
                     ends[0, output] = min(ends[0, output], value)
                     ends[1, output] = max(ends[1, output], value)
+
+
+@compiled
+def _spread_over_bins(
+    curves: FloatArray,
+    masses: FloatArray,
+    centre: FloatArray,
+    gain: FloatArray,
+    counts: FloatArray,
+    ends: FloatArray,
+) -> None:
+    for output in range(centre.size):
+        if not np.isfinite(curves[output, 0] * gain[output] + centre[output]):
+            continue
+        here = 0.0
+        for point in range(curves.shape[1]):
+            value = curves[output, point]
+            ends[0, output], ends[1, output] = (
+                min(ends[0, output], value),
+                max(ends[1, output], value),
+            )
+            before, here = here, _place((value - centre[output]) * gain[output])
+            if point:
+                left, right = min(before, here), max(before, here) + 1e-9
+                density = masses[point - 1] / (right - left)
+                for index in range(np.uint32(left), np.uint32(right) + 1):
+                    counts[output, index] += density * (min(right, index + 1) - max(left, index))

@@ -75,6 +75,7 @@ class PointScheme:
         `raw_moments` sums moments as published, which is wrong from the fourth on. If the scheme
         `linearises`, the meter must be one for small changes.
         """
+        raw_moments &= not self.linearises
         parts = ordered_map(
             lambda chunk: self._solve(meter, chunk, orders, raw_moments), self._chunks, threads
         )
@@ -87,6 +88,20 @@ class PointScheme:
         cumulants[0] += centre
         reliable = min(orders, self._scheme.series_orders)
         return Estimate(meter.outputs, cumulants, reliable, self.load_flows, unsolved)
+
+    @cached_property
+    def inputs(self) -> FloatArray:
+        """Every point's inputs at once, for callers that solve them on their own."""
+        return np.concatenate([chunk.inputs.toarray() for chunk in self._chunks])
+
+    def series_cumulants(self, values: FloatArray) -> FloatArray:
+        """The cumulants for Cornish-Fisher, from (points, outputs) values at `inputs`."""
+        orders = min(self._scheme.series_orders, 5)
+        parts = np.split(values, np.cumsum([chunk.inputs.shape[0] for chunk in self._chunks])[:-1])
+        pairs = zip(self._chunks, parts, strict=True)
+        cumulants = np.sum([self._sum(chunk, part, orders, False) for chunk, part in pairs], axis=0)
+        cumulants[0] += values[0]
+        return cumulants
 
     def _chunk(self, part: slice, rules: list[Quadrature], cumulants: FloatArray) -> _Chunk:
         factors, own = self._model.factors[part], rules[part]
@@ -113,12 +128,28 @@ class PointScheme:
     ) -> tuple[FloatArray, FloatArray, int]:
         flows = meter.read(chunk.inputs.toarray())
         flows.values[:, squared_columns(meter.outputs)] **= 2
-        total, moments, cumulants = np.zeros((3, orders, len(meter.outputs)))
-        slope, term = np.zeros((2, len(meter.outputs)))
-        matched = orders if raw else min(self._scheme.matched, orders)
-        for_kernel = chunk.start, chunk.deviation, chunk.weight, chunk.cumulants
-        add_factors(flows.values, *for_kernel, matched, raw, total, moments, cumulants, slope, term)
+        total = self._sum(chunk, flows.values, orders, raw)
         return flows.values[0].copy(), total, int(np.count_nonzero(flows.status[1:]))
+
+    def _sum(self, chunk: _Chunk, values: FloatArray, orders: int, raw: bool) -> FloatArray:
+        total, moments, cumulants = np.zeros((3, orders, values.shape[1]))
+        slope, term = np.zeros((2, values.shape[1]))
+        matched = orders if raw else min(self._scheme.matched, orders)
+        add_factors(
+            values,
+            chunk.start,
+            chunk.deviation,
+            chunk.weight,
+            chunk.cumulants,
+            matched,
+            raw,
+            total,
+            moments,
+            cumulants,
+            slope,
+            term,
+        )
+        return total
 
 
 def input_sizes_pu(model: UncertaintyModel) -> FloatArray:

@@ -1,67 +1,136 @@
 """Sampling in chunks, so that the scenarios are never all in memory."""
 
-from collections.abc import Callable, Iterable
-from typing import Protocol
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.designs import design
+from plf_core.outages.states import INTACT, Outages, State
 from plf_core.parallel import ordered_map
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.meter import Meter
 from plf_core.uncertainty.model import UncertaintyModel
 
 _BUS_SOLUTIONS_PER_CHUNK = 2**18
+_CHUNKS_PER_SHARD = 16
+
+# Like `map`, in order, but possibly on other machines.
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Meters = Callable[[State], Meter]
+
+
+class Chunk(NamedTuple):
+    first: int
+    size: int
+    state: State
 
 
 class Tally(Protocol):
-    def add(self, flows: Flows, first_scenario: int) -> None:
-        """Take in the next chunk."""
+    """Adding chunks to forks and merging those in order must equal adding them directly."""
+
+    def add(self, flows: Flows, chunk: Chunk) -> None: ...
+
+    def fork(self) -> Self:
+        """An empty tally of the same kind, for later chunks."""
+
+    def merge(self, later: Any) -> None: ...
 
 
 class Sample:
-    """Scenarios that can be drawn again at will."""
+    """Independent scenarios that can be drawn again at will, sorted by their outage state."""
 
     def __init__(
-        self, model: UncertaintyModel, size: int, rng: np.random.Generator, method: str = "mc"
+        self,
+        model: UncertaintyModel,
+        size: int,
+        rng: np.random.Generator,
+        method: str = "mc",
+        outages: Outages | None = None,
     ) -> None:
         self.size = size
         self._model, self._design = model, design(method, size, len(model.inputs), rng)
+        self._states = [(INTACT, size)] if outages is None else outages.draw(size, rng)
         groups = _BUS_SOLUTIONS_PER_CHUNK // len(model.mean_network.buses) // 64
         self._chunk_size = 64 * max(groups, 1)
 
+    def chunks(self) -> Iterator[Chunk]:
+        first = 0
+        for state, count in self._states:
+            for done in range(0, count, self._chunk_size):
+                yield Chunk(first + done, min(self._chunk_size, count - done), state)
+            first += count
+
     def sweep(
         self,
-        meter: Meter,
-        tallies: Iterable[Tally],
+        meters: Meters,
+        tallies: Sequence[Tally],
         threads: int,
-        on_chunk: Callable[[int], bool | None] = lambda done: None,
+        on_progress: Callable[[int], None] = lambda done: None,
+        enough: Callable[[], bool] = lambda: False,
+        spread: Spread | None = None,
     ) -> None:
-        """Solve the scenarios, until `on_chunk` returns True.
-
-        Chunks reach the tallies in order, whatever `threads` is.
+        """Solve the scenarios, or as many as are `enough`. Neither `threads` nor `spread` matters
+        to the result.
         """
-        starts = range(0, self.size, self._chunk_size)
-        solved = ordered_map(lambda first: meter.read(self._chunk(first)), starts, threads)
-        for first, flows in zip(starts, solved, strict=True):
+        shards = self._shards()
+        local = (
+            itertools.islice(shards, 1) if spread else shards
+        )  # tallies centre on their first chunk
+        chunks = ((chunk, chunk is shard[-1]) for shard in local for chunk in shard)
+        for chunk, ends_shard, flows in ordered_map(
+            lambda job: (*job, self._solve(meters, job[0])), chunks, threads
+        ):
             for tally in tallies:
-                tally.add(flows, first)
-            if on_chunk(first + flows.status.size):
+                tally.add(flows, chunk)
+            on_progress(chunk.first + chunk.size)
+            if ends_shard and enough():
                 return
+        if spread is not None:
+            blanks = [tally.fork() for tally in tallies]
+            for done, forks in spread(partial(self._tally_shard, meters, blanks), shards):
+                for tally, fork in zip(tallies, forks, strict=True):
+                    tally.merge(fork)
+                on_progress(done)
+                if enough():
+                    return
 
-    def scenarios(self, numbers: IntArray, threads: int) -> FloatArray:
-        """The inputs of these scenarios, which must be in ascending order."""
-        starts = numbers - numbers % self._chunk_size
+    def scenarios(self, numbers: IntArray, threads: int) -> tuple[list[State], FloatArray]:
+        """The state and the inputs of each of these scenarios, which must be in ascending order."""
 
-        def pick(first: int) -> FloatArray:
-            return self._model.at_scores(self._scores(first)[numbers[starts == first] - first])
+        def offsets(chunk: Chunk) -> IntArray:
+            first, stop = np.searchsorted(numbers, [chunk.first, chunk.first + chunk.size])
+            return numbers[first:stop] - chunk.first
 
+        def pick(chunk: Chunk) -> FloatArray:
+            wanted = offsets(chunk)
+            return self._model.at_scores(self._design.scores(chunk.first, wanted[-1] + 1)[wanted])
+
+        chunks = [chunk for chunk in self.chunks() if offsets(chunk).size]
         nothing = np.zeros((0, len(self._model.inputs)))
-        return np.concatenate([nothing, *ordered_map(pick, np.unique(starts).tolist(), threads)])
+        states = [chunk.state for chunk in chunks for _ in offsets(chunk)]
+        return states, np.concatenate([nothing, *ordered_map(pick, chunks, threads)])
 
-    def _scores(self, first: int) -> FloatArray:
-        return self._design.scores(first, min(self._chunk_size, self.size - first))
+    def _shards(self) -> Iterator[list[Chunk]]:
+        """The first shard is one chunk, so that a sweep can stop or spread out early."""
+        chunks, size = self.chunks(), 1
+        while shard := list(itertools.islice(chunks, size)):
+            yield shard
+            size = min(2 * size, _CHUNKS_PER_SHARD)
 
-    def _chunk(self, first: int) -> FloatArray:
-        return self._model.at_scores(self._scores(first))
+    def _solve(self, meters: Meters, chunk: Chunk) -> Flows:
+        inputs = self._model.at_scores(self._design.scores(chunk.first, chunk.size))
+        return meters(chunk.state).read(inputs)
+
+    def _tally_shard(
+        self, meters: Meters, blanks: list[Tally], shard: list[Chunk]
+    ) -> tuple[int, list[Tally]]:
+        forks = [blank.fork() for blank in blanks]
+        for chunk in shard:
+            flows = self._solve(meters, chunk)
+            for fork in forks:
+                fork.add(flows, chunk)
+        return shard[-1].first + shard[-1].size, forks

@@ -1,11 +1,13 @@
 """The most extreme scenarios of each output in a sample."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
+from plf_core.methods.sample import Chunk
 from plf_core.powerflow.flows import Flows
 
 
@@ -29,11 +31,28 @@ class TailTally:
         self.solved = 0
         self.unsolved_scenarios: list[int] = []  # the first `depth` of them
 
-    def add(self, flows: Flows, first_scenario: int) -> None:
-        failed = first_scenario + np.flatnonzero(flows.status)
-        self.solved += flows.status.size - failed.size
-        self.unsolved_scenarios += failed[: self._depth - len(self.unsolved_scenarios)].tolist()
-        _keep_extremes(flows.values, first_scenario, self._keys, self._scenarios, self._thresholds)
+    def add(self, flows: Flows, chunk: Chunk) -> None:
+        failed = chunk.first + np.flatnonzero(flows.status)
+        self._note_unsolved(flows.status.size - failed.size, failed.tolist())
+        _keep_extremes(flows.values, chunk.first, self._keys, self._scenarios, self._thresholds)
+
+    def fork(self) -> Self:
+        return type(self)(self._thresholds.shape[1], self._depth)
+
+    def merge(self, later: Self) -> None:
+        self._note_unsolved(later.solved, later.unsolved_scenarios)
+        keys, scenarios = (
+            np.concatenate(pair, axis=2)
+            for pair in ((self._keys, later._keys), (self._scenarios, later._scenarios))
+        )
+        kept = np.lexsort((-scenarios, keys))[..., -self._depth :]  # ascending order is a heap
+        self._keys = np.take_along_axis(keys, kept, axis=2)
+        self._scenarios = np.take_along_axis(scenarios, kept, axis=2)
+        self._thresholds = self._keys[..., 0].copy()
+
+    def _note_unsolved(self, solved: int, failed: list[int]) -> None:
+        self.solved += solved
+        self.unsolved_scenarios += failed[: self._depth - len(self.unsolved_scenarios)]
 
     @property
     def lowest(self) -> Tail:
@@ -54,7 +73,7 @@ class TailTally:
         return low, high
 
     def _sorted(self, side: int, sign: float) -> Tail:
-        order = np.argsort(-self._keys[side], axis=1, kind="stable")
+        order = np.lexsort((self._scenarios[side], -self._keys[side]))
         scenarios = np.take_along_axis(self._scenarios[side], order, axis=1)
         values = sign * np.take_along_axis(self._keys[side], order, axis=1)
         return Tail(np.where(scenarios < 0, np.nan, values), scenarios)
@@ -77,7 +96,11 @@ def _keep_extremes(
 def _replace_top(keys: FloatArray, scenarios: IntArray, key: float, scenario: int) -> None:
     place, child = 0, 1
     while child < keys.size:
-        if child + 1 < keys.size and keys[child + 1] < keys[child]:
+        # Of equal values the earliest scenario stays, however the sample is cut up.
+        if child + 1 < keys.size and (keys[child + 1], -scenarios[child + 1]) < (
+            keys[child],
+            -scenarios[child],
+        ):
             child += 1
         if keys[child] >= key:
             break

@@ -1,31 +1,51 @@
 """Running moments and counts of a sample. A scenario with no solution never enters a mean."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled
 from plf_core.distributions.moments import Moments, cumulants_from_moments
+from plf_core.methods.sample import Chunk
 from plf_core.powerflow.flows import Flows
 
 
 class MomentTally:
-    """The first four moments of the solved scenarios."""
+    """The first four moments of each output, over the scenarios in which it has a value."""
 
     def __init__(self, outputs: int) -> None:
-        self.solved = 0
-        self._origin = np.full(outputs, np.nan)
-        self._sums = np.zeros((4, outputs))
+        self._origin: FloatArray | None = None
+        self._sums = np.zeros((5, outputs))  # of powers 0 to 4
+        self._unmerged: list[FloatArray] | None = None
 
-    def add(self, flows: Flows, first_scenario: int) -> None:
-        converged = flows.converged
-        if self.solved == 0 and converged.any():  # powers about a typical value lose no digits
-            self._origin = flows.values[converged.argmax()].copy()
-        self.solved += int(converged.sum())
-        _add_powers(flows.values, flows.status, self._origin, self._sums)
+    def add(self, flows: Flows, chunk: Chunk) -> None:
+        if self._origin is None:  # powers about a typical value lose no digits
+            self._origin = np.nan_to_num(flows.values[flows.converged.argmax()])
+        sums = np.zeros_like(self._sums)
+        _add_powers(flows.values, self._origin, sums)
+        if self._unmerged is None:
+            self._sums += sums
+        else:
+            self._unmerged.append(sums)
+
+    def fork(self) -> Self:
+        fork = copy.copy(self)
+        fork._unmerged = []
+        return fork
+
+    def merge(self, later: Self) -> None:
+        for sums in later._unmerged or ():
+            self._sums += sums
+
+    @property
+    def counts(self) -> FloatArray:
+        return np.where(self._sums[0] > 0, self._sums[0], np.nan)
 
     @property
     def moments(self) -> Moments:
-        cumulants = cumulants_from_moments(self._sums / (self.solved or np.nan))
+        cumulants = cumulants_from_moments(self._sums[1:] / self.counts)
         cumulants[0] += self._origin
         return Moments.from_cumulants(cumulants)
 
@@ -33,7 +53,7 @@ class MomentTally:
     def standard_errors(self) -> FloatArray:
         """Of the means and of the standard deviations, for independent scenarios."""
         found = self.moments
-        of_mean = found.std / np.sqrt(self.solved or np.nan)
+        of_mean = found.std / np.sqrt(self.counts)
         return np.array([of_mean, of_mean * np.sqrt(np.maximum(found.kurtosis - 1, 0)) / 2])
 
 
@@ -46,7 +66,7 @@ class ViolationTally:
         self.above = np.zeros(lower.size, dtype=np.int64)
         self.samples = self.unsolved = self.any_violation = 0
 
-    def add(self, flows: Flows, first_scenario: int) -> None:
+    def add(self, flows: Flows, chunk: Chunk) -> None:
         unsolved = int(np.count_nonzero(flows.status))
         self.samples += flows.status.size
         self.unsolved += unsolved
@@ -54,22 +74,34 @@ class ViolationTally:
             flows.values, self._lower, self._upper, self.below, self.above
         )
 
+    def fork(self) -> Self:
+        return type(self)(self._lower, self._upper)
+
+    def merge(self, later: Self) -> None:
+        self.below += later.below
+        self.above += later.above
+        self.samples += later.samples
+        self.unsolved += later.unsolved
+        self.any_violation += later.any_violation
+
     @property
     def violations(self) -> IntArray:
         return self.below + self.above + self.unsolved
 
 
 @compiled
-def _add_powers(values: FloatArray, status: IntArray, origin: FloatArray, sums: FloatArray) -> None:
-    for scenario in range(status.size):
-        if status[scenario] == 0:
-            for output in range(origin.size):
-                deviation = values[scenario, output] - origin[output]
-                square = deviation * deviation
-                sums[0, output] += deviation
-                sums[1, output] += square
-                sums[2, output] += square * deviation
-                sums[3, output] += square * square
+def _add_powers(values: FloatArray, origin: FloatArray, sums: FloatArray) -> None:
+    for scenario in range(values.shape[0]):
+        for output in range(origin.size):
+            deviation = values[scenario, output] - origin[output]
+            known = deviation == deviation
+            deviation = deviation if known else 0.0
+            square = deviation * deviation
+            sums[0, output] += known
+            sums[1, output] += deviation
+            sums[2, output] += square
+            sums[3, output] += square * deviation
+            sums[4, output] += square * square
 
 
 @compiled

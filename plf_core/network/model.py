@@ -1,9 +1,9 @@
 """A whole grid."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,6 +91,16 @@ class Network:
             branches=replace(self.branches, tap_ratio=tap_ratio),
             generators=units if vm_set_pu is None else replace(units, vm_set_pu=vm_set_pu),
         )
+
+    def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
+        """A copy with these 0-based rows out of service."""
+        changes: dict[str, Any] = {}
+        for name, rows in (("branches", branch_rows), ("generators", generator_rows)):
+            if len(rows):
+                in_service = getattr(self, name).in_service.copy()
+                in_service[list(rows)] = False
+                changes[name] = replace(getattr(self, name), in_service=in_service)
+        return replace(self, **changes)
 
     @cached_property
     def _rows_by_number(self) -> IntArray:

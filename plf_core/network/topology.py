@@ -85,12 +85,15 @@ def analyse_topology(network: Network) -> Topology:
 def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -> list[str]:
     """Give each island one reference, in place, or mark it dead."""
     sources = np.flatnonzero((bus_type == BusType.PV) | (bus_type == BusType.REFERENCE))
+    declared, marked = bus_type == BusType.REFERENCE, network.buses.type == BusType.REFERENCE
+    if marked.any():  # a generator that is cut off from every reference bus trips
+        bus_type[~np.isin(island, island[marked])] = BusType.ISOLATED
+        sources = sources[bus_type[sources] != BusType.ISOLATED]
     if sources.size == 0:
         raise InputError(
-            "no bus of type 2 or 3 has a generator in service; "
-            "give the reference bus type 3 and a generator with status 1"
+            "the reference bus has no generator in service, nor a link to one; "
+            "give it type 3 and a generator with status 1"
         )
-    declared = bus_type == BusType.REFERENCE
     by_priority = sources[np.argsort(~declared[sources], kind="stable")]
     references = by_priority[np.unique(island[by_priority], return_index=True)[1]]
     bus_type[sources] = BusType.PV
@@ -134,8 +137,8 @@ def _dead_notes(network: Network, live: BoolArray) -> list[str]:
     if live.all():
         return []
     return [
-        f"No generator supplies bus {listing(network.buses.number[~live])}: there is no voltage "
-        f"there, and {network.buses.p_load_mw[~live].sum():g} MW of load is lost."
+        f"No reference bus supplies bus {listing(network.buses.number[~live])}: there is no "
+        f"voltage there, and {network.buses.p_load_mw[~live].sum():g} MW of load is lost."
     ]
 
 

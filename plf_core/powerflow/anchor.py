@@ -19,15 +19,19 @@ from plf_core.powerflow.wiring import build_wiring
 _LARGEST_SOUND_FACTOR = 1e8  # beyond this, a pivot was lost to cancellation
 
 
-def empty_batch(inputs: FloatArray, more_inputs: FloatArray, outputs: int) -> Batch:
-    """Inputs with room for their results. Read-only views keep the kernel to one compiled form."""
+def empty_batch(
+    inputs: FloatArray, more_inputs: FloatArray, outputs: int, crossed: bool = False
+) -> Batch:
+    """Inputs with room for their results. If `crossed`, all pairs of their rows are solved."""
     first, second = (
         np.ascontiguousarray(part, dtype=float).view() for part in (inputs, more_inputs)
     )
-    first.flags.writeable = second.flags.writeable = False
-    count = len(inputs)
+    first.flags.writeable = second.flags.writeable = False  # one compiled form serves all callers
+    count = len(inputs) * (len(more_inputs) if crossed else 1)
+    numbers = np.arange(count, dtype=np.uint32)
+    more_rows, rows = np.divmod(numbers, max(len(inputs), 1)) if crossed else (numbers, numbers)
     status, iterations = np.empty(count, dtype=np.int8), np.empty(count, dtype=np.int32)
-    return Batch(first, second, np.empty((count, outputs)), status, iterations)
+    return Batch(first, second, rows, more_rows, np.empty((count, outputs)), status, iterations)
 
 
 def find_anchor(circuit: Circuit, hint: Anchor | None = None) -> tuple[Anchor, bool]:

@@ -1,5 +1,6 @@
 """A Network in the kernel's terms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -26,13 +27,22 @@ class Circuit:
     position: IntArray  # of each case row in the elimination order
     branch_admittance: ComplexArray
     branch_entries: IntArray  # (branches, 4): where each one's admittances add up
+    options: tuple[bool, float]
 
     @classmethod
     def of(
-        cls, network: Network, equipment: Equipment, enforce_q_limits: bool, tolerance_pu: float
+        cls,
+        network: Network,
+        equipment: Equipment,
+        enforce_q_limits: bool,
+        tolerance_pu: float,
+        like: "Circuit | None" = None,
     ) -> Self:
         topology = analyse_topology(network)
-        pattern = build_pattern(topology)
+        same_buses = like is not None and np.array_equal(
+            like.topology.live_buses, topology.live_buses
+        )
+        pattern = like.pattern if like and same_buses else build_pattern(topology)
         order = pattern.case_row
         position = positions(order, len(network.buses))
         # A dead branch adds its zeros to the first entry.
@@ -57,7 +67,17 @@ class Circuit:
             per_mva=1 / network.base_mva,
             tolerance=_reachable(tolerance_pu, admittance),
         )
-        return cls(network, topology, pattern, grid, ledger, position, branch_admittance, entries)
+        return cls(
+            network,
+            topology,
+            pattern,
+            grid,
+            ledger,
+            position,
+            branch_admittance,
+            entries,
+            (enforce_q_limits, tolerance_pu),
+        )
 
     def with_controls(
         self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None
@@ -75,6 +95,11 @@ class Circuit:
         return replace(
             self, network=network, topology=topology, grid=grid, branch_admittance=by_branch
         )
+
+    def without(self, branches: Sequence[int], generators: Sequence[int]) -> "Circuit":
+        """The circuit after an outage. It keeps the pattern unless a bus loses its supply."""
+        network = self.network.without(branches, generators)
+        return self.of(network, self.ledger.equipment, *self.options, like=self)
 
     def for_small_changes(self) -> Self:
         """No bus switches, and the tolerance is as tight as rounding allows."""

@@ -18,6 +18,9 @@ class Target(IntEnum):
     GENERATOR = 2  # generator; MW
     SET_POINT = 3  # bus; p.u.
     ADMITTANCE = 4  # branch; share of its series admittance
+    SHUNT = 5  # bus; Mvar
+    INVERSE_TAP = 6  # branch; 1 / ratio
+    INVERSE_TAP_SQUARED = 7  # branch; 1 / ratio^2
 
 
 class Effect(NamedTuple):
@@ -48,6 +51,15 @@ class Drives:
         """The inputs are every bus's P, then every bus's Q."""
         rows, gain = np.tile(np.arange(buses), 2), np.repeat([1, 1j], buses)
         return cls(np.arange(2 * buses), np.full(2 * buses, Target.LOAD), rows, gain, True)
+
+    def joined(self, other: Self, first_source: int = 0) -> Self:
+        """Both sets of entries, with the other's inputs numbered from `first_source`."""
+        return type(self)(
+            np.r_[self.source, first_source + other.source],
+            np.r_[self.target, other.target],
+            np.r_[self.row, other.row],
+            np.r_[self.gain, other.gain],
+        )
 
     def sizes_pu(self, base_mva: float) -> FloatArray:
         """The size of each gain, with powers in per unit."""

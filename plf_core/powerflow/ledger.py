@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plf_core.arrays import ComplexArray, FloatArray, IntArray
+from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from plf_core.network.model import Network
 from plf_core.network.topology import Topology
 from plf_core.powerflow.equipment import Equipment
@@ -18,7 +18,7 @@ class Ledger:
         self, network: Network, topology: Topology, equipment: Equipment, position: IntArray
     ) -> None:
         self._network, self._topology = network, topology
-        self._equipment, self._position = equipment, position
+        self.equipment, self._position = equipment, position
         plants = equipment.plants
         self.first_unit = 2 * int(topology.live_buses.sum())
         self.first_plant = self.first_unit + len(network.generators)
@@ -40,7 +40,7 @@ class Ledger:
         return rows.view(float)
 
     def devices(self) -> Devices:
-        plants, base_mva = self._equipment.plants, self._network.base_mva
+        plants, base_mva = self.equipment.plants, self._network.base_mva
         live = self._topology.live_buses
         machines = {
             place: plant.machine.rated(plant.rated_mw / base_mva)
@@ -48,7 +48,8 @@ class Ledger:
             if plant.machine and live[plant.bus_row]
         }
         places = np.array(list(machines), dtype=int)
-        responses = np.array(self._equipment.responses, dtype=float).reshape(-1, 5)
+        responses = np.array(self.equipment.responses, dtype=float).reshape(-1, 5)
+        responses = responses[self._can_respond(responses[:, 0].astype(int))]
         units = responses[:, 0].astype(int)
         unit_bus, island = self._topology.generator_rows[units], self._topology.island
         return Devices(
@@ -62,9 +63,16 @@ class Ledger:
             balanced_buses=_indices(self._position[np.isin(island, island[unit_bus])]),
         )
 
+    def _can_respond(self, units: IntArray) -> BoolArray:
+        """After an outage: the units that still run, in the island of the first such one."""
+        topology = self._topology
+        running = topology.live_generators[units] & ~topology.slack_generators[units]
+        island = topology.island[topology.generator_rows[units]]
+        return running & np.isin(island, island[running][:1])
+
     def _rest(self) -> FloatArray:
         network, topology = self._network, self._topology
-        output_mva = np.array([plant.output_mva for plant in self._equipment.plants], dtype=complex)
+        output_mva = np.array([plant.output_mva for plant in self.equipment.plants], dtype=complex)
         output_pu = output_mva * topology.live_buses[self.plant_bus] / network.base_mva
         generation_mva = _fixed_generation(network, topology)
         np.add.at(generation_mva, self.plant_bus, output_mva)

@@ -17,7 +17,8 @@ from plf_core.powerflow.pivoting import iterate_with_pivoting
 from plf_core.powerflow.probing import build_probes
 from plf_core.powerflow.wiring import build_wiring, with_admittances
 
-_BUS_SOLUTIONS_PER_JOB = 200_000  # a few milliseconds: enough to outweigh starting a job
+_LEAST_JOB = 50_000  # bus solutions: about a millisecond, which outweighs starting a job
+_JOBS_PER_THREAD = 4
 
 
 class Meter:
@@ -40,7 +41,7 @@ class Meter:
         self._anchor, self._needs_pivoting = anchor, needs_pivoting
         self._probes, term_branch = build_probes(circuit, outputs)
         self._wiring = build_wiring(circuit, drives)
-        self._admittances_vary = bool((drives.target == Target.ADMITTANCE).any())
+        self._admittances_vary = bool((drives.target >= Target.ADMITTANCE).any())
         if self._admittances_vary:
             self._wiring = with_admittances(
                 self._wiring, circuit, drives, outputs, self._probes, term_branch
@@ -52,16 +53,29 @@ class Meter:
     ) -> Flows:
         """Solve (scenarios, inputs) values, whose columns may continue in `more_inputs`."""
         rest = inputs[:, :0] if more_inputs is None else more_inputs
-        if len(rest) != len(inputs) or inputs.shape[1] + rest.shape[1] < self._inputs_needed:
-            raise InputError(f"the inputs do not fit; give (scenarios, {self._inputs_needed})")
-        batch = empty_batch(inputs, rest, len(self.outputs))
-        size = WIDTH * max(_BUS_SOLUTIONS_PER_JOB // (self._grid.kind.size * WIDTH), 16)
-        if threads == 1 or len(inputs) <= size:
+        if len(rest) != len(inputs):
+            raise InputError("the two parts of the inputs differ in length; make them agree")
+        return self._run(empty_batch(inputs, rest, len(self.outputs)), threads)
+
+    def read_crossed(self, inputs: FloatArray, more_inputs: FloatArray) -> Flows:
+        """Solve all of `inputs` with the first row of `more_inputs`, then with the second, ..."""
+        return self._run(empty_batch(inputs, more_inputs, len(self.outputs), crossed=True), 1)
+
+    def _run(self, batch: Batch, threads: int) -> Flows:
+        if batch.inputs.shape[1] + batch.more_inputs.shape[1] < self._inputs_needed:
+            raise InputError(f"there are too few inputs; give (scenarios, {self._inputs_needed})")
+        scenarios = batch.status.size
+        groups = -(-scenarios // WIDTH)
+        jobs = min(
+            threads * _JOBS_PER_THREAD, groups, scenarios * self._grid.kind.size // _LEAST_JOB
+        )
+        if threads == 1 or jobs < 2:
             self._solve(batch)
         else:
-            starts = range(0, len(inputs), size)
+            size = WIDTH * -(-groups // jobs)
             parts = (
-                Batch._make(array[first : first + size] for array in batch) for first in starts
+                Batch._make([*batch[:2], *(array[first : first + size] for array in batch[2:])])
+                for first in range(0, scenarios, size)
             )
             list(ordered_map(self._solve, parts, threads))
         _refuse_missing_inputs(batch)
@@ -88,6 +102,6 @@ class Meter:
 def _refuse_missing_inputs(batch: Batch) -> None:
     """A NaN load is bad input, not a collapse. Looking only at failed scenarios costs nothing."""
     failed = np.flatnonzero(batch.status)
-    for inputs in (batch.inputs, batch.more_inputs):
-        if (missing := failed[~np.isfinite(inputs[failed]).all(axis=1)]).size:
+    for inputs, rows in ((batch.inputs, batch.input_row), (batch.more_inputs, batch.more_row)):
+        if (missing := failed[~np.isfinite(inputs[rows[failed]]).all(axis=1)]).size:
             raise InputError(f"scenario {missing[0]} has a NaN or infinite load; give finite ones")

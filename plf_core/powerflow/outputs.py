@@ -32,6 +32,7 @@ QUANTITIES = {
     "loss_mw": "system",
     "loss_mvar": "system",
     "l_index_max": "system",
+    "voltage_deviation_pu": "system",
 }
 
 

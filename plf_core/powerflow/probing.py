@@ -15,7 +15,12 @@ from plf_core.powerflow.ordering import admittance_rows
 from plf_core.powerflow.outputs import QUANTITIES, Outputs
 
 _BUS_CODES = {"vm_pu": codes.VM, "va_degree": codes.VA, "l_index": codes.L_INDEX}
-_SYSTEM_CODES = {"loss_mw": codes.P_LOSS, "loss_mvar": codes.Q_LOSS, "l_index_max": codes.L_INDEX}
+_SYSTEM_CODES = {
+    "loss_mw": codes.P_LOSS,
+    "loss_mvar": codes.Q_LOSS,
+    "l_index_max": codes.L_INDEX,
+    "voltage_deviation_pu": codes.DEVIATION,
+}
 
 
 class _Group(NamedTuple):

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal, Self, get_args
 
 import numpy as np
@@ -75,6 +75,21 @@ class PowerFlow:
         changed = copy.copy(self)
         changed._circuit = self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu)
         changed._anchor, changed._needs_pivoting = find_anchor(changed._circuit, self._anchor)
+        return changed
+
+    def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
+        """The load flow of `network.without(...)`, with its own islands and bus types."""
+        changed = copy.copy(self)
+        changed._circuit = circuit = self._circuit.without(branch_rows, generator_rows)
+        hint = (
+            self._anchor._replace(at_limit=0 * self._anchor.at_limit)
+            if len(generator_rows)
+            else self._anchor
+        )
+        same_order = circuit.pattern is self._circuit.pattern
+        changed._anchor, changed._needs_pivoting = find_anchor(
+            circuit, hint if same_order else None
+        )
         return changed
 
     def solve(

@@ -38,20 +38,36 @@ def with_admittances(
     term_branch: IntArray,
 ) -> Wiring:
     """Extend the table by the admittances and the probes' terms, which both follow a branch."""
-    branches, admittance = circuit.network.branches, circuit.grid.admittance
+    branches, admittance, first = (
+        circuit.network.branches,
+        circuit.grid.admittance,
+        wiring.rest.size,
+    )
     bare = replace(branches, b_pu=np.zeros(len(branches)))
-    series = branch_admittances(bare, circuit.topology.live_branches, branches.tap_ratio)
-    series_terms = build_probes(replace(circuit, branch_admittance=series), outputs)[0].terms
-    terms = np.flatnonzero((term_branch >= 0) & np.isfinite(series_terms))
-    owners = np.r_[np.repeat(np.arange(len(branches)), 8), term_branch[terms]]
-    rows = np.r_[(2 * circuit.branch_entries[..., None] + [0, 1]).ravel(), admittance.size + terms]
-    slopes = np.r_[series.view(float).ravel(), series_terms[terms]]
-    by_branch = csr_array((slopes, (owners, wiring.rest.size + rows)))
-    source, branch, gain = drives.onto(Target.ADMITTANCE)
-    driven = by_branch[branch].tocoo()
-    wires = source[driven.row], driven.col, gain.real[driven.row] * driven.data
-    rest = np.concatenate([wiring.rest, admittance, probes.terms])
-    return _joined(rest, [(wiring.source, wiring.target, wiring.gain), wires])
+    whole, ratio = circuit.branch_admittance, branches.tap_ratio[:, None]
+    stamps = {
+        Target.ADMITTANCE: branch_admittances(bare, circuit.topology.live_branches, ratio[:, 0]),
+        Target.INVERSE_TAP: whole * [0, 1, 1, 0] * ratio,
+        Target.INVERSE_TAP_SQUARED: whole * [1, 0, 0, 0] * ratio**2,
+    }
+    wires = [(wiring.source, wiring.target, wiring.gain)]
+    for target, stamp in stamps.items():
+        source, branch, gain = drives.onto(target)
+        term_slopes = build_probes(replace(circuit, branch_admittance=stamp), outputs)[0].terms
+        terms = np.flatnonzero((term_branch >= 0) & np.isfinite(term_slopes))
+        owners = np.r_[np.repeat(np.arange(len(branches)), 8), term_branch[terms]]
+        rows = np.r_[
+            (2 * circuit.branch_entries[..., None] + [0, 1]).ravel(), admittance.size + terms
+        ]
+        slopes = np.r_[stamp.view(float).ravel(), term_slopes[terms]]
+        driven = csr_array((slopes, (owners, first + rows)))[branch].tocoo()
+        wires.append((source[driven.row], driven.col, gain.real[driven.row] * driven.data))
+    source, bus, gain = drives.onto(Target.SHUNT)
+    susceptance = first + 2 * circuit.pattern.y_start[circuit.position[bus]].astype(int) + 1
+    wires.append(
+        (source, susceptance, gain.real * circuit.topology.live_buses[bus] * circuit.grid.per_mva)
+    )
+    return _joined(np.concatenate([wiring.rest, admittance, probes.terms]), wires)
 
 
 def _injection_wires(circuit: Circuit, drives: Drives) -> Iterator[_Wires]:

@@ -84,6 +84,9 @@ class StandardNormal(Marginal):
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    def __reduce__(self) -> str:
+        return "STANDARD_NORMAL"  # it stays the one instance in another process
+
 
 STANDARD_NORMAL = StandardNormal()
 

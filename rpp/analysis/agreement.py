@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plf_core import Flows
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.distributions.base import Distributions
 from plf_core.distributions.binomial import lower_bound, upper_bound
 from plf_core.distributions.moments import Moments
+from plf_core.methods.sample import Tally
 from plf_core.methods.tallies import MomentTally, ViolationTally
 
 _CONFIDENCE = 0.9999  # thousands of outputs are tested, and few should be flagged by chance
+_RISK_CONFIDENCE = 0.999  # a violation probability gets no tolerance beyond the noise
 _STANDARD_ERRORS = 4.0
 _MEAN_TOLERANCE_IN_STD, _STD_TOLERANCE = 0.1, 0.05
 CHECKED_TAIL = 1e-3  # the thinnest tail that a small sample can judge
@@ -38,19 +39,21 @@ class AgreementTally:
         self._reaching = ViolationTally(low + resolution, high - resolution)
         self.violations = ViolationTally(*bounds)
 
-    def add(self, flows: Flows, first_scenario: int) -> None:
-        for tally in (self._moments, self._beyond, self._reaching, self.violations):
-            tally.add(flows, first_scenario)
+        self.tallies: list[Tally] = [self._moments, self._beyond, self._reaching, self.violations]
 
     def disagreements(self) -> dict[str, BoolArray]:
         """For each figure, the outputs where the gap is both large and more than noise."""
-        solved = max(self._moments.solved, 1)
+        solved = max(self.violations.samples - self.violations.unsolved, 1)
         mean, std = self._moment_gaps(self._claims.moments, self._moments.moments, solved)
         beyond, reaching = self._beyond, self._reaching
         tails = _exceeds(np.maximum(beyond.below, beyond.above), solved, CHECKED_TAIL)
         tails |= _falls_short(np.minimum(reaching.below, reaching.above), solved, CHECKED_TAIL)
-        counted = self.violations.violations, self.violations.samples, self._claims.outside
-        risk = (_exceeds(*counted) | _falls_short(*counted)) & np.isfinite(self._bounds).any(axis=0)
+        counts, samples = self.violations.violations, self.violations.samples
+        least, most = (
+            bound(counts, samples, _RISK_CONFIDENCE) for bound in (lower_bound, upper_bound)
+        )
+        risk = (self._claims.outside < least) | (self._claims.outside > most)
+        risk &= np.isfinite(self._bounds).any(axis=0)
         return {"mean": mean, "std": std, "tails": tails, "violation_probability": risk}
 
     def _moment_gaps(self, fast: Moments, sampled: Moments, solved: int) -> list[BoolArray]:

@@ -13,7 +13,8 @@ from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
 from plf_core.powerflow.outputs import QUANTITIES
 from plf_core.powerflow.solver import QLimits
-from rpp.report.files import Result, csv_text
+from rpp.records.recipe import Recipe
+from rpp.report.files import Result
 from rpp.report.pf_summary import pf_summary
 from rpp.report.summary import Summary
 
@@ -54,9 +55,11 @@ class PfResult(Result):
         names = ("q_limits", "converged", "reason", "load_mw", "lost_load_mw", "loss_mw")
         return {"command": "pf", "case": self.case.name, **{n: getattr(self, n) for n in names}}
 
-    def _files(self) -> dict[str, str]:
-        tables = ("buses", "branches", "generators")
-        return {f"{name}.csv": csv_text(getattr(self, name)) for name in tables}
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"buses": self.buses, "branches": self.branches, "generators": self.generators}
+
+    def _recipe(self) -> Recipe:
+        return Recipe("pf", {"q_limits": self.q_limits}, [(None, self.case)])
 
     def _summary(self) -> Summary:
         return pf_summary(self)

@@ -1,7 +1,7 @@
 """The outputs that a probabilistic load flow reports, and its table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,10 +14,10 @@ from plf_core.distributions.moments import Moments
 from plf_core.methods.tallies import ViolationTally
 from plf_core.network.tables import BusType
 from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution
-from rpp.study.setup import Setup
+from rpp.study.setup import Runtime, Setup
 
 QUANTILES = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
-_ON_REQUEST = ("p_to_mw", "q_to_mvar")
+_ON_REQUEST = ("p_to_mw", "q_to_mvar", "voltage_deviation_pu")
 _OUTPUTS_PER_BLOCK = 2048
 
 
@@ -43,6 +43,10 @@ class Sheet:
             for name, chosen in setup.limits.outputs.rows.items()
         ]
         return cls(setup, outputs, np.concatenate([np.zeros(0, dtype=int), *limited]))
+
+    def for_shipping(self) -> Self:
+        """A copy that can go to another process."""
+        return replace(self, setup=replace(self.setup, runtime=Runtime()))
 
     @cached_property
     def bounds(self) -> FloatArray:

@@ -1,25 +1,40 @@
 """Planning from a study to a verdict, and the verdict on a given plan."""
 
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from algorithms import Milp, Solver
-from algorithms.registry import SOLVERS
-from plf_core.arrays import FloatArray
-from plf_core.errors import InputError, suggestion
+from algorithms import Problem, SetupError, Solver, solver_named
+from algorithms.milp import Milp
+from algorithms.on_pymoo import Nsga2
+from algorithms.registry import name_of
+from plf_core.errors import InputError
+from rpp.planning.assessment import plan_result
+from rpp.planning.front import measured_front
 from rpp.planning.plan_file import read_plan
 from rpp.planning.problem import PlanningProblem
-from rpp.planning.result import PlanResult, SearchRecord, plan_result
+from rpp.planning.result import PlanResult, SearchRecord
 from rpp.planning.search import PlanSearch
 from rpp.progress import Progress
+from rpp.running import running
 from rpp.study.loading import as_study
 from rpp.study.schema import Study
-from rpp.study.setup import prepare, warn
+from rpp.study.setup import Runtime, warn
 from rpp.verification.verdict import Verdict, Verifier
 
 _MOST_SEARCHES = 3
+_GLANCE = 0.002  # the share of a verification's sample that an interrupted run still takes
+
+
+class PlanInterrupted(KeyboardInterrupt):
+    """Ctrl-C during `plan`. `result` holds the best plan so far, as unverified."""
+
+    def __init__(self, result: PlanResult) -> None:
+        super().__init__(result)
+        self.result = result
 
 
 def plan(
@@ -28,26 +43,60 @@ def plan(
     seed: int | None = None,
     *,
     threads: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> PlanResult:
-    """Choose capacitors and taps, and test the plan on fresh AC samples.
+    """Choose the study's controls, and test the plan on fresh AC samples.
 
-    `solver` and `seed` default to the study's. The result does not depend on `threads`.
+    `solver` and `seed` default to the study's. The result does not depend on where it runs.
     """
-    problem = PlanningProblem.of(prepare(as_study(study, seed), threads, progress))
-    name, chosen = _solver(solver or problem.options.solver)
-    notes = problem.controls.notes(problem.setup.flow.topology)
-    warn(notes)
-    search, verifier = PlanSearch(problem, chosen), Verifier(problem.setup, "plan verification")
+    with running(threads, progress, scheduler) as runtime:
+        chosen = None if solver is None else as_solver(solver)
+        problem = PlanningProblem.of(as_study(study, seed), runtime)
+        chosen = chosen or as_solver(problem.options.solver)
+        notes = problem.controls.notes()
+        warn(notes)
+        search = PlanSearch(problem, chosen)
+        try:
+            return _plan(problem, chosen, search, notes)
+        except SetupError as error:
+            raise InputError(f"{problem.study.place}: {error}") from None
+        except KeyboardInterrupt:
+            point = search.best_so_far
+            verdict = Verifier("interrupted").attempt(problem.under(point), _GLANCE)
+            remark = (
+                "The run was interrupted. This is the best plan so far; test it with rpp verify."
+            )
+            result = plan_result(
+                problem, point, verdict, "unverified", notes, _record(chosen, search)
+            )
+            raise PlanInterrupted(replace(result, reasons=(remark,), interrupted=True)) from None
+
+
+def _plan(
+    problem: PlanningProblem, solver: Solver, search: PlanSearch, notes: list[str]
+) -> PlanResult:
+    verifier = Verifier("plan verification")
     for caution in range(_MOST_SEARCHES):
         finding = search.find(caution)
-        point = finding.point if finding.passes else search.lessen_risk(finding).point
-        verdict = verifier.judge(problem.flow(point))
+        cut_short = search.cut_short and isinstance(solver, Milp)
+        point = search.best_so_far = (
+            finding.point if finding.passes else search.lessen_risk(finding).point
+        )
+        verdict = verifier.judge(problem.under(point))
         if verdict.holds or not finding.passes:
             break
-    status, remarks = _status(problem, chosen, point, verdict, ever_passed=caution > 0)
-    record = SearchRecord(name, search.rounds, search.evaluations)
-    return plan_result(problem, point, verdict, status, notes, record, remarks)
+    status, remarks = _status(problem, solver, verdict, caution > 0, cut_short)
+    if cut_short:
+        notes.append(
+            "The search used up its budget, so a better plan may exist: raise plan.budget."
+        )
+    result = plan_result(problem, point, verdict, status, notes, _record(solver, search), remarks)
+    return (
+        replace(result, front=measured_front(problem, search.fronts, point))
+        if isinstance(solver, Nsga2)
+        else result
+    )
 
 
 def verify(
@@ -56,39 +105,61 @@ def verify(
     seed: int | None = None,
     *,
     threads: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> PlanResult:
     """Test a plan (a result, a table like `PlanResult.plan`, or a CSV file) on new samples."""
-    problem = PlanningProblem.of(prepare(as_study(study, seed), threads, progress))
-    given = plan.plan if isinstance(plan, PlanResult) else plan
-    point, notes = read_plan(
-        given if isinstance(given, pd.DataFrame) else Path(given), problem.controls
-    )
-    warn(notes)
-    verdict = Verifier(problem.setup, "verification").judge(problem.flow(point))
-    return plan_result(
-        problem, point, verdict, "verified" if verdict.holds else "unverified", notes
-    )
+    with running(threads, progress, scheduler) as runtime:
+        problem = PlanningProblem.of(as_study(study, seed), runtime)
+        given = plan.plan if isinstance(plan, PlanResult) else plan
+        point, notes = read_plan(
+            given if isinstance(given, pd.DataFrame) else Path(given), problem.controls
+        )
+        warn(notes)
+        verdict = Verifier("verification").judge(problem.under(point))
+        return plan_result(
+            problem, point, verdict, "verified" if verdict.holds else "unverified", notes
+        )
 
 
-def _solver(solver: str | Solver) -> tuple[str, Solver]:
-    if not isinstance(solver, str):
-        return repr(solver), solver
-    if solver not in SOLVERS:
-        raise InputError(f"solver: found {solver!r}; {suggestion(solver, SOLVERS)}")
-    return solver, SOLVERS[solver]()
+def planning_problem(
+    study: Study | str | os.PathLike[str], *, threads: int | None = None
+) -> Problem:
+    """The study's point-estimate problem, for any optimiser.
+
+    Its `plan(point)` gives the table that `verify` takes.
+    """
+    return PlanningProblem.of(as_study(study), Runtime.of(threads, None))
+
+
+def as_solver(solver: str | Solver) -> Solver:
+    try:
+        return solver_named(solver) if isinstance(solver, str) else solver
+    except SetupError as error:
+        raise InputError(str(error)) from None
+
+
+def solver_label(solver: Solver) -> str:
+    return name_of(solver) or f"own {type(solver).__name__}"
+
+
+def _record(solver: Solver, search: PlanSearch) -> SearchRecord:
+    return SearchRecord(solver_label(solver), search.rounds, search.evaluations)
 
 
 def _status(
-    problem: PlanningProblem, solver: Solver, point: FloatArray, verdict: Verdict, ever_passed: bool
-) -> tuple[str, list[str]]:
+    problem: PlanningProblem, solver: Solver, verdict: Verdict, ever_passed: bool, cut_short: bool
+) -> tuple[str, Sequence[str]]:
     if verdict.holds:
         return "verified", []
+    if cut_short:
+        return "unverified", ["The search ran out of evaluations; raise plan.budget."]
     if ever_passed or not verdict.refuted:
         return "unverified", [
             "The plan is close to its limits. Try another seed, or wider controls."
         ]
     # One solver's failure says little of the study, so the most reliable one is asked too.
-    if not isinstance(solver, Milp) and PlanSearch(problem, Milp(), point).find(0).passes:
+    unhurried = replace(problem, options=problem.options.replace(budget=10**6))
+    if not isinstance(solver, Milp) and PlanSearch(unhurried, Milp()).find(0).passes:
         return "unverified", ["This solver found no plan within the limits, but milp does: use it."]
     return "infeasible", []

@@ -1,93 +1,189 @@
 """The variables of a plan, and what they do to the grid."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algorithms import SearchSpace
 from plf_core import InputError, Network
-from plf_core.arrays import FloatArray, IntArray
+from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import listing, located
+from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
-from rpp.study.plan_schema import Planning, Taps
+from rpp.study.plan_schema import Planning, SetPoints, Shunts, Taps
+from rpp.study.schema import Study
 from rpp.study.selection import branch_rows, bus_rows
+
+EVERY_PERIOD = -1
+BANKS = ("capacitor", "reactor")
+
+
+class Kind(NamedTuple):
+    section: str
+    element: str
+    unit: str
+
+
+KINDS = {
+    "capacitor": Kind("capacitors", "bus", "Mvar"),
+    "reactor": Kind("reactors", "bus", "Mvar"),
+    "shunt": Kind("shunts", "bus", "Mvar"),
+    "tap": Kind("taps", "branch", "ratio"),
+    "set_point": Kind("set_points", "bus", "p.u."),
+}
+_Candidate = tuple[int, float, float, float, float]  # row, present value, lower, upper, step
 
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """A point holds the new Mvar of each candidate bus, then the ratio of each tap."""
+    """One entry per variable. `existing` is the grid as it is, which need not lie on the steps."""
 
     network: Network
-    capacitor_rows: IntArray
-    tap_rows: IntArray
+    topology: Topology
+    periods: tuple[str, ...]
+    kind: NDArray[np.str_]
+    row: IntArray
+    period: IntArray
+    existing: FloatArray
     space: SearchSpace
 
     @classmethod
-    def of(cls, planning: Planning, network: Network, topology: Topology) -> Self:
-        capacitor_rows = tap_rows = np.zeros(0, dtype=int)
-        boxes = []
-        if (banks := planning.capacitors) is not None:
-            with located("plan.capacitors.buses"):
-                capacitor_rows = bus_rows(network, topology, banks.buses)
-            boxes += [(0.0, banks.max_mvar, banks.step_mvar)] * capacitor_rows.size
-        if (taps := planning.taps) is not None:
-            with located("plan.taps.branches"):
-                tap_rows = _tap_rows(taps, network, topology)
-            boxes += [(taps.min, taps.max, taps.step)] * tap_rows.size
-        if not boxes:
+    def of(cls, study: Study, planning: Planning, network: Network, topology: Topology) -> Self:
+        periods, entries = tuple(period.name for period in study.periods), []
+        for kind, (key, element, _) in KINDS.items():
+            if (section := getattr(planning, key)) is None:
+                continue
+            if section.per_period and not periods:
+                raise InputError(f"plan.{key}.per_period: the study has no [[periods]]; add them")
+            with located(f"plan.{key}.{'branches' if element == 'branch' else 'buses'}"):
+                candidates = list(_candidates(kind, section, study, network, topology))
+            for period in range(len(periods)) if section.per_period else [EVERY_PERIOD]:
+                entries += [(kind, period, *candidate) for candidate in candidates]
+        if not entries:
             raise InputError(
                 "plan: there is nothing to choose; give [plan.capacitors] at least one bus, "
                 "or [plan.taps] at least one transformer"
             )
-        return cls(network, capacitor_rows, tap_rows, SearchSpace(*np.transpose(boxes)))
+        kinds, period_of, rows, existing, *box = map(np.array, zip(*entries, strict=True))
+        return cls(network, topology, periods, kinds, rows, period_of, existing, SearchSpace(*box))
 
     @property
-    def existing(self) -> FloatArray:
-        """The grid as it is. Its taps need not lie on the study's steps."""
-        ratios = self.network.branches.tap_ratio[self.tap_rows]
-        return np.r_[np.zeros(self.capacitor_rows.size), ratios]
-
-    def capacitors_mvar(self, point: FloatArray) -> FloatArray:
-        return point[: self.capacitor_rows.size]
-
-    def tap_ratios(self, point: FloatArray) -> FloatArray:
-        return point[self.capacitor_rows.size :]
-
-    def settings(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Every bus's shunt and every branch's ratio under this plan."""
-        bs_mvar, tap_ratio = (
-            self.network.buses.bs_mvar.copy(),
-            self.network.branches.tap_ratio.copy(),
+    def element(self) -> IntArray:
+        """Bus numbers, or 1-based branch rows."""
+        is_tap = self.kind == "tap"
+        return np.where(
+            is_tap, self.row + 1, self.network.buses.number[np.where(is_tap, 0, self.row)]
         )
-        bs_mvar[self.capacitor_rows] += self.capacitors_mvar(point)
-        tap_ratio[self.tap_rows] = self.tap_ratios(point)
-        return bs_mvar, tap_ratio
 
-    def notes(self, topology: Topology) -> list[str]:
-        notes = []
-        if (held := self.capacitor_rows[topology.regulated_buses[self.capacitor_rows]]).size:
+    def active(self, period: int, *kinds: str) -> BoolArray:
+        return np.isin(self.kind, kinds) & np.isin(self.period, (period, EVERY_PERIOD))
+
+    def settings(
+        self, point: FloatArray, period: int, network: Network
+    ) -> tuple[FloatArray, FloatArray, FloatArray | None]:
+        """The arguments of `network.with_controls` for one period of a plan."""
+        bs_mvar, tap_ratio = network.buses.bs_mvar.copy(), network.branches.tap_ratio.copy()
+        for values, kind in ((bs_mvar, "shunt"), (tap_ratio, "tap")):
+            values[self.row[self.active(period, kind)]] = point[self.active(period, kind)]
+        for sign, kind in ((1, "capacitor"), (-1, "reactor")):
+            bs_mvar[self.row[self.active(period, kind)]] += sign * point[self.active(period, kind)]
+        if not (held := self.active(period, "set_point")).any():
+            return bs_mvar, tap_ratio, None
+        by_bus = np.full(bs_mvar.size, np.nan)
+        by_bus[self.row[held]] = point[held]
+        by_unit = by_bus[self.topology.generator_rows]
+        return (
+            bs_mvar,
+            tap_ratio,
+            np.where(np.isnan(by_unit), network.generators.vm_set_pu, by_unit),
+        )
+
+    def installed_mvar(self, points: FloatArray, kind: str) -> tuple[IntArray, FloatArray]:
+        """The candidates' bus rows, and each one's size: the most that any period switches in."""
+        chosen = self.kind == kind
+        periods = np.unique(self.period[chosen]).size or 1
+        sizes = points[:, chosen].reshape(len(points), periods, -1).max(axis=1)
+        return self.row[chosen][: sizes.shape[1]], sizes
+
+    def notes(self) -> list[str]:
+        notes, elements = [], self.element
+        shunt_like = np.isin(self.kind, BANKS)
+        held = shunt_like & self.topology.regulated_buses[self.row * shunt_like]
+        if held.any():
             notes.append(
-                f"A capacitor at bus {listing(self.network.buses.number[held])} changes no voltage "
+                f"A bank at bus {listing(np.unique(elements[held]))} changes no voltage "
                 "while the generator there is within its Q limits."
             )
-        off_step = np.abs(self.tap_ratios(self.space.snap(self.existing) - self.existing)) > 1e-9
-        if off_step.any():
-            notes.append(
-                f"The present taps of branch {listing(self.tap_rows[off_step] + 1)} are off the "
-                "study's steps or outside its range, so every plan moves them."
-            )
+        moved = np.abs(self.space.snap(self.existing) - self.existing) > 1e-9
+        for kind, (key, element, _) in KINDS.items():
+            if (chosen := moved & (self.kind == kind)).any():
+                notes.append(
+                    f"The present {key.replace('_', ' ')} of {element} "
+                    f"{listing(np.unique(elements[chosen]))} "
+                    "are off the study's steps or outside its range, so every plan moves them."
+                )
         return notes
+
+
+def _candidates(
+    kind: str, section: Any, study: Study, network: Network, topology: Topology
+) -> Iterator[_Candidate]:
+    if kind in BANKS:
+        for row in bus_rows(network, topology, section.buses).tolist():
+            yield row, 0.0, 0.0, section.max_mvar, section.step_mvar
+    elif kind == "shunt":
+        yield from _shunts(section, network, topology)
+    else:
+        is_tap = kind == "tap"
+        rows = (
+            _tap_rows(section, network, topology)
+            if is_tap
+            else _set_point_rows(section, study, network, topology)
+        )
+        present = network.branches.tap_ratio if is_tap else topology.vm_set_pu
+        for row in rows.tolist():
+            yield row, present[row], section.min, section.max, section.step
+
+
+def _shunts(shunts: Shunts, network: Network, topology: Topology) -> Iterator[_Candidate]:
+    for row in bus_rows(network, topology, shunts.buses).tolist():
+        present = network.buses.bs_mvar[row]
+        if present == 0 and isinstance(shunts.buses, str):
+            continue
+        if shunts.min_mvar is not None and shunts.max_mvar is not None:
+            yield row, present, shunts.min_mvar, shunts.max_mvar, shunts.step_mvar
+        elif present == 0:
+            raise InputError(
+                f"bus {network.buses.number[row]} has no shunt; give min_mvar and max_mvar"
+            )
+        else:
+            yield row, present, min(present, 0), max(present, 0), shunts.step_mvar
 
 
 def _tap_rows(taps: Taps, network: Network, topology: Topology) -> IntArray:
     usable = network.branches.is_transformer & topology.live_branches
-    if taps.branches == "all":
-        return np.flatnonzero(usable)
     rows = branch_rows(topology, taps.branches)
-    if (unusable := rows[~usable[rows]]).size:
+    if taps.branches != "all" and (unusable := rows[~usable[rows]]).size:
         raise InputError(
-            f"branch {unusable[0] + 1} is not a transformer in service; give it a ratio in the "
-            f"case, or choose from: {listing(np.flatnonzero(usable) + 1) or 'none'}"
+            f"branch {unusable[0] + 1} is not a transformer; give it a ratio in the case, "
+            f"or choose from: {listing(np.flatnonzero(usable) + 1) or 'none'}"
         )
-    return rows
+    return rows[usable[rows]]
+
+
+def _set_point_rows(
+    points: SetPoints, study: Study, network: Network, topology: Topology
+) -> IntArray:
+    usable = (
+        topology.regulated_buses if study.slack_voltage is None else topology.bus_type == BusType.PV
+    )
+    rows = bus_rows(network, topology, points.buses)
+    if points.buses != "all" and (unusable := rows[~usable[rows]]).size:
+        raise InputError(
+            f"bus {network.buses.number[unusable[0]]} has no set point to choose; "
+            f"choose from: {listing(network.buses.number[usable])}"
+        )
+    return rows[usable[rows]]

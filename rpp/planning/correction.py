@@ -8,13 +8,18 @@ limits and the losses follow a set of typical scenarios. All are shifted to agre
 Arrays of shape (2, limits) hold the lower side, then the upper side.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from experiments import stream
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.powerflow.meter import Meter
+from plf_core.methods.designs import balanced_scores
+from plf_core.outages.states import INTACT, State
+from rpp.planning.bench import Bench, Scenarios
+from rpp.planning.controls import Controls
 from rpp.planning.prediction import Prediction
 from rpp.study.limits import LimitSet
 from rpp.study.setup import Setup
@@ -23,6 +28,7 @@ from rpp.verification.survey import Survey
 _SCENARIOS_PER_SIDE = 8
 _FEWEST_SIDES, _MOST_SIDES = 40, 200
 _COLLAPSES_KEPT = 32
+_TYPICAL_PAIRS = 128
 _COLLAPSE_SCALE = 0.01  # this probability of collapse counts as a violation of one
 
 
@@ -41,8 +47,8 @@ class SampledTails:
     violation: float
 
     @classmethod
-    def of(cls, limits: LimitSet, survey: Survey, allowed: int) -> Self:
-        unsolved = survey.counts.unsolved
+    def of(cls, survey: Survey, allowed: int) -> Self:
+        limits, unsolved = survey.setup.limits, survey.counts.unsolved
         tolerated = min(unsolved, allowed * 3 // 4)
         budget = allowed - tolerated
         # Row k of `splits` leaves k scenarios below and the rest of the budget above.
@@ -61,9 +67,9 @@ class SampledTails:
 
 @dataclass(frozen=True, eq=False)
 class SampledPredictor:
-    """`scenarios` holds the typical ones first. The index arrays are rows of it."""
+    """`scenarios` holds the typical ones first. The index arrays count through all of them."""
 
-    scenarios: FloatArray
+    scenarios: Scenarios
     typical: int
     followed: BoolArray  # the sides that follow tail scenarios
     members: IntArray  # (followed sides, scenarios per side)
@@ -71,20 +77,28 @@ class SampledPredictor:
     collapse_probability: float
     tolerated_collapse_probability: float
     quantile_shift: FloatArray | float = 0.0
-    loss_shift_mw: float = 0.0
+    score_shift: FloatArray | float = 0.0
 
     @classmethod
     def fitted(
-        cls, setup: Setup, meter: Meter, survey: Survey, tails: SampledTails, typical: FloatArray
+        cls,
+        survey: Survey,
+        tails: SampledTails,
+        setup: Setup,
+        controls: Controls,
+        point: FloatArray,
     ) -> Self:
-        """The predictor that agrees with `survey` at the plan that `meter` solves."""
-        typical = typical[meter.read(typical).converged]
+        """The predictor that agrees with `survey`, which was taken under the plan `point`."""
+        typical = _typical_scenarios(survey.setup)
         followed = _near_binding(excess(setup.limits, tails.quantiles))
         members = _scenarios_around(survey, tails.ranks, followed)
         collapses = np.array(survey.tails.unsolved_scenarios[:_COLLAPSES_KEPT], dtype=int)
         numbers = np.union1d(members, collapses)
+        states, inputs = survey.sample.scenarios(numbers, setup.runtime.threads)
         unshifted = cls(
-            scenarios=np.concatenate([typical, survey.sample.scenarios(numbers, setup.threads)]),
+            scenarios=_by_state(
+                [INTACT] * len(typical) + states, np.concatenate([typical, inputs])
+            ),
             typical=len(typical),
             followed=followed,
             members=len(typical) + np.searchsorted(numbers, members),
@@ -92,28 +106,42 @@ class SampledPredictor:
             collapse_probability=survey.counts.unsolved / survey.sample.size,
             tolerated_collapse_probability=tails.tolerated_collapses / survey.sample.size,
         )
-        predicted = unshifted.predict(meter)
+        predicted = unshifted.predict(
+            *Bench(setup, controls, point, unshifted.scenarios).read(point[None])
+        )
         return replace(
             unshifted,
-            quantile_shift=tails.quantiles - predicted.quantiles,
-            loss_shift_mw=survey.loss.mean_mw - predicted.loss_mw,
+            quantile_shift=np.nan_to_num(tails.quantiles - predicted.quantiles[0]),
+            score_shift=np.nan_to_num(survey.scores.means - predicted.scores[0]),
         )
 
-    def predict(self, meter: Meter) -> Prediction:
-        flows = meter.read(self.scenarios)
-        means = flows.values[: self.typical].sum(axis=0) / (self.typical or np.nan)
-        quantiles = np.tile(means[:-1], (2, 1))
+    def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
+        means = values[:, : self.typical].sum(axis=1) / (self.typical or np.nan)
+        quantiles = np.repeat(means[:, None, :-2], 2, axis=1)
         columns = np.nonzero(self.followed)[1]
-        quantiles[self.followed] = flows.values[self.members, columns[:, None]].mean(axis=1)
-        still_unsolved = np.count_nonzero(flows.status[self.collapses]) / max(
-            self.collapses.size, 1
+        # take() keeps each plan's sum in one order, however many plans there are.
+        flat = values.reshape(len(values), -1).take(
+            self.members * values.shape[2] + columns[:, None], axis=1
         )
+        quantiles[:, self.followed] = flat.mean(axis=2)
+        still_unsolved = unsolved[:, self.collapses].sum(axis=1) / max(self.collapses.size, 1)
         collapse = still_unsolved * self.collapse_probability - self.tolerated_collapse_probability
-        return Prediction(
-            means[-1] + self.loss_shift_mw,
-            quantiles + self.quantile_shift,
-            collapse / _COLLAPSE_SCALE,
-        )
+        scores = means[:, -2:] + self.score_shift
+        return Prediction(scores, quantiles + self.quantile_shift, collapse / _COLLAPSE_SCALE)
+
+
+def _typical_scenarios(setup: Setup) -> FloatArray:
+    """Those that have a solution. Fewer do where the losses do not count."""
+    pairs = (_TYPICAL_PAIRS if setup.weight else 8) if setup.model.inputs else 1
+    scores = balanced_scores(pairs, len(setup.model.inputs), stream(setup.study.seed, "typical"))
+    inputs = setup.model.at_scores(scores)
+    return inputs[setup.meter(setup.limits.watched).read(inputs).converged]
+
+
+def _by_state(states: list[State], inputs: FloatArray) -> Scenarios:
+    """Equal states must be next to each other, as they are in a sample."""
+    sizes = Counter(states) or Counter({INTACT: 0})
+    return dict(zip(sizes, np.split(inputs, np.cumsum(list(sizes.values()))[:-1]), strict=True))
 
 
 def _too_wide(limits: LimitSet, splits: FloatArray) -> FloatArray:

@@ -1,8 +1,11 @@
-"""What a plan earns."""
+"""What a plan costs and earns."""
 
 from dataclasses import dataclass
-from typing import Self
 
+import numpy as np
+
+from plf_core.arrays import FloatArray
+from rpp.planning.controls import BANKS, KINDS, Controls
 from rpp.study.plan_schema import Planning
 
 HOURS_PER_YEAR = 8760
@@ -23,20 +26,51 @@ def annuity(lifetime_years: float | None, discount_rate: float | None) -> float:
 
 @dataclass(frozen=True)
 class Economics:
-    value_per_mw_year: float
-    cost_per_mvar: float
-    yearly_share: float
+    """Methods take (plans, variables) points."""
 
-    @classmethod
-    def of(cls, planning: Planning) -> Self:
-        return cls(
-            HOURS_PER_YEAR * planning.energy_price_per_mwh,
-            planning.capacitors.cost_per_mvar if planning.capacitors else 0.0,
-            annuity(planning.lifetime_years, planning.discount_rate),
-        )
+    planning: Planning
+    controls: Controls
 
-    def yearly_cost(self, installed_mvar: float) -> float:
-        return self.yearly_share * self.cost_per_mvar * installed_mvar
+    @property
+    def value_per_mw_year(self) -> float:
+        return HOURS_PER_YEAR * (self.planning.energy_price_per_mwh or 0)
 
-    def profit(self, saved_mw: float, installed_mvar: float) -> float:
-        return self.value_per_mw_year * saved_mw - self.yearly_cost(installed_mvar)
+    @property
+    def yearly_share(self) -> float:
+        return annuity(self.planning.lifetime_years, self.planning.discount_rate)
+
+    def investment(self, points: FloatArray) -> FloatArray:
+        total = np.zeros(len(points))
+        for kind in BANKS:
+            if (banks := getattr(self.planning, KINDS[kind].section)) is not None:
+                sizes = self.controls.installed_mvar(points, kind)[1]
+                total += (banks.cost_per_mvar * sizes + banks.cost_per_site * (sizes > 0)).sum(
+                    axis=1
+                )
+        return total
+
+    def sites(self, points: FloatArray) -> FloatArray:
+        used = np.zeros((len(points), len(self.controls.network.buses)), dtype=bool)
+        for kind in BANKS:
+            rows, sizes = self.controls.installed_mvar(points, kind)
+            used[:, rows] |= sizes > 0
+        return used.sum(axis=1)
+
+    def overruns(self, points: FloatArray) -> FloatArray:
+        """(plans, limits): positive where the investment or the number of sites is too high."""
+        columns = [np.zeros((len(points), 0))]
+        if (most := self.planning.max_investment) is not None:
+            columns.append((self.investment(points)[:, None] - most - 1e-6) / max(most, 1))
+        if self.planning.max_sites is not None:
+            columns.append(self.sites(points)[:, None] - self.planning.max_sites)
+        # A plan that cannot be bought must lose even to one that breaks the grid's limits.
+        return np.concatenate(columns, axis=1) * 1e3
+
+    def objective(
+        self, points: FloatArray, scores: FloatArray, loss_before_mw: float
+    ) -> FloatArray:
+        """What is minimised, given each plan's expected (voltage deviation, loss)."""
+        if self.planning.objective != "profit":
+            return scores[:, int(self.planning.objective == "loss")]
+        saved = self.value_per_mw_year * (loss_before_mw - scores[:, 1])
+        return self.yearly_share * self.investment(points) - saved

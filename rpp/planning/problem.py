@@ -1,81 +1,202 @@
 """The planning problem (Gupta 5.1) behind the common Problem interface.
 
-variables    the new Mvar at each candidate bus, and the ratio of each tap
-minimise     yearly cost of the capacitors - value of the expected loss saved
-subject to   P(output outside its limits) <= risk, for voltages, generator Q and currents
+variables    new banks, existing shunts, taps and set points; some of them per period
+minimise     yearly cost - value of the expected loss saved; or the loss; or the voltage deviation
+subject to   P(output outside its limits) <= risk, in each period and contingency
+             the investment and the number of sites
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from algorithms import Evaluation, SearchSpace
-from plf_core import InputError, PowerFlow
+from experiments import stream
+from plf_core import InputError
 from plf_core.arrays import FloatArray
 from plf_core.errors import located
+from plf_core.methods.designs import balanced_scores
 from plf_core.methods.point_estimate import PointScheme
+from plf_core.outages.states import INTACT
 from plf_core.parallel import ordered_map
+from rpp.planning.bench import Bench, suits_lanes, under_plan
+from rpp.planning.conditions import conditions
 from rpp.planning.controls import Controls
 from rpp.planning.correction import excess
 from rpp.planning.economics import Economics
+from rpp.planning.plan_file import plan_table
 from rpp.planning.prediction import PointEstimatePredictor, Predictor
 from rpp.study.plan_schema import Planning
-from rpp.study.setup import Setup
+from rpp.study.schema import Study
+from rpp.study.setup import Runtime, Setup, prepare_periods
+from rpp.verification.verdict import Verifier
+
+_VALUES_PER_JOB = 400_000
+_MOST_VARIABLES_UNSCREENED = 200
+_SCREENING_PAIRS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class PlanningProblem:
-    """The objective is minus the annual profit.
-
-    The first constraint is that scenarios have a solution. The others are the finite sides of
-    the limits: how far the output's tail quantile lies beyond that side.
+    """The constraints: for each condition, that its scenarios have a solution and how far each
+    tail quantile lies beyond its limit; then the overruns of money and sites.
     """
 
-    setup: Setup
+    study: Study
     options: Planning
     controls: Controls
-    economics: Economics
-    predictor: Predictor
-    loss_before_mw: float
+    conditions: Sequence[Setup]
+    predictors: Sequence[Predictor]
+    start: FloatArray
+    loss_before_mw: float = 0.0
 
     @classmethod
-    def of(cls, setup: Setup) -> Self:
-        options, limits = setup.study.plan, setup.limits
-        with located(setup.study.place):
-            if options is None:
+    def of(cls, study: Study, runtime: Runtime | None = None) -> Self:
+        periods = prepare_periods(study, runtime)
+        with located(study.place):
+            if study.plan is None:
                 raise InputError(
                     "plan: this section is missing; add prices and controls under [plan]"
                 )
-            if setup.study.limits is None or not len(limits):
-                raise InputError("limits: nothing is limited; add vm_pu and risk under [limits]")
-            controls = Controls.of(options, setup.case, setup.flow.topology)
-        scheme = PointScheme(setup.model, options.method)
-        predictor = PointEstimatePredictor(limits, scheme)
+            controls = Controls.of(study, study.plan, periods[0].case, periods[0].flow.topology)
+        problem = cls(study, study.plan, controls, [], [], controls.existing).estimated(
+            conditions(periods)
+        )
         # With no solution before the plan, any constant serves the search.
-        loss_mw = np.nan_to_num(predictor.predict(setup.meter(limits.watched)).loss_mw)
-        return cls(setup, options, controls, Economics.of(options), predictor, loss_mw)
+        loss_mw = float(np.nan_to_num(problem._predict(controls.existing[None])[0][0, 1]))
+        return replace(problem, start=problem._first_point(), loss_before_mw=loss_mw)
+
+    def estimated(self, setups: Sequence[Setup]) -> Self:
+        """The problem on these conditions, by point estimates."""
+        schemes = {
+            model: PointScheme(model, self.options.method) for model in {s.model for s in setups}
+        }
+        predictors = [
+            PointEstimatePredictor(setup.limits, schemes[setup.model]) for setup in setups
+        ]
+        return replace(self, conditions=setups, predictors=predictors)
 
     @property
     def space(self) -> SearchSpace:
         return self.controls.space
 
+    @property
+    def economics(self) -> Economics:
+        return Economics(self.options, self.controls)
+
+    @property
+    def runtime(self) -> Runtime:
+        return self.conditions[0].runtime
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.space) <= _MOST_VARIABLES_UNSCREENED
+
+    @property
+    def best_known(self) -> float | None:
+        known = self.options.best_known
+        return -known if known and self.options.objective == "profit" else known
+
     def evaluate(self, candidates: FloatArray) -> Evaluation:
-        threads = self.setup.threads if len(candidates) > 1 else 1
-        return Evaluation.joined(list(ordered_map(self._score, candidates, threads)))
+        return self._in_jobs(self._score, candidates, self._benches)
 
-    def flow(self, point: FloatArray) -> PowerFlow:
-        """The load flow of the grid under this plan."""
-        return self.setup.flow.with_controls(*self.controls.settings(point))
+    def preview(self, point: FloatArray, here: Evaluation, moved: FloatArray) -> Evaluation | None:
+        """With many variables, estimate each neighbour from its effect on a few scenarios."""
+        if self.is_small or not all(map(suits_lanes, self.conditions)):
+            return None
+        benches = [
+            Bench(setup, self.controls, point, {INTACT: self._few(setup)})
+            for setup in self.conditions
+        ]
+        origin = self._screen(benches, point[None])
+        if not np.isfinite(origin.objective + here.objective).all():
+            return None
+        found = self._in_jobs(lambda points: self._screen(benches, points), moved, benches)
+        return Evaluation(
+            here.objective + found.objective - origin.objective,
+            here.constraints + found.constraints - origin.constraints,
+        )
 
-    def profit(self, point: FloatArray, loss_mw: float) -> float:
-        installed_mvar = float(self.controls.capacitors_mvar(point).sum())
-        return self.economics.profit(self.loss_before_mw - loss_mw, installed_mvar)
+    def plan(self, point: FloatArray) -> pd.DataFrame:
+        return plan_table(self.controls, self.space.snap(point))
 
-    def _score(self, point: FloatArray) -> Evaluation:
-        limits = self.setup.limits
-        prediction = self.predictor.predict(self.setup.meter(limits.watched, self.flow(point)))
-        sides = excess(limits, prediction.quantiles)[np.isfinite(limits.bounds)]
-        objective = np.array([-self.profit(point, prediction.loss_mw)])
-        constraints = np.concatenate([[prediction.unsolved], sides])[None]
-        return Evaluation(*(np.where(np.isnan(a), np.inf, a) for a in (objective, constraints)))
+    def under(self, point: FloatArray) -> list[Setup]:
+        """Every condition with the plan in place."""
+        return [under_plan(setup, self.controls, point) for setup in self.conditions]
+
+    def holds(self, point: FloatArray, purpose: str) -> bool:
+        """Whether a plan can be bought, and passes verification."""
+        affordable = (self.economics.overruns(point[None]) <= 0).all()
+        return bool(affordable) and Verifier(purpose).judge(self.under(point), give_up=True).holds
+
+    @cached_property
+    def _benches(self) -> list[Bench]:
+        pairs = zip(self.conditions, self.predictors, strict=True)
+        return [Bench(setup, self.controls, self.start, each.scenarios) for setup, each in pairs]
+
+    def _in_jobs(
+        self, score: Callable[[FloatArray], Evaluation], points: FloatArray, benches: list[Bench]
+    ) -> Evaluation:
+        values = max(
+            bench.size * (len(setup.limits) + 2)
+            for bench, setup in zip(benches, self.conditions, strict=True)
+        )
+        threads = min(self.runtime.threads, len(points))
+        jobs = threads * -(-len(points) * values // (_VALUES_PER_JOB * threads))
+        parts = np.array_split(points, min(jobs, len(points)))
+        scores = Evaluation.joined(list(ordered_map(score, parts, threads)))
+        return Evaluation(
+            *(np.where(np.isnan(a), np.inf, a) for a in (scores.objective, scores.constraints))
+        )
+
+    def _predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        scores, constraints = np.zeros((len(points), 2)), []
+        for setup, bench, predictor in zip(
+            self.conditions, self._benches, self.predictors, strict=True
+        ):
+            prediction = predictor.predict(*bench.read(points))
+            scores += setup.weight * prediction.scores if setup.weight else 0
+            sides = excess(setup.limits, prediction.quantiles)[:, np.isfinite(setup.limits.bounds)]
+            constraints += [prediction.unsolved[:, None], sides]
+        return scores, np.concatenate(constraints, axis=1)
+
+    def _score(self, points: FloatArray) -> Evaluation:
+        return self._evaluation(points, *self._predict(points))
+
+    def _screen(self, benches: list[Bench], points: FloatArray) -> Evaluation:
+        scores, constraints = np.zeros((len(points), 2)), []
+        for setup, bench in zip(self.conditions, benches, strict=True):
+            means = bench.read(points)[0].mean(axis=1)
+            scores += setup.weight * means[:, -2:]
+            sides = excess(setup.limits, means[:, None, :-2])[:, np.isfinite(setup.limits.bounds)]
+            constraints += [np.zeros((len(points), 1)), sides]
+        return self._evaluation(points, scores, np.concatenate(constraints, axis=1))
+
+    def _evaluation(
+        self, points: FloatArray, scores: FloatArray, constraints: FloatArray
+    ) -> Evaluation:
+        objective = self.economics.objective(points, scores, self.loss_before_mw)
+        return Evaluation(objective, np.c_[constraints, self.economics.overruns(points)])
+
+    def _few(self, setup: Setup) -> FloatArray:
+        rng, inputs = stream(self.study.seed, "screening"), len(setup.model.inputs)
+        scores = balanced_scores(_SCREENING_PAIRS, inputs, rng)
+        return setup.model.at_scores(scores if inputs else scores[:1])
+
+    def _first_point(self) -> FloatArray:
+        """The grid as it is; or, if that collapses, with as little compensation as makes it
+        solve.
+        """
+        controls, capacitors = self.controls, self.controls.kind == "capacitor"
+        loads = [setup.flow.network.buses.q_load_mvar for setup in self.conditions]
+        demand, largest = np.max(loads, axis=0)[controls.row * capacitors], self.space.upper
+        trials = [0 * largest, demand / 2, demand, largest / 4, largest / 2, largest]
+        points = self.space.snap(np.where(capacitors, trials, controls.existing))
+        solvable = (
+            point for point in points if np.isfinite(self.evaluate(point[None]).constraints).all()
+        )
+        return next(solvable, points[0])

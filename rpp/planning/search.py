@@ -6,21 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from algorithms import Solver, minimise
+from algorithms import Solution, Solver, minimise
 from experiments import stream
 from plf_core.arrays import FloatArray
-from plf_core.methods.designs import balanced_scores
-from plf_core.methods.sample import Sample
 from rpp.planning.correction import SampledPredictor, SampledTails
 from rpp.planning.problem import PlanningProblem
-from rpp.verification.survey import survey
+from rpp.study.setup import Setup
+from rpp.verification.survey import draw, survey
 from rpp.verification.verdict import verification_samples
 
 _MOST_ROUNDS = 10
 _IDLE_ROUNDS = 2
-_TYPICAL_PAIRS = 128
+_WORTHWHILE_GAIN, _WORTHWHILE_RELIEF = 1e-3, 0.05  # relative changes that justify another round
 _RELAXATIONS, _ROUNDS_PER_RELAXATION = 4, 2
-_WORTHWHILE_PROFIT, _WORTHWHILE_RELIEF = 1e-3, 0.05  # relative gains that justify another round
+_ROUGH_SHARE = 8  # the first correction takes this much smaller a sample
 
 
 @dataclass(frozen=True)
@@ -35,14 +34,17 @@ class Aim:
     accepted: int
 
     @classmethod
-    def of(cls, risk: float, caution: int) -> Self:
+    def of(cls, setup: Setup, caution: int, share: int = 1) -> Self:
+        if setup.is_certain:
+            return cls(1, 0, 0)
+        risk = setup.limits.risk
         verifying = verification_samples(risk)
-        samples = verifying // 2
-        at_risk = risk * samples
+        at_risk = risk * (verifying // 2)
         passing = 1 - 2 / math.sqrt(risk * verifying)
         noise = math.sqrt(passing * (1 / at_risk + 1 / (risk * verifying)))
         accepted = at_risk * (passing - (1.4 + caution) * noise)
-        return cls(samples, int(accepted - math.sqrt(accepted)), int(accepted))
+        target = accepted - math.sqrt(accepted)
+        return cls(verifying // 2 // share, int(target / share), int(accepted / share))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Finding:
 
     point: FloatArray
     violation: float
-    profit: float
+    objective: float
     worst_risk: float
 
     @property
@@ -59,12 +61,12 @@ class Finding:
         return self.violation == 0
 
     def beats(self, other: Self) -> bool:
-        return (self.violation, -self.profit) < (other.violation, -other.profit)
+        return (self.violation, self.objective) < (other.violation, other.objective)
 
     def clearly_beats(self, other: Self) -> bool:
         if other.passes:
-            return self.passes and self.profit > other.profit + _WORTHWHILE_PROFIT * abs(
-                other.profit
+            return self.passes and self.objective < other.objective - _WORTHWHILE_GAIN * abs(
+                other.objective
             )
         return self.violation < (1 - _WORTHWHILE_RELIEF) * other.violation
 
@@ -72,31 +74,37 @@ class Finding:
 class PlanSearch:
     """Keeps the corrected problem and the count of evaluations from one search to the next."""
 
-    def __init__(
-        self, problem: PlanningProblem, solver: Solver, start: FloatArray | None = None
-    ) -> None:
+    def __init__(self, problem: PlanningProblem, solver: Solver) -> None:
         self.evaluations = self.rounds = 0
-        self._problem, self._solver = problem, solver
-        self._point = _first_point(problem) if start is None else start
-        rng = stream(problem.setup.study.seed, "typical")
-        self._typical = problem.setup.model.at_scores(
-            balanced_scores(_TYPICAL_PAIRS, len(problem.setup.model.inputs), rng)
-        )
+        self.cut_short = False  # whether the last round used up its budget
+        self.fronts: list[FloatArray] = []
+        self.best_so_far = problem.start  # for a run that is interrupted
+        self._problem, self._solver, self._point = problem, solver, problem.start
+        self._settled = False
 
     def find(self, caution: int, most_rounds: int = _MOST_ROUNDS) -> Finding:
         """The best plan on a new sample. More `caution` leaves more room under the risk."""
-        setup = self._problem.setup
-        aim = Aim.of(setup.limits.risk, caution)
-        sample = Sample(setup.model, aim.samples, stream(setup.study.seed, "correction", caution))
+        certain = all(setup.is_certain for setup in self._problem.conditions)
+        if self.rounds == 0 and not certain:
+            self._search(self._other_starts()[:1])
+            self._correct(caution, _ROUGH_SHARE)
         findings: list[Finding] = []
-        best, idle = None, 0
+        best, idle, restarted = None, 0, False
         while len(findings) < most_rounds and idle < _IDLE_ROUNDS:
-            self._search()
+            solution = self._search([])
+            if not solution.feasible and not restarted and most_rounds == _MOST_ROUNDS:
+                solution, restarted = self._search(self._other_starts()), True
             if any(np.array_equal(self._point, earlier.point) for earlier in findings):
                 break
-            findings.append(found := self._correct(sample, aim))
+            if best and best.passes and not self._promises_more(solution, best):
+                break
+            findings.append(found := self._correct(caution))
             idle = 0 if best is None or found.clearly_beats(best) else idle + 1
             best = found if best is None or found.beats(best) else best
+            if best.passes:
+                self.best_so_far, self._settled = best.point, True
+            if certain:
+                break
         return best or findings[0]
 
     def lessen_risk(self, failed: Finding) -> Finding:
@@ -105,62 +113,78 @@ class PlanSearch:
         The plan whose far tails exceed the limits least may well be outside them most often.
         """
         problem, best = self._problem, failed
-        out_of_reach = problem.setup.limits.risk
-        for _ in range(_RELAXATIONS):
+        out_of_reach = max(setup.limits.risk for setup in problem.conditions)
+        for _ in range(_RELAXATIONS * any(not setup.is_certain for setup in problem.conditions)):
             if best.worst_risk < 1.5 * out_of_reach:
                 break
             risk = min(out_of_reach**0.25 * best.worst_risk**0.75, 0.5)
-            setup = replace(problem.setup, limits=replace(problem.setup.limits, risk=risk))
-            self._problem, self._point = PlanningProblem.of(setup), best.point
+            relaxed = [replace(s, limits=replace(s.limits, risk=risk)) for s in problem.conditions]
+            self._problem, self._point = problem.estimated(relaxed), best.point
             found = self.find(0, _ROUNDS_PER_RELAXATION)
             best = found if found.worst_risk < best.worst_risk else best
             out_of_reach = out_of_reach if found.passes else risk
         self._problem = problem
         return best
 
-    def _search(self) -> None:
-        setup = self._problem.setup
+    def _other_starts(self) -> list[FloatArray]:
+        """Taps and set points in mid-range, without and with some compensation."""
+        problem = self._problem
+        kind, space = problem.controls.kind, problem.space
+        middle = np.where(
+            np.isin(kind, ("tap", "set_point")), (space.lower + space.upper) / 2, problem.start
+        )
+        compensated = np.where(kind == "capacitor", space.upper / 4, middle)
+        starts = np.unique(space.snap(np.array([middle, compensated])), axis=0)
+        return [start for start in starts if (start != problem.start).any() and problem.is_small]
+
+    def _promises_more(self, solution: Solution, best: Finding) -> bool:
+        """Whether the search expects enough gain to be worth a pass over the sample."""
+        known = self._problem.evaluate(best.point[None]).objective[0]
+        return solution.feasible and solution.objective < known - _WORTHWHILE_GAIN * abs(known)
+
+    def _search(self, other_starts: list[FloatArray]) -> Solution:
         self.rounds += 1
-        stage = f"Searching (round {self.rounds})"
+        solutions = [
+            self._minimise(start, n) for n, start in enumerate([self._point, *other_starts])
+        ]
+        best = min(solutions, key=lambda solution: (solution.violation, solution.objective))
+        self._point, self.cut_short = best.point, best.evaluations >= self._problem.options.budget
+        self.fronts += [solution.front for solution in solutions]
+        return best
+
+    def _minimise(self, start: FloatArray, attempt: int) -> Solution:
+        problem, stage = self._problem, f"Searching (round {self.rounds})"
+
+        def on_batch(best: Solution) -> None:
+            if not self._settled and attempt == 0:
+                self.best_so_far = best.point
+            problem.runtime.progress(stage, best.evaluations, None)
+
+        rng = stream(problem.study.seed, "solver", self.rounds, attempt)
+        budget = problem.options.budget
         solution = minimise(
-            self._problem,
-            self._solver,
-            budget=self._problem.options.budget,
-            rng=stream(setup.study.seed, "solver", self.rounds),
-            start=self._point,
-            on_batch=lambda best: setup.progress(stage, best.evaluations, None),
+            problem, self._solver, budget=budget, rng=rng, start=start, on_batch=on_batch
         )
         self.evaluations += solution.evaluations
-        self._point = solution.point
+        return solution
 
-    def _correct(self, sample: Sample, aim: Aim) -> Finding:
-        problem, point, setup = self._problem, self._point, self._problem.setup
-        flow = problem.flow(point)
-        seen = survey(
-            setup, flow, sample, f"Correcting on {sample.size:,} samples (round {self.rounds})"
-        )
-        predictor = SampledPredictor.fitted(
-            setup,
-            setup.meter(setup.limits.watched, flow),
-            seen,
-            SampledTails.of(setup.limits, seen, aim.target),
-            self._typical,
-        )
-        self._problem = replace(problem, predictor=predictor)
-        violation = SampledTails.of(setup.limits, seen, aim.accepted).violation
-        worst_risk = seen.counts.violations.max() / sample.size
-        return Finding(point, violation, problem.profit(point, seen.loss.mean_mw), worst_risk)
-
-
-def _first_point(problem: PlanningProblem) -> FloatArray:
-    """The grid as it is; or, if that collapses, with as little compensation as makes it solve."""
-    controls = problem.controls
-    demand_mvar = problem.setup.model.mean_network.buses.q_load_mvar[controls.capacitor_rows]
-    ratios = controls.tap_ratios(controls.existing)
-    largest = controls.capacitors_mvar(problem.space.upper)
-    trials = [0 * largest, demand_mvar / 2, demand_mvar, largest / 4, largest / 2, largest]
-    points = problem.space.snap(np.array([np.r_[mvar, ratios] for mvar in trials]))
-    solvable = (
-        point for point in points if np.isfinite(problem.evaluate(point[None]).objective[0])
-    )
-    return next(solvable, points[0])
+    def _correct(self, caution: int, share: int = 1) -> Finding:
+        problem, point = self._problem, self._point
+        violation = float(problem.economics.overruns(point[None]).clip(0).sum())
+        predictors, scores, worst_risk = [], np.zeros(2), 0.0
+        for plain, setup in zip(problem.conditions, problem.under(point), strict=True):
+            aim = Aim.of(setup, caution, share)
+            sample = draw(setup, aim.samples, "correction", caution)
+            seen = survey(
+                setup, sample, f"Correcting on {sample.size:,} samples (round {self.rounds})"
+            )
+            tails = SampledTails.of(seen, aim.target)
+            predictors.append(SampledPredictor.fitted(seen, tails, plain, problem.controls, point))
+            violation += SampledTails.of(seen, aim.accepted).violation
+            scores += setup.weight * seen.scores.means if setup.weight else 0
+            worst_risk = max(worst_risk, seen.risks.max(initial=0))
+        self._problem = replace(problem, predictors=predictors, start=point)
+        objective = problem.economics.objective(point[None], scores[None], problem.loss_before_mw)[
+            0
+        ]
+        return Finding(point, violation, objective, worst_risk)

@@ -5,16 +5,18 @@ import math
 import os
 import warnings
 from abc import ABC, abstractmethod
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from experiments.folder import write_folder
+from experiments.folder import check_writable, write_folder
+from experiments.records import package_version
 from plf_core import InputError, ModelWarning, Network
 from plf_core.errors import listing
+from plf_core.formats.matpower_writer import case_text
+from rpp.records.recipe import DISTRIBUTION, Recipe, record_files
 from rpp.report.summary import Summary
 from rpp.study.schema import Study
 
@@ -35,7 +37,13 @@ class Result(ABC):
     def _record(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _files(self) -> dict[str, str]: ...
+    def _tables(self) -> dict[str, pd.DataFrame]: ...
+
+    def _cases(self) -> dict[str, Network]:
+        return {}
+
+    @abstractmethod
+    def _recipe(self) -> Recipe: ...
 
     @abstractmethod
     def _summary(self) -> Summary: ...
@@ -47,20 +55,30 @@ class Result(ABC):
         summary = self._summary()
         return f"<{type(self).__name__} of {summary.title}. {summary.verdict}>"
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
+    def write(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> None:
         """Write the tables, report.html and result.json. If that fails, earlier files stay."""
         from rpp.report.page import report_page
 
         summary = self._summary()
-        files = {**self._files(), "report.html": report_page(summary, self._figures())}
+        files: dict[str, str | bytes] = {
+            **{f"{name}.csv": csv_text(table) for name, table in self._tables().items()},
+            **{f"{name}.m": case_text(case, name) for name, case in self._cases().items()},
+            "report.html": report_page(summary, self._figures()),
+        }
+        if xlsx:
+            from rpp.report.workbook import workbook
+
+            files["results.xlsx"] = workbook(summary, self._tables())
         record = {
             "format_version": RESULT_FORMAT_VERSION,
-            "version": product_version(),
+            "version": package_version(DISTRIBUTION),
             **self._record(),
             "warnings": list(summary.notes),
             "files": list(files),
         }
-        files["result.json"] = json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"
+        result = {"result.json": json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"}
+        tables = {name: text for name, text in files.items() if name.endswith((".csv", ".m"))}
+        files |= {**record_files(self._recipe(), tables | result), **result}
         stale = [name for name in _earlier_files(Path(folder)) if name not in files]
         try:
             write_folder(Path(folder), files)
@@ -79,18 +97,19 @@ def _earlier_files(folder: Path) -> list[str]:
         return []
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be written, before any work is done."""
+    try:
+        check_writable(folder)
+    except OSError as error:
+        raise unwritable(folder, error) from None
+
+
 def unwritable(folder: str | os.PathLike[str], error: OSError) -> InputError:
     return InputError(
         f"{folder}: cannot write results there ({error.strerror}); "
         "close any open result file, or choose another folder"
     )
-
-
-def product_version() -> str:
-    try:
-        return version("reactive-power-planning")
-    except PackageNotFoundError:  # run from a checkout that is not installed
-        return "unknown"
 
 
 def study_record(study: Study, case: Network) -> dict[str, Any]:

@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from rpp.report.summary import Summary, Table
-from rpp.report.wording import element_label, probability, span, with_bound
+from rpp.report.wording import element_label, number, probability, situation, span, with_bound
 
 if TYPE_CHECKING:
     from rpp.analysis.plf_result import PlfResult
@@ -18,7 +20,11 @@ def plf_summary(result: "PlfResult") -> Summary:
             f"{result.unsolved_samples:,} of {result.samples:,} samples have no solution. They "
             "count against every limit, and are left out of moments and quantiles."
         )
-    tables = [_totals(result), _risks(result), _drivers(result)] if result.succeeded else []
+    tables = (
+        [_totals(result), _risks(result), *_hours(result), *_outages(result), _drivers(result)]
+        if result.succeeded
+        else []
+    )
     return Summary(
         title=result.study.name or result.case.name,
         verdict=verdict,
@@ -30,18 +36,20 @@ def plf_summary(result: "PlfResult") -> Summary:
 
 
 def _verdict(result: "PlfResult") -> tuple[str, list[str]]:
+    sampled = result.density == "empirical"
     if not result.succeeded:
-        remedy = "Lower the load." if result.samples else "Use --method mc to see how often."
-        count = f"{result.unsolved:,} of {result.load_flows:,} load flows have no solution."
-        return "Did not converge.", [f"{count} {remedy}"]
-    if "flags" not in result.outputs:
+        remedy = "Lower the load." if sampled else "Use --method mc to see how often."
+        return "Did not converge.", [
+            f"{result.unsolved:,} of {result.load_flows:,} load flows have no solution. {remedy}"
+        ]
+    if sampled:
         few = f"The 1e-4 quantiles need {_SAMPLES_FOR_TAILS:,} samples or more to mean much."
         return f"Sampled {result.samples:,} scenarios.", [few] * (
             result.samples < _SAMPLES_FOR_TAILS
         )
     if result.disagreeing is None:
         return f"Estimated by {result.method}, and not checked by sampling.", []
-    limit = "A sample of this size cannot confirm a tail thinner than about 1e-3."
+    limit = "The check does not confirm a tail thinner than about 1e-3."
     if not result.disagreeing:
         return f"Estimated by {result.method}; {result.samples:,} samples agree.", [limit]
     return (
@@ -51,17 +59,25 @@ def _verdict(result: "PlfResult") -> tuple[str, list[str]]:
     )
 
 
+def _label(row: pd.Series) -> str:
+    return element_label(row.quantity, row.element) + situation(row)
+
+
 def _totals(result: "PlfResult") -> Table:
-    outputs = result.outputs
-    loss = outputs[outputs.quantity == "loss_mw"].iloc[0]
-    voltages = outputs[outputs.quantity == "vm_pu"].set_index("element")
-    low, high = voltages.q0001, voltages.q9999
+    voltages = result.outputs[result.outputs.quantity == "vm_pu"]
+    low, high = voltages.loc[voltages.q0001.idxmin()], voltages.loc[voltages.q9999.idxmax()]
     rows = [
         ["Random inputs", f"{result.inputs:,}"],
         ["Load flows", f"{result.load_flows:,}"],
-        ["Losses (MW)", f"{loss['mean']:.5g}, deviation {loss['std']:.3g}"],
-        ["Lowest 1e-4 voltage quantile (p.u.)", f"{low.min():.4f} at bus {low.idxmin()}"],
-        ["Highest 1 - 1e-4 quantile (p.u.)", f"{high.max():.4f} at bus {high.idxmax()}"],
+        ["Expected losses (MW)", f"{result.loss_mw:.5g}"],
+        [
+            "Lowest 1e-4 voltage quantile (p.u.)",
+            f"{low.q0001:.4f} at bus {low.element}{situation(low)}",
+        ],
+        [
+            "Highest 1 - 1e-4 quantile (p.u.)",
+            f"{high.q9999:.4f} at bus {high.element}{situation(high)}",
+        ],
     ]
     if result.any_violation_probability >= 0:
         rows.append(
@@ -70,31 +86,70 @@ def _totals(result: "PlfResult") -> Table:
     return Table("Totals", [], rows)
 
 
-def _drivers(result: "PlfResult") -> Table:
-    rows = [
-        [
-            element_label(*output),
-            ", ".join(f"{row.input} {row.share:.0%}" for row in shares.head(3).itertuples()),
-        ]
-        for output, shares in result.contributions.groupby(["quantity", "element"], sort=False)
-    ]
-    return Table("What drives them", ["Output", "Inputs, by share of its variance"], rows[:10], 5)
-
-
 def _risks(result: "PlfResult") -> Table:
     limited = result.outputs.dropna(subset="violation_probability")
     worst = limited.filter(["violation_probability", "sampled_probability"]).max(axis=1)
-    columns = ["Output", "Limits"]
-    columns += ["Estimated"] * ("flags" in limited) + ["Sampled (95 % bound)"] * bool(
-        result.samples
-    )
-    rows = []
-    for output in limited.loc[worst.nlargest(10).index].itertuples():
-        row = [element_label(output.quantity, output.element)]
-        row.append(span(output.lower_limit, output.upper_limit))
-        if "flags" in limited:
-            row.append(probability(output.violation_probability))
+    estimated, rows = result.density != "empirical", []
+    for _, output in limited.loc[worst.nlargest(10).index].iterrows():
+        row = [_label(output), span(output.lower_limit, output.upper_limit)]
+        row += [probability(output.violation_probability)] * estimated
         if result.samples:
             row.append(with_bound(output.sampled_probability, output.sampled_probability_upper))
         rows.append(row)
+    columns = [
+        "Output",
+        "Limits",
+        *["Estimated"] * estimated,
+        *["Sampled (95 % bound)"] * bool(result.samples),
+    ]
     return Table("Worst risks", columns, rows, terminal_rows=5)
+
+
+def _hours(result: "PlfResult") -> list[Table]:
+    if result.hours is None:
+        return []
+    rows = [
+        ["any limit" if row.quantity == "any" else _label(row), number(row.expected_hours, ".4g")]
+        for _, row in result.hours.head(10).iterrows()
+    ]
+    total = sum(period.hours for period in result.study.periods)
+    return [
+        Table(f"Expected hours outside the limits, of {total:,g}", ["Output", "Hours"], rows, 6)
+    ]
+
+
+def _outages(result: "PlfResult") -> list[Table]:
+    if result.outages is None or result.outage_ranking is None:
+        return []
+    figures = result.outages
+    rows = [
+        ["States", f"{figures['states']:,}"],
+        ["Not enumerated", probability(figures["not_enumerated_probability"])],
+        ["Islanding", probability(figures["islanding_probability"])],
+        ["Expected load lost (MW)", f"{figures['expected_load_lost_mw']:.3g}"],
+        ["Collapse", probability(figures["collapse_probability"])],
+    ]
+    ranked = [
+        [_label(row), row.outage, probability(row.contribution), f"{row.share:.0%}"]
+        for _, row in result.outage_ranking.nlargest(10, "contribution").iterrows()
+    ]
+    caption = (
+        "Risks are within the enumerated states. Collapse counts against every limit; "
+        "islanding does not."
+    )
+    return [
+        Table("Outages", [], rows, caption=caption),
+        Table("Outages that matter most", ["Output", "State", "Risk", "Share"], ranked, 5),
+    ]
+
+
+def _drivers(result: "PlfResult") -> Table:
+    keys = [name for name in ("quantity", "element", "period") if name in result.contributions]
+    rows = [
+        [
+            _label(shares.iloc[0]),
+            ", ".join(f"{row.input} {row.share:.0%}" for row in shares.head(3).itertuples()),
+        ]
+        for _, shares in result.contributions.groupby(keys, sort=False)
+    ]
+    return Table("What drives them", ["Output", "Inputs, by share of its variance"], rows[:10], 5)

@@ -1,6 +1,8 @@
 """Numbers and elements in words."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 # Each quantity's name, with a place for its element, and its unit.
 _QUANTITIES = {
@@ -21,6 +23,7 @@ _QUANTITIES = {
     "q_gen_mvar": ("the Q of generator {}", "Mvar"),
     "loss_mw": ("the active losses", "MW"),
     "loss_mvar": ("the reactive losses", "Mvar"),
+    "voltage_deviation_pu": ("the voltage deviation", "p.u."),
     "l_index_max": ("the largest L-index", ""),
 }
 UNITS = {quantity: unit for quantity, (_, unit) in _QUANTITIES.items()}
@@ -32,6 +35,12 @@ def element_name(quantity: str, element: int | str) -> str:
 
 def element_label(quantity: str, element: int) -> str:
     return element_name(quantity, element).removeprefix("the ")
+
+
+def situation(labels: Mapping[str, Any]) -> str:
+    """' in peak after branch 5', from a row that may name a period and a contingency."""
+    period, outage = labels.get("period"), labels.get("contingency")
+    return f" in {period}" * bool(period) + f" after {outage}" * (outage not in (None, "intact"))
 
 
 def number(value: float, pattern: str) -> str:

@@ -90,10 +90,10 @@ class Distributed(Section):
 class Distribution(Distributed):
     _FORMS: ClassVar = {
         "normal": ("mean std",),
-        "uniform": ("low high",),
+        "uniform": ("low high", "parameters"),
         "weibull": ("shape scale",),
         "rayleigh": ("scale", "mean"),
-        "beta": ("a b", "mean std"),
+        "beta": ("a b", "mean std", "parameters"),
         "measured": ("values",),
         **Distributed._FORMS,
     }
@@ -114,6 +114,8 @@ class Distribution(Distributed):
 
     def marginal(self) -> Marginal:
         keys: Any = self
+        if self.parameters is not None:
+            return super().marginal()
         if self.std == 0:
             return Discrete([keys.mean])
         match self.distribution:

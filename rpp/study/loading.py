@@ -24,7 +24,9 @@ def load_study(study: str | os.PathLike[str]) -> Study:
     """
     path = find_file(study, bundled_studies(), "study")
     with located(path):
-        loaded = Study.checked({"name": path.stem, **_parse(read_text(path))})
+        loaded = Study.checked(
+            {"name": path.stem, **with_paths(_parse(read_text(path)), path.parent)}
+        )
     loaded._file = path.absolute()
     return loaded
 
@@ -33,6 +35,20 @@ def as_study(study: Study | str | os.PathLike[str], seed: int | None = None) -> 
     """The study itself or the one of this name, with another seed if one is given."""
     loaded = study if isinstance(study, Study) else load_study(study)
     return loaded if seed is None else loaded.replace(seed=seed)
+
+
+def with_paths(keys: Any, folder: Path) -> Any:
+    """Make every `file` key a path that starts from the study's folder."""
+    if isinstance(keys, list):
+        return [with_paths(entry, folder) for entry in keys]
+    if not isinstance(keys, dict):
+        return keys
+    return {
+        key: (folder / value).absolute()
+        if key == "file" and isinstance(value, str)
+        else with_paths(value, folder)
+        for key, value in keys.items()
+    }
 
 
 def _parse(text: str) -> dict[str, Any]:

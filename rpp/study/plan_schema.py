@@ -2,17 +2,35 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from algorithms.registry import SOLVERS
-from rpp.study.section import BusChoice, Count, NonNegative, Positive, RowChoice, Section, choice
+from algorithms import solver_named
+from rpp.study.section import (
+    BusChoice,
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    RowChoice,
+    Section,
+    choice,
+)
 
 
-class Capacitors(Section):
+def _known_solver(text: str) -> str:
+    solver_named(text)
+    return text
+
+
+class Banks(Section):
+    """New capacitors or reactors. With no step, any size is allowed."""
+
     buses: BusChoice = "load"
-    step_mvar: Positive
+    step_mvar: NonNegative = 0.0
     max_mvar: Positive
     cost_per_mvar: NonNegative
+    cost_per_site: NonNegative = 0.0
+    per_period: bool = False
 
     @model_validator(mode="after")
     def _one_step_fits(self) -> Self:
@@ -21,11 +39,29 @@ class Capacitors(Section):
         return self
 
 
-class Taps(Section):
-    branches: RowChoice = "all"
+class Shunts(Section):
+    """Shunts that are there already. By default each lies between 0 and its value in the case."""
+
+    buses: BusChoice = "all"
+    min_mvar: Number | None = None
+    max_mvar: Number | None = None
+    step_mvar: NonNegative = 0.0
+    per_period: bool = False
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if (self.min_mvar is None) != (self.max_mvar is None) or (self.min_mvar or 0) > (
+            self.max_mvar or 0
+        ):
+            raise ValueError("give min_mvar and a max_mvar that is no smaller, or neither")
+        return self
+
+
+class Ratios(Section):
     min: Annotated[Positive, Field(ge=0.5)]
     max: Annotated[Positive, Field(le=1.5)]
-    step: Positive
+    step: NonNegative = 0.0
+    per_period: bool = False
 
     @model_validator(mode="after")
     def _one_step_fits(self) -> Self:
@@ -34,18 +70,35 @@ class Taps(Section):
         return self
 
 
+class Taps(Ratios):
+    branches: RowChoice = "all"
+
+
+class SetPoints(Ratios):
+    buses: BusChoice = "all"
+
+
 class Planning(Section):
-    energy_price_per_mwh: NonNegative
+    objective: Annotated[str, choice("profit", "loss", "voltage-deviation")] = "profit"
+    energy_price_per_mwh: NonNegative | None = None
     lifetime_years: Positive | None = None
     discount_rate: Annotated[NonNegative, Field(lt=1)] | None = None
-    capacitors: Capacitors | None = None
+    max_investment: NonNegative | None = None
+    max_sites: Count | None = None
+    capacitors: Banks | None = None
+    reactors: Banks | None = None
+    shunts: Shunts | None = None
     taps: Taps | None = None
-    solver: Annotated[str, choice(*SOLVERS)] = "milp"
+    set_points: SetPoints | None = None
+    solver: Annotated[str, AfterValidator(_known_solver)] = "milp"
     method: Annotated[str, choice("pem3", "pem5", "pem7")] = "pem3"
-    budget: Annotated[Count, Field(ge=1)] = 20_000
+    budget: Annotated[Count, Field(ge=1)] = 30_000
+    best_known: Number | None = None
 
     @model_validator(mode="after")
-    def _complete_annuity(self) -> Self:
+    def _complete_prices(self) -> Self:
         if (self.lifetime_years is None) != (self.discount_rate is None):
             raise ValueError("give both lifetime_years and discount_rate, or neither")
+        if self.objective == "profit" and self.energy_price_per_mwh is None:
+            raise ValueError("energy_price_per_mwh is missing; add it, or choose another objective")
         return self

@@ -1,7 +1,7 @@
 """The study: the same keys in a TOML file and in Python."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationError
 
@@ -20,12 +20,13 @@ from rpp.study.input_schema import (
     Pv,
     Wind,
 )
+from rpp.study.limit_schema import Limits, OutageOptions, Rating
 from rpp.study.plan_schema import Planning
 from rpp.study.section import (
-    BusChoice,
     Count,
     NonNegative,
     Number,
+    Positive,
     Section,
     choice,
     explained,
@@ -34,12 +35,6 @@ from rpp.study.section import (
 
 STUDY_FORMAT_VERSION = 1
 METHODS = (*SCHEMES, *DESIGNS)
-
-
-def _band(limits: Any) -> Any:
-    if limits != "case" and not limits[0] < limits[1] <= 2:
-        raise ValueError(f"found {list(limits)}; give [lower, upper] in p.u., such as [0.95, 1.05]")
-    return limits
 
 
 def _readable_version(version: int) -> int:
@@ -52,15 +47,23 @@ class PowerFlowOptions(Section):
     q_limits: Annotated[str, choice("enforce", "constrain", "ignore")] = "enforce"
 
 
-class Limits(Section):
-    vm_pu: Annotated[
-        Literal["case"] | tuple[NonNegative, NonNegative],
-        one_message('give [lower, upper] in p.u., or "case"'),
-        AfterValidator(_band),
-    ] = "case"
-    voltage_buses: BusChoice = "load"
-    branch_ratings: bool = False
-    risk: Annotated[Number, Field(ge=1e-6, le=0.5)] = 1e-4
+class Period(Section):
+    name: str
+    hours: Positive
+    load_scale: NonNegative = 1.0
+    generation_scale: NonNegative = 1.0
+    wind_scale: NonNegative = 1.0
+    pv_scale: NonNegative = 1.0
+    loads: tuple[Loads, ...] = ()
+    wind: tuple[Wind, ...] | None = None
+    pv: tuple[Pv, ...] | None = None
+
+
+def _named_apart(periods: tuple[Period, ...]) -> tuple[Period, ...]:
+    names = [period.name.strip().lower() for period in periods]
+    if len(set(names) - {""}) < len(names):
+        raise ValueError("a name is empty or used twice; give each period its own")
+    return periods
 
 
 class PlfOptions(Section):
@@ -95,6 +98,9 @@ class Study(Section):
     impedances: tuple[Impedances, ...] = ()
     correlation: tuple[Correlation, ...] = ()
     balancing: Balancing = Balancing()
+    periods: Annotated[tuple[Period, ...], AfterValidator(_named_apart)] = ()
+    outages: OutageOptions | None = None
+    ratings: tuple[Rating, ...] = ()
     limits: Limits | None = None
     plf: PlfOptions = PlfOptions()
     plan: Planning | None = None

@@ -93,8 +93,16 @@ class Section(BaseModel):
         """A checked copy with some keys changed. A dict changes only its keys of a section."""
         return self.checked(self._merged(changes))
 
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, with their values."""
+        return {
+            key: getattr(self, key)
+            for key in type(self).model_fields
+            if key in self.model_fields_set
+        }
+
     def _merged(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        table = {key: getattr(self, key) for key in self.model_fields_set}
+        table = self.given()
         for key, value in changes.items():
             old = table.get(key)
             nested = isinstance(old, Section) and isinstance(value, Mapping)

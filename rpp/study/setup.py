@@ -1,65 +1,122 @@
 """A study made ready to run."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from plf_core import ModelWarning, Network, PowerFlow, read_case
+from plf_core import InputError, ModelWarning, Network, PowerFlow, read_case
 from plf_core.errors import located
 from plf_core.formats.text import find_file
+from plf_core.methods.sample import Spread
 from plf_core.network.bundled import bundled_cases
 from plf_core.network.topology import analyse_topology
+from plf_core.outages.meters import StateMeters
+from plf_core.outages.states import Outages
 from plf_core.parallel import thread_count
 from plf_core.powerflow.meter import Meter
 from plf_core.powerflow.outputs import Outputs
 from plf_core.uncertainty.model import UncertaintyModel
 from rpp.progress import Progress, silent
 from rpp.study.inputs import uncertainty_model
-from rpp.study.limits import LimitSet, limit_set
-from rpp.study.schema import Study
+from rpp.study.limits import LimitSet, limit_set, with_ratings
+from rpp.study.outages import outage_model
+from rpp.study.periods import network_in, study_in
+from rpp.study.schema import Period, Study
+
+_CERTAIN_TOLERANCE_PU = 1e-11  # with one scenario, slopes by differences are worth the steps
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """How to run. None of it changes a result."""
+
+    threads: int = 1
+    progress: Progress = silent
+    spread: Spread | None = None
+
+    @classmethod
+    def of(
+        cls, threads: int | None, progress: Progress | None, spread: Spread | None = None
+    ) -> "Runtime":
+        return cls(thread_count(threads), progress or silent, spread)
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`case` is the user's grid as given. `flow` solves it around the study's mean loads."""
+    """One period of a study. `case` is the user's grid as given; `flow` is that at the means.
+
+    `labels` name the period or contingency in tables, and `weight` is its share of the time.
+    """
 
     study: Study
     case: Network
     model: UncertaintyModel
     limits: LimitSet
     flow: PowerFlow
+    outages: Outages | None
     notes: tuple[str, ...]
-    threads: int
-    progress: Progress
+    runtime: Runtime
+    labels: dict[str, str] = field(default_factory=dict)
+    period: int = 0
+    weight: float = 1.0
 
-    def meter(
-        self, outputs: Outputs, flow: PowerFlow | None = None, small_changes: bool = False
-    ) -> Meter:
-        """The outputs as a function of the random inputs, by default with no plan."""
-        return (flow or self.flow).meter(outputs, self.model.drives, small_changes)
+    @property
+    def is_certain(self) -> bool:
+        return self.outages is None and not self.model.factors
+
+    def meter(self, outputs: Outputs, small_changes: bool = False) -> Meter:
+        """The outputs of the intact grid, as a function of the random inputs."""
+        return self.flow.meter(outputs, self.model.drives, small_changes)
+
+    def meters(self, outputs: Outputs, small_changes: bool = False) -> StateMeters:
+        return StateMeters(self.flow, outputs, self.model.drives, small_changes)
 
 
-def prepare(study: Study, threads: int | None = None, progress: Progress | None = None) -> Setup:
-    count, progress = thread_count(threads), progress or silent
-    case = _case(study)
-    with located(study.place):
-        topology = analyse_topology(case)
-        model = uncertainty_model(study, case, topology)
-        limits, notes = limit_set(study, case, topology)
+def prepare(study: Study, runtime: Runtime | None = None) -> Setup:
+    """A study that must have a single period."""
+    if study.periods:
+        raise InputError(f"{study.place}: periods: this command takes one period; remove them")
+    return prepare_periods(study, runtime)[0]
+
+
+def prepare_periods(study: Study, runtime: Runtime | None = None) -> list[Setup]:
+    case, runtime = _case(study), runtime or Runtime.of(None, None)
+    if not study.periods:
+        with located(study.place):
+            return [_setup(study, case, Period(name="", hours=1), runtime)]
+    hours, setups = sum(period.hours for period in study.periods), []
+    for number, period in enumerate(study.periods):
+        with located(f"{study.place}: in period {period.name!r}"):
+            setup = _setup(study_in(study, period), case, period, runtime)
+        setups.append(
+            replace(
+                setup, labels={"period": period.name}, period=number, weight=period.hours / hours
+            )
+        )
+    return setups
+
+
+def _setup(study: Study, case: Network, period: Period, runtime: Runtime) -> Setup:
+    topology = analyse_topology(case)
+    network = network_in(with_ratings(case, topology, study.ratings), topology, period)
+    model = uncertainty_model(study, network, topology)
+    limits, notes = limit_set(study.limits, study.power_flow.q_limits, network, topology)
+    outages = None if study.outages is None else outage_model(study.outages, topology)
     warn(notes)
-    progress("Preparing the load flow", 0, None)
-    enforce = study.power_flow.q_limits == "enforce"
+    runtime.progress("Preparing the load flow", 0, None)
     with located(case.name):
         flow = PowerFlow(
             model.mean_network,
-            "enforce" if enforce else "ignore",
-            count,
+            "enforce" if study.power_flow.q_limits == "enforce" else "ignore",
+            runtime.threads,
+            tolerance_pu=1e-8 if model.inputs else _CERTAIN_TOLERANCE_PU,
             _equipment=model.mean_equipment,
         )
-    return Setup(study, case, model, limits, flow, (*topology.notes, *notes), count, progress)
+    return Setup(study, case, model, limits, flow, outages, (*topology.notes, *notes), runtime)
 
 
-def warn(notes: list[str]) -> None:
+def warn(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=4)
 

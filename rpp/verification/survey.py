@@ -1,56 +1,95 @@
 """One pass over a sample: violations, tails and losses."""
 
+import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from plf_core import Flows, PowerFlow
+from experiments import stream
+from plf_core import Flows
 from plf_core.arrays import FloatArray
-from plf_core.methods.sample import Sample
+from plf_core.methods.sample import Chunk, Sample
 from plf_core.methods.tails import TailTally
 from plf_core.methods.tallies import ViolationTally
 from rpp.study.setup import Setup
 
 TAIL_RESERVE = 16  # scenarios kept beyond those that the risk allows
-_LOSSES_KEPT = 100_000
+PAIRED_SAMPLES = 250_000
 
 
-class LossTally:
-    """The mean loss of the solved scenarios, and the first ones' losses for paired comparison."""
+class ScoreTally:
+    """The outputs after the limited ones, such as the losses: their means over the solved
+    scenarios, and the first scenarios' own values for a paired comparison.
+    """
 
-    def __init__(self) -> None:
-        self.first_mw: FloatArray = np.zeros(0)
-        self._total_mw, self._solved = 0.0, 0
+    def __init__(self, first_column: int) -> None:
+        self._first_column = first_column
+        self._sums: list[FloatArray] = []
+        self._first: list[FloatArray] = []
 
-    def add(self, flows: Flows, first_scenario: int) -> None:
-        loss_mw = flows["loss_mw"][:, 0]
-        self._total_mw += float(loss_mw[flows.converged].sum())
-        self._solved += int(flows.converged.sum())
-        if first_scenario < _LOSSES_KEPT:
-            self.first_mw = np.r_[self.first_mw, loss_mw]
+    def add(self, flows: Flows, chunk: Chunk) -> None:
+        scores = flows.values[:, self._first_column :].copy()
+        self._sums.append(np.r_[flows.converged.sum(), scores[flows.converged].sum(axis=0)])
+        if chunk.first < PAIRED_SAMPLES:
+            self._first.append(scores[: PAIRED_SAMPLES - chunk.first])
+
+    def fork(self) -> Self:
+        fork = copy.copy(self)
+        fork._sums, fork._first = [], []
+        return fork
+
+    def merge(self, later: Self) -> None:
+        self._sums += later._sums
+        self._first += later._first
 
     @property
-    def mean_mw(self) -> float:
-        return self._total_mw / self._solved if self._solved else math.nan
+    def means(self) -> FloatArray:
+        total = np.sum(self._sums, axis=0)
+        return total[1:] / (total[0] or math.nan)
+
+    @property
+    def first(self) -> FloatArray:
+        return np.concatenate(self._first)
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    setup: Setup
     sample: Sample
     counts: ViolationTally
     tails: TailTally
-    loss: LossTally
+    scores: ScoreTally
+
+    @property
+    def risks(self) -> FloatArray:
+        return self.counts.violations / self.counts.samples
 
 
-def survey(setup: Setup, flow: PowerFlow, sample: Sample, stage: str) -> Survey:
-    limits = setup.limits
-    depth = math.ceil(limits.risk * sample.size) + TAIL_RESERVE
-    counts, tails, loss = ViolationTally(*limits.bounds), TailTally(len(limits), depth), LossTally()
+def draw(setup: Setup, size: int, *purpose: str | int) -> Sample:
+    """Each period and contingency has its own stream. With nothing random, one scenario is all."""
+    rng = stream(setup.study.seed, *purpose, *setup.labels.values())
+    return Sample(setup.model, 1 if setup.is_certain else size, rng, outages=setup.outages)
+
+
+def survey(
+    setup: Setup,
+    sample: Sample,
+    stage: str,
+    enough: Callable[[ViolationTally], bool] = lambda _: False,
+) -> Survey:
+    limits, runtime = setup.limits, setup.runtime
+    tails = TailTally(len(limits), math.ceil(limits.risk * sample.size) + TAIL_RESERVE)
+    counts, scores = ViolationTally(*limits.bounds), ScoreTally(len(limits))
+    stage = ", ".join([stage, *setup.labels.values()])
     sample.sweep(
-        setup.meter(limits.watched, flow),
-        [counts, tails, loss],
-        setup.threads,
-        lambda done: setup.progress(stage, done, sample.size),
+        setup.meters(limits.watched),
+        [counts, tails, scores],
+        runtime.threads,
+        lambda done: runtime.progress(stage, done, sample.size),
+        lambda: enough(counts),
+        runtime.spread,
     )
-    return Survey(sample, counts, tails, loss)
+    return Survey(setup, sample, counts, tails, scores)

@@ -1,15 +1,13 @@
 """The test that a plan must pass, on samples that no search has seen."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from experiments import stream
-from plf_core import PowerFlow
 from plf_core.arrays import FloatArray
 from plf_core.distributions.binomial import lower_bound, upper_bound
-from plf_core.methods.sample import Sample
 from rpp.study.setup import Setup
-from rpp.verification.survey import Survey, survey
+from rpp.verification.survey import Survey, draw, survey
 
 _DOUBT = 0.05  # the chance, over all attempts together, of passing a plan that breaks a limit
 _VIOLATIONS_AT_RISK = 200
@@ -17,65 +15,89 @@ _FEWEST_SAMPLES = 100_000
 _SECOND_LOOK_FACTOR = 4
 
 
-def verification_samples(risk: float) -> int:
-    return max(math.ceil(_VIOLATIONS_AT_RISK / risk - 1e-6), _FEWEST_SAMPLES)
+def verification_samples(risk: float, fewest: int = _FEWEST_SAMPLES) -> int:
+    return max(math.ceil(_VIOLATIONS_AT_RISK / risk - 1e-6), fewest)
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    survey: Survey
-    allowed_risk: float
+    """One survey for each period and contingency."""
+
+    surveys: Sequence[Survey]
     attempt: int
+    purpose: tuple[str | int, ...]  # names the samples' streams
 
     @property
     def confidence(self) -> float:
         """Each attempt gets half of the doubt that is left, so luck cannot add up."""
         return 1 - _DOUBT / 2**self.attempt
 
-    def upper(self, measured: Survey) -> FloatArray:
-        return upper_bound(measured.counts.violations, measured.sample.size, self.confidence)
+    def upper(self, seen: Survey) -> FloatArray:
+        if seen.setup.is_certain:
+            return seen.risks
+        return upper_bound(seen.counts.violations, seen.counts.samples, self.confidence)
 
     @property
     def holds(self) -> bool:
-        return bool((self.upper(self.survey) <= self.allowed_risk).all())
+        return all((self.upper(seen) <= seen.setup.limits.risk).all() for seen in self.surveys)
 
     @property
     def promising(self) -> bool:
         """No limit's count is above the risk, so more samples may settle it."""
-        return bool(
-            self.survey.counts.violations.max() < self.allowed_risk * self.survey.sample.size
-        )
+        return all((seen.risks < seen.setup.limits.risk).all() for seen in self.surveys)
 
     @property
     def refuted(self) -> bool:
         """Some limit is surely broken."""
-        counts = self.survey.counts
-        confidence = 1 - _DOUBT / counts.violations.size
-        return bool(
-            lower_bound(counts.violations.max(), counts.samples, confidence) > self.allowed_risk
-        )
+        confidence = 1 - _DOUBT / sum(seen.risks.size for seen in self.surveys)
+
+        def least(seen: Survey) -> FloatArray:
+            counts = seen.counts
+            return (
+                seen.risks
+                if seen.setup.is_certain
+                else lower_bound(counts.violations, counts.samples, confidence)
+            )
+
+        return any((least(seen) > seen.setup.limits.risk).any() for seen in self.surveys)
 
 
 class Verifier:
     """Counts the attempts of one run. Each takes new samples and a stricter level."""
 
-    def __init__(self, setup: Setup, purpose: str) -> None:
-        self._setup, self._purpose = setup, purpose
+    def __init__(self, *purpose: str | int, fewest: int = _FEWEST_SAMPLES) -> None:
+        self._purpose, self._fewest = purpose, fewest
         self._attempts = 0
 
-    def judge(self, flow: PowerFlow) -> Verdict:
-        """Test a plan, with a second and larger sample if the first is too close to call."""
-        samples = verification_samples(self._setup.limits.risk)
-        verdict = self._attempt(flow, samples)
+    def judge(self, setups: Sequence[Setup], give_up: bool = False) -> Verdict:
+        """Test a plan, with a second and larger sample if the first is too close to call.
+
+        With `give_up`, sampling stops once the plan cannot pass; only `holds` then means anything.
+        """
+        verdict = self.attempt(setups, 1, give_up)
         if verdict.promising and not verdict.holds:
-            verdict = self._attempt(flow, _SECOND_LOOK_FACTOR * samples)
+            verdict = self.attempt(setups, _SECOND_LOOK_FACTOR, give_up)
         return verdict
 
-    def _attempt(self, flow: PowerFlow, samples: int) -> Verdict:
-        setup = self._setup
+    def attempt(self, setups: Sequence[Setup], factor: float, give_up: bool = False) -> Verdict:
         self._attempts += 1
-        sample = Sample(
-            setup.model, samples, stream(setup.study.seed, self._purpose, self._attempts)
+        purpose = (*self._purpose, self._attempts)
+        return Verdict(
+            [self._survey(setup, factor, purpose, give_up) for setup in setups],
+            self._attempts,
+            purpose,
         )
-        stage = f"Verifying on {samples:,} fresh samples (attempt {self._attempts})"
-        return Verdict(survey(setup, flow, sample, stage), setup.limits.risk, self._attempts)
+
+    def _survey(
+        self, setup: Setup, factor: float, purpose: tuple[str | int, ...], give_up: bool
+    ) -> Survey:
+        sample = draw(
+            setup,
+            math.ceil(factor * verification_samples(setup.limits.risk, self._fewest)),
+            *purpose,
+        )
+        stage = f"Verifying on {sample.size:,} fresh samples (attempt {self._attempts})"
+        too_many = setup.limits.risk * sample.size if give_up else math.inf
+        return survey(
+            setup, sample, stage, lambda counts: counts.violations.max(initial=0) > too_many
+        )

@@ -8,8 +8,10 @@ from plf_core import Flows
 from plf_core.methods.designs import design
 from plf_core.methods.histogram import HistogramTally
 from plf_core.methods.points import estimate_points, three_points, two_points
+from plf_core.methods.sample import Chunk
 from plf_core.methods.tails import TailTally
 from plf_core.methods.tallies import MomentTally, ViolationTally
+from plf_core.outages.states import INTACT
 from plf_core.powerflow.outputs import Outputs
 from plf_core.uncertainty.marginals import STANDARD_NORMAL, Quadrature, from_scipy
 from plf_core.uncertainty.wind import PowerCurve, WindOutput
@@ -79,7 +81,10 @@ def feed(tally, values):
     for first in range(0, len(values), 7000):
         part = values[first : first + 7000]
         status = np.isnan(part[:, 0]).astype(np.int8)
-        tally.add(Flows(Outputs({"vm_pu": np.arange(3)}), part, status, status), first)
+        tally.add(
+            Flows(Outputs({"vm_pu": np.arange(3)}), part, status, status),
+            Chunk(first, len(part), INTACT),
+        )
     return tally
 
 
@@ -109,9 +114,9 @@ def test_tails_are_the_exact_order_statistics(sample):
 
 @pytest.mark.parametrize("level", [0.1, 0.5, 0.9])
 def test_histogram_quantiles_are_within_a_hundredth_of_a_deviation(sample, level):
-    gap = feed(HistogramTally(3), sample).distributions().quantile(level) - np.nanquantile(
-        sample, level, axis=0
-    )
+    gap = feed(HistogramTally(np.full(3, 1e-9)), sample).distributions().quantile(
+        level
+    ) - np.nanquantile(sample, level, axis=0)
     assert (np.abs(gap) <= 0.01 * np.nanstd(sample, axis=0)).all()
 
 

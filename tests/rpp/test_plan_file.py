@@ -3,14 +3,13 @@ import pytest
 import rpp
 from rpp.planning.plan_file import read_plan
 from rpp.planning.problem import PlanningProblem
-from rpp.study.setup import prepare
 
 HEADER = "control,element,value\n"
 
 
 @pytest.fixture
 def read(small_study, tmp_path):
-    controls = PlanningProblem.of(prepare(small_study)).controls
+    controls = PlanningProblem.of(small_study).controls
 
     def read_text(text, encoding="utf-8"):
         (tmp_path / "plan.csv").write_bytes(text.encode(encoding))

@@ -90,18 +90,20 @@ def test_the_planned_case_differs_only_in_shunts_and_taps(small_plan):
 def test_one_thread_gives_the_same_files_as_two(small_study, small_plan, tmp_path):
     small_plan.write(tmp_path / "two")
     rpp.plan(small_study, threads=1).write(tmp_path / "one")
-    for path in (tmp_path / "two").iterdir():
+    for path in (tmp_path / "two").glob("*.*"):
         assert path.read_bytes() == (tmp_path / "one" / path.name).read_bytes()
 
 
 def test_milp_matches_enumeration_of_the_planning_problem(small_study):
-    from algorithms import Milp, minimise
+    from algorithms import minimise, solver_named
 
     study = small_study.replace(plan={"capacitors": {"buses": [4, 14], "step_mvar": 10}})
-    problem = PlanningProblem.of(prepare(study, threads=1))
+    problem = PlanningProblem.of(study)
     axes = map(np.arange, problem.space.lower, problem.space.upper + 1e-9, problem.space.step)
     scores = problem.evaluate(np.array(list(itertools.product(*axes))))
-    found = minimise(problem, Milp(), budget=2000, rng=None, start=problem.controls.existing)
+    found = minimise(
+        problem, solver_named("milp"), budget=2000, rng=None, start=problem.controls.existing
+    )
     assert (found.violation, found.objective) == pytest.approx(scores.merit(scores.order()[0]))
 
 
@@ -173,7 +175,7 @@ def test_a_plan_just_over_the_risk_is_rarely_passed():
     study, verdicts = two_bus_study(80, 40, vm_min_pu), []
     for seed in range(100):
         setup = prepare(study.replace(seed=seed))
-        verdicts.append(Verifier(setup, "test").judge(setup.flow))
+        verdicts.append(Verifier("test").judge([setup]))
     assert sum(verdict.holds for verdict in verdicts) <= 8
     assert {verdict.confidence for verdict in verdicts} == {0.975, 0.9875}
 

@@ -27,10 +27,12 @@ from plf_core.powerflow.kernel.probes import Probes, measure
 
 
 class Batch(NamedTuple):
-    """Inputs and results, one row per scenario. `more_inputs` continues the columns of `inputs`."""
+    """Scenario k joins inputs[input_row[k]] and more_inputs[more_row[k]]."""
 
     inputs: FloatArray
     more_inputs: FloatArray
+    input_row: IntArray
+    more_row: IntArray
     values: FloatArray
     status: IntArray
     iterations: IntArray
@@ -91,20 +93,21 @@ def _load_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, c
     columns = batch.inputs.shape[1]
     for lane in range(WIDTH):
         scenario = np.uint64(work.lane[SCENARIO, min(lane, count - 1)])
+        row, more_row = batch.input_row[scenario], batch.more_row[scenario]
         for column in range(columns):
-            work.inputs[column, lane] = batch.inputs[scenario, column]
+            work.inputs[column, lane] = batch.inputs[row, column]
         for column in range(batch.more_inputs.shape[1]):
-            work.inputs[columns + column, lane] = batch.more_inputs[scenario, column]
-    for row in wiring.driven:
-        store(work.table, row, load(wiring.rest, row))
+            work.inputs[columns + column, lane] = batch.more_inputs[more_row, column]
+    for target in wiring.driven:
+        store(work.table, target, load(wiring.rest, target))
     for wire in range(wiring.gain.size):
         change = load(wiring.gain, wire) * load(work.inputs, wiring.source[wire])
         add(work.table, wiring.target[wire], change)
     for bus in range(anchor.at_limit.size):
         store(work.at_limit, bus, load(anchor.at_limit, bus))
-    for row in range(work.lane.shape[0]):
-        if row not in (SCENARIO, STEPS):
-            store(work.lane, row, 1.0 if row == STEP_LENGTH else 0.0)
+    for entry in range(work.lane.shape[0]):
+        if entry not in (SCENARIO, STEPS):
+            store(work.lane, entry, 1.0 if entry == STEP_LENGTH else 0.0)
     for lane in range(WIDTH):
         work.lane[STATE, lane] = RUNNING if lane < count else IDLE
 

@@ -9,6 +9,7 @@ from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.elimination import substitute
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
+    absolute,
     angle,
     larger,
     load,
@@ -22,6 +23,7 @@ from plf_core.powerflow.kernel.lanes import (
 from plf_core.powerflow.kernel.layout import PQ, Grid, Pattern, Workspace
 
 VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
+DEVIATION = 12
 
 
 class Probes(NamedTuple):
@@ -58,6 +60,8 @@ def measure(pattern: Pattern, grid: Grid, probes: Probes, work: Workspace) -> No
             value = (load(work.demand, probes.other[output]) + imbalance) / grid.per_mva
         elif code == L_INDEX:
             value = _largest_l_index(work, bus, probes.other[output])
+        elif code == DEVIATION:
+            value = _voltage_deviation(grid, work)
         elif code == FIXED:
             value = load(probes.terms, probes.first_term[output])
         else:
@@ -124,6 +128,17 @@ def _reactive_share(grid: Grid, probes: Probes, work: Workspace, output: int) ->
     swing = (load(work.power, row) + load(work.demand, row)) / grid.per_mva - load(terms, first + 1)
     rise, fall = larger(swing, splat(0.0)), smaller(swing, splat(0.0))
     return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall
+
+
+@inlined
+def _voltage_deviation(grid: Grid, work: Workspace) -> Lanes:
+    """The sum of |V - 1| over the load buses."""
+    total = splat(0.0)
+    for bus in range(grid.kind.size):
+        if grid.kind[bus] == PQ:
+            e, f = load_pair(work.voltage, bus)
+            total += absolute(square_root(e * e + f * f) - 1.0)
+    return total
 
 
 @inlined

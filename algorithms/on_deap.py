@@ -1,0 +1,75 @@
+"""Gupta's binary-coded GA (5.2.1), with deap's operators."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.driver import Search
+from algorithms.global_state import seeded_globals
+from algorithms.gravity import fitness
+from algorithms.options import Options, option
+from algorithms.problem import FloatArray, SearchSpace
+
+_CONTINUOUS_BITS = 16
+
+
+class _Chromosome(list[int]):
+    """A plain list: deap's `creator` writes globals, and its crossovers corrupt numpy arrays."""
+
+    merit = 0.0
+
+
+class _Code:
+    """Each variable as a binary number, with just enough bits for its steps."""
+
+    def __init__(self, space: SearchSpace) -> None:
+        steps = (space.upper - space.lower) / np.where(space.step > 0, space.step, 1)
+        needed = np.ceil(np.log2(np.round(steps) + 1)).clip(1)
+        bits = np.where(space.step > 0, needed, _CONTINUOUS_BITS).astype(int)
+        self._variable = np.repeat(np.arange(len(space)), bits)
+        self._power = np.concatenate([np.arange(count)[::-1] for count in bits])
+        self._starts, self._top = np.cumsum(bits) - bits, 2**bits - 1
+
+    def encode(self, positions: FloatArray) -> list[_Chromosome]:
+        numbers = np.round(positions * self._top).astype(int)
+        return [
+            _Chromosome(row) for row in (numbers[:, self._variable] >> self._power & 1).tolist()
+        ]
+
+    def decode(self, chromosomes: list[_Chromosome]) -> FloatArray:
+        values = np.array(chromosomes) << self._power
+        return np.add.reduceat(values, self._starts, axis=1) / self._top
+
+
+@dataclass(frozen=True)
+class BinaryGa(Options):
+    """Tournaments, two-point crossover, bit flips, and the best one kept.
+
+    `flips` is the mean number of bits that mutate in a child.
+    """
+
+    population: int = option(20, least=4)
+    crossover: float = option(0.8, most=1)
+    flips: float = option(1.5)
+
+    def run(self, search: Search, rng: np.random.Generator) -> None:
+        code = _Code(search.space)
+        chromosomes = code.encode(search.first_population(self.population, rng))
+        while True:
+            scores = search.evaluate(search.space.from_unit(code.decode(chromosomes)))
+            for chromosome, value in zip(chromosomes, fitness(scores), strict=True):
+                chromosome.merit = -value
+            with seeded_globals(rng):
+                chromosomes = self._breed(chromosomes, rng)
+
+    def _breed(self, parents: list[_Chromosome], rng: np.random.Generator) -> list[_Chromosome]:
+        from deap import tools
+
+        chosen = tools.selTournament(parents, len(parents) - 1, tournsize=3, fit_attr="merit")
+        children = [_Chromosome(parent) for parent in chosen]
+        for first, second in zip(children[::2], children[1::2], strict=False):
+            if len(first) > 1 and rng.random() < self.crossover:
+                tools.cxTwoPoint(first, second)
+        for child in children:
+            tools.mutFlipBit(child, self.flips / len(child))
+        return [*tools.selBest(parents, 1, fit_attr="merit"), *children]

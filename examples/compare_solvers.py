@@ -1,0 +1,9 @@
+"""Compares three solvers on one study, at equal budgets and with independent seeds."""
+
+import rpp
+
+study = rpp.load_study("ieee14_contingency")
+result = rpp.compare(study, ["milp", "ga", "mpsogsa:population=15"], runs=3, budget=400)
+print(result.summary[["solver", "best", "median", "feasible_share", "holding"]])
+print(result.tests[["first", "second", "a12", "p_holm"]])
+result.write("results/example-compare")

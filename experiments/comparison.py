@@ -1,0 +1,93 @@
+"""A fair comparison of solvers on any problems."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from algorithms import Problem, SetupError, Solver
+from experiments import statistics
+from experiments.executors import open_executor
+from experiments.runs import Journal, run_trials
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`history` has a row for each improvement of each run."""
+
+    runs: pd.DataFrame
+    history: pd.DataFrame
+    summary: pd.DataFrame
+    tests: pd.DataFrame
+    best_known: dict[str, float]
+    mean_ranks: dict[str, float]
+    friedman_p_value: float
+
+
+def compare(
+    problems: Mapping[str, Problem],
+    solvers: Mapping[str, Solver],
+    *,
+    runs: int,
+    budget: int,
+    seed: int = 0,
+    processes: int = 1,
+    scheduler: str | None = None,
+    journal: Journal | None = None,
+    on_run: Callable[[int, int], None] = lambda done, total: None,
+) -> Comparison:
+    """Run every solver on every problem, each run with its own stream and the same budget.
+
+    A problem may have a `start` point for all solvers, a `best_known` objective, and a method
+    `holds(point, purpose)` that judges a run's final point. Where runs are made changes nothing.
+    """
+    if not problems or not solvers or runs < 1 or budget < 1:
+        raise SetupError(
+            "a comparison needs a problem, a solver, and runs and a budget of 1 or more"
+        )
+    with open_executor(min(processes, len(problems) * len(solvers) * runs), scheduler) as executor:
+        found = run_trials(problems, solvers, runs, budget, seed, executor, journal, on_run)
+    table = pd.DataFrame(
+        [
+            (
+                *trial,
+                run.objective,
+                run.violation == 0,
+                run.evaluations,
+                run.violation,
+                run.holds,
+                " ".join(f"{x:.10g}" for x in run.point),
+            )
+            for trial, run in found.items()
+        ],
+        columns=[
+            "study",
+            "solver",
+            "seed",
+            "objective",
+            "feasible",
+            "evaluations",
+            "violation",
+            "holds",
+            "point",
+        ],
+    )
+    history = pd.DataFrame(
+        [
+            (*trial, int(count), *merit)
+            for trial, run in found.items()
+            for count, *merit in run.history
+        ],
+        columns=["study", "solver", "seed", "evaluations", "objective", "violation"],
+    )
+    best = statistics.targets(
+        table, {name: getattr(p, "best_known", None) for name, p in problems.items()}
+    )
+    return Comparison(
+        table,
+        history,
+        statistics.summary(table, best),
+        statistics.pairwise(table),
+        best,
+        *statistics.friedman(table),
+    )

@@ -1,0 +1,126 @@
+"""Runs jobs in this process, in local processes, or on a Dask cluster."""
+
+import itertools
+import os
+import pickle
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+
+
+class ExecutorError(OSError):
+    """A cluster that cannot be used. The message says how to mend that."""
+
+
+class Executor:
+    """With no pool, jobs run here. A function is pickled once, and each worker keeps it."""
+
+    def __init__(self, pool: Any = None, workers: Callable[[], int] = lambda: 1) -> None:
+        self._pool, self._workers = pool, workers
+
+    def as_completed(
+        self, function: Callable[[Any], Any], jobs: Iterable[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Each job's number and outcome. Only a few jobs are handed out at a time."""
+        numbered = enumerate(jobs)
+        if self._pool is None:
+            yield from ((number, function(job)) for number, job in numbered)
+            return
+        import cloudpickle
+
+        # Protocol 4 gives arrays that are writable again, as the compiled code expects them.
+        packed, pending = cloudpickle.dumps(function, protocol=4), dict[Any, int]()
+        try:
+            while True:
+                for number, job in itertools.islice(
+                    numbered, max(2 * self._workers() - len(pending), 0)
+                ):
+                    pending[
+                        self._pool.submit(_call, packed, cloudpickle.dumps(job, protocol=4))
+                    ] = number
+                if not pending:
+                    return
+                for future in futures.wait(pending, return_when=futures.FIRST_COMPLETED).done:
+                    yield pending.pop(future), pickle.loads(future.result())
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def in_order(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+        early, due = {}, 0
+        for number, outcome in self.as_completed(function, jobs):
+            early[number] = outcome
+            while due in early:
+                yield early.pop(due)
+                due += 1
+
+
+@lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Any:
+    return pickle.loads(packed)
+
+
+def _call(packed: bytes, job: bytes) -> bytes:
+    return pickle.dumps(_unpacked(packed)(pickle.loads(job)), protocol=4)
+
+
+@contextmanager
+def open_executor(processes: int, scheduler: str | None = None) -> Iterator[Executor]:
+    if scheduler is not None:
+        with _client(scheduler) as client:
+            yield Executor(
+                client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
+            )
+    elif processes == 1:
+        yield Executor()
+    else:
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(processes, initializer=_follow_parent, initargs=(os.getpid(),))
+        try:
+            yield Executor(pool, lambda: processes)
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """End this worker when its parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:  # on Windows a launcher may stand in between
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ExecutorError(
+            "a scheduler needs Dask; install this package with its extra [cluster]"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ExecutorError(
+            f"no Dask scheduler answers at {address} ({error}); start `dask scheduler`, "
+            "and give its address"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise ExecutorError(
+                f"{address} has no workers; start `dask worker {address}`"
+            ) from None
+        yield client

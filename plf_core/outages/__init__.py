@@ -1,0 +1,1 @@
+"""States of a grid with branches and generators out of service."""

@@ -1,0 +1,164 @@
+"""The commands and their arguments."""
+
+import json as json_format
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import rpp
+from rpp.cli.options import (
+    CaseName,
+    Json,
+    Method,
+    Out,
+    Quiet,
+    Samples,
+    Scheduler,
+    Seed,
+    SolverName,
+    StudyName,
+    Threads,
+    Xlsx,
+    text_option,
+)
+from rpp.cli.output import NO_RESULT, Output, default_folder, reporting
+
+app = typer.Typer(
+    help="Reactive power planning under uncertainty. Exit status: 0 done; 2 bad input; "
+    "3 ran, but did not converge or found no verified plan.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def pf(
+    case: CaseName,
+    q_limits: Annotated[str, text_option("enforce|ignore", "Generators' Q limits.")] = "enforce",
+    out: Out = None,
+    threads: Threads = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Solve one AC load flow."""
+    limits: Any = q_limits  # checked by the load flow
+    Output(out or default_folder(case, "pf"), xlsx, json, quiet).run(lambda _: rpp.pf(case, limits))
+
+
+@app.command()
+def plf(
+    study: StudyName,
+    method: Method = None,
+    samples: Samples = None,
+    density: Annotated[str | None, text_option("D", "A name from `rpp list`.")] = None,
+    precision: Annotated[float | None, text_option("E", "Stop at this relative error.")] = None,
+    seed: Seed = None,
+    out: Out = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the distribution of every voltage and flow."""
+    given: Any = {
+        "density": density,
+        "precision": precision,
+        "threads": threads,
+        "scheduler": scheduler,
+    }
+    Output(out or default_folder(study, "plf"), xlsx, json, quiet).run(
+        lambda shown: rpp.plf(study, method, samples, seed, **given, progress=shown)
+    )
+
+
+@app.command()
+def plan(
+    study: StudyName,
+    solver: SolverName = None,
+    seed: Seed = None,
+    out: Out = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Choose capacitors, taps and other controls, and verify the plan on fresh AC samples."""
+    Output(out or default_folder(study, "plan"), xlsx, json, quiet).run(
+        lambda shown: rpp.plan(
+            study, solver, seed, threads=threads, scheduler=scheduler, progress=shown
+        )
+    )
+
+
+@app.command()
+def verify(
+    study: StudyName,
+    plan: Annotated[str, typer.Argument(metavar="PLAN.csv", help="The plan to test.")],
+    seed: Seed = None,
+    out: Out = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Test a given plan on fresh AC samples."""
+    Output(out or default_folder(study, "verify"), xlsx, json, quiet).run(
+        lambda shown: rpp.verify(
+            study, plan, seed, threads=threads, scheduler=scheduler, progress=shown
+        )
+    )
+
+
+@app.command()
+def compare(
+    studies: Annotated[list[str], typer.Argument(metavar="STUDY...", help="Planning studies.")],
+    solvers: Annotated[str, text_option("A,B", "Solvers, as for `rpp plan`.")],
+    runs: Annotated[int, typer.Option(min=1, metavar="N", help="Seeds for each solver.")] = 10,
+    budget: Annotated[int, typer.Option(min=1, metavar="E", help="Evaluations a run.")] = 3000,
+    seed: Seed = None,
+    out: Out = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Compare solvers at equal budgets. Run it again to resume after an interruption."""
+    folder = out or default_folder(studies[0], "compare")
+    where: Any = {"journal": folder / "journal", "threads": threads, "scheduler": scheduler}
+    Output(folder, xlsx, json, quiet).run(
+        lambda shown: rpp.compare(studies, solvers, runs, budget, seed, **where, progress=shown)
+    )
+
+
+@app.command()
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An earlier run's results.")],
+    out: Annotated[Path | None, text_option("DIR", "Keep the new results here.")] = None,
+    threads: Threads = None,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run a recorded command again. Exit status 3 if the result differs."""
+    with reporting(quiet or json) as (progress, _):
+        again = rpp.replay(folder, threads=threads, progress=progress)
+        if out is not None:
+            again.result.write(out)
+    if json:
+        names = ("same", "identical", "differences", "changes")
+        typer.echo(json_format.dumps({name: getattr(again, name) for name in names}, indent=2))
+    elif not quiet:
+        same = "The result is the same" + ("." if again.identical else ", up to rounding.")
+        typer.echo(
+            "\n".join(
+                [same if again.same else "The result differs:", *again.differences, *again.changes]
+            )
+        )
+    raise typer.Exit(0 if again.same else NO_RESULT)

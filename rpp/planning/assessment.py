@@ -1,0 +1,127 @@
+"""Compares the grid with and without a plan, on the verdict's own samples."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from plf_core.arrays import FloatArray
+from rpp.planning.plan_file import plan_table
+from rpp.planning.problem import PlanningProblem
+from rpp.planning.result import PlanResult, SearchRecord
+from rpp.verification.risk_table import failures_in_words, risk_table
+from rpp.verification.survey import PAIRED_SAMPLES, Survey, draw, survey
+from rpp.verification.verdict import Verdict
+
+_REMEDY = "Controls that shift it far enough would do: capacitors, reactors, taps or set points."
+
+
+def plan_result(
+    problem: PlanningProblem,
+    point: FloatArray,
+    verdict: Verdict,
+    status: str,
+    notes: Sequence[str],
+    search: SearchRecord | None = None,
+    remarks: Sequence[str] = (),
+) -> PlanResult:
+    controls, economics, after = problem.controls, problem.economics, verdict.surveys
+    before = [
+        survey(
+            setup,
+            draw(setup, _paired_size(seen), *verdict.purpose),
+            "Sampling the grid without the plan",
+        )
+        for setup, seen in zip(problem.conditions, after, strict=True)
+    ]
+    risk = risk_table(verdict, before)
+    timed = [(old, new) for old, new in zip(before, after, strict=True) if new.setup.weight]
+    weights = np.array([[new.setup.weight] for _, new in timed])
+    scores = np.sum(weights * [new.scores.means for _, new in timed], axis=0)
+    savings, errors = np.array([_savings(old, new) for old, new in timed]).transpose(1, 0, 2)
+    saved = np.sum(weights * savings, axis=0)
+    investment = float(economics.investment(point[None])[0])
+    reasons = [] if verdict.holds else [*failures_in_words(risk, verdict, _REMEDY), *remarks]
+    if (economics.overruns(point[None]) > 0).any():
+        reasons.append(
+            "The plan is over the study's limit on investment or on the number of sites."
+        )
+        status = "unverified" if status == "verified" else status
+    settings = [
+        controls.settings(point, n, controls.network) for n in range(len(controls.periods) or 1)
+    ]
+    cases = [controls.network.with_controls(*each) for each in settings]
+    return PlanResult(
+        study=problem.study,
+        case=controls.network,
+        status=status,
+        reasons=tuple(reasons),
+        plan=plan_table(controls, point),
+        risk=risk,
+        planned_cases=dict(zip(controls.periods or [""], cases, strict=True)),
+        loss_before_mw=scores[1] + saved[1],
+        loss_after_mw=scores[1],
+        voltage_deviation_before_pu=scores[0] + saved[0],
+        voltage_deviation_after_pu=scores[0],
+        investment=investment,
+        annual_cost=economics.yearly_share * investment,
+        annual_savings=economics.value_per_mw_year * saved[1],
+        annual_profit_standard_error=economics.value_per_mw_year
+        * math.hypot(*(weights * errors)[:, 1]),
+        allowed_risk=problem.conditions[0].limits.risk,
+        any_violation_probability=_any_violation([new for _, new in timed]),
+        any_violation_probability_before=_any_violation([old for old, _ in timed]),
+        unsolved=sum(seen.counts.unsolved for seen in after),
+        unsolved_before=sum(seen.counts.unsolved for seen in before),
+        samples=sum(seen.counts.samples for seen in after),
+        samples_before=sum(seen.counts.samples for seen in before),
+        confidence=verdict.confidence,
+        attempts=verdict.attempt,
+        search=search,
+        notes=tuple(
+            dict.fromkeys(
+                [*(n for s in problem.conditions for n in s.notes), *notes, *_collapse_notes(timed)]
+            )
+        ),
+    )
+
+
+def _paired_size(after: Survey) -> int:
+    """A smaller sample is the start of a larger one, unless it is sorted by outage state."""
+    return after.sample.size if after.setup.outages else min(after.sample.size, PAIRED_SAMPLES)
+
+
+def _savings(before: Survey, after: Survey) -> FloatArray:
+    """By how much each score falls, and the standard error of that."""
+    old, new = before.scores.first, after.scores.first
+    solved = new[~np.isnan(new[:, 0])]
+    if before.sample.size == after.sample.size:
+        saved = before.scores.means - after.scores.means
+    else:
+        saved = before.scores.means - solved.sum(axis=0) / (len(solved) or np.nan)
+    gaps = (old - new)[~np.isnan(old - new)[:, 0]]
+    error = gaps.std(axis=0) / math.sqrt(before.tails.solved) if len(gaps) else np.full(2, np.nan)
+    return np.array([saved, error])
+
+
+def _any_violation(surveys: Sequence[Survey]) -> float:
+    return sum(
+        seen.setup.weight * seen.counts.any_violation / seen.counts.samples for seen in surveys
+    )
+
+
+def _collapse_notes(timed: Sequence[tuple[Survey, Survey]]) -> list[str]:
+    old, new = (
+        sum(seen.setup.weight * seen.counts.unsolved / seen.counts.samples for seen in surveys)
+        for surveys in zip(*timed, strict=True)
+    )
+    if not old and not new:
+        return []
+    note = (
+        f"A share of {old:.3g} of the scenarios has no solution without the plan, and {new:.3g} "
+        "with it. Each expected loss covers only the solved ones"
+    )
+    unlike = abs(old - new) > 0.01
+    return [
+        note + (", so the profit compares unlike things: do not rely on it." if unlike else ".")
+    ]

@@ -1,0 +1,1 @@
+"""What an output folder records of its run, and running it again."""

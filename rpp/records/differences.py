@@ -1,0 +1,70 @@
+"""How two versions of a result file differ, in words."""
+
+import io
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+ROUNDING = 1e-7  # relative; another processor may round differently
+
+
+def differences(name: str, old: bytes, new: bytes) -> list[str]:
+    """Nothing if they agree up to rounding."""
+    if old == new:
+        return []
+    try:
+        if name.endswith(".csv"):
+            found = list(_in_tables(*(pd.read_csv(io.BytesIO(text)) for text in (old, new))))
+        elif name.endswith(".json"):
+            found = list(_in_records(json.loads(old), json.loads(new), ""))
+        else:
+            pairs = enumerate(
+                zip([*old.splitlines(), b""], [*new.splitlines(), b""], strict=False), 1
+            )
+            found = [f"line {number} differs" for number, (a, b) in pairs if a != b][:1]
+    except ValueError:
+        found = ["the stored file cannot be read"]
+    return [f"{name}: {line}" for line in found]
+
+
+def _in_tables(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
+    if len(old) != len(new):
+        yield f"{len(old)} rows then, {len(new)} now"
+        return
+    for column in old:
+        if column not in new:
+            yield f"column {column} is gone"
+            continue
+        if pd.api.types.is_float_dtype(old[column]) and pd.api.types.is_numeric_dtype(new[column]):
+            same = np.isclose(
+                old[column], new[column], rtol=ROUNDING, atol=ROUNDING / 100, equal_nan=True
+            )
+        else:
+            same = (
+                old[column].astype(str).fillna("") == new[column].astype(str).fillna("")
+            ).to_numpy()
+        if not same.all():
+            row = int(np.argmin(same))
+            yield (
+                f"{column} differs in {(~same).sum()} rows; on line {row + 2} it was "
+                f"{old[column][row]}, and is {new[column][row]}"
+            )
+
+
+def _in_records(old: Any, new: Any, place: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old:
+            if key not in ("version", "files"):
+                yield from _in_records(old[key], new.get(key), f"{place}.{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for number, pair in enumerate(zip(old, new, strict=True), 1):
+            yield from _in_records(*pair, f"{place}[{number}]")
+    elif old != new and not (
+        isinstance(old, float)
+        and isinstance(new, float)
+        and np.isclose(old, new, rtol=ROUNDING, atol=0)
+    ):
+        yield f"{place[1:]} was {str(old)[:80]}, and is {str(new)[:80]}"

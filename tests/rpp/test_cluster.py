@@ -1,0 +1,90 @@
+"""The same work on threads, on processes, and on a real Dask scheduler on loopback."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rpp
+
+SOLVERS = "ga,ga-binary,gsa,psogsa,mpsogsa,pso,de,random"
+COMPARE = f"compare ieee30_wind --solvers {SOLVERS} --runs 3 --budget 1500"
+RPP = [sys.executable, "-m", "rpp"]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The scheduler's address, and its two workers' processes."""
+    dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    found = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    started = [
+        subprocess.Popen(
+            [*dask, "scheduler", *local, "--port", "0", "--scheduler-file", found], **quiet
+        )
+    ]
+    try:
+        wait_for(lambda: found.exists() and found.read_text().endswith("}"))
+        address = json.loads(found.read_text())["address"]
+        worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
+        started += [subprocess.Popen(worker, **quiet) for _ in range(2)]
+        yield address, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def finished(folder):
+    return {path.name: path.stat().st_mtime_ns for path in Path(folder).glob("journal/*.json")}
+
+
+def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, tmp_path):
+    address, workers = cluster
+
+    def start(folder, *options):
+        return subprocess.Popen(
+            [*RPP, *COMPARE.split(), "--quiet", "--out", tmp_path / folder, *options]
+        )
+
+    with start("one", "--threads", "1") as alone, start("dask", "--scheduler", address) as spread:
+        wait_for(lambda: len(finished(tmp_path / "dask")) >= 6)
+        workers[0].kill()
+        assert len(finished(tmp_path / "dask")) < 24
+    with start("two", "--threads", "2") as killed:
+        wait_for(lambda: len(finished(tmp_path / "two")) >= 6)
+        killed.kill()
+    before = finished(tmp_path / "two")
+    assert (alone.returncode, spread.returncode, start("two", "--threads", "2").wait()) == (0, 0, 0)
+    assert len(before) < 24
+    assert before.items() <= finished(tmp_path / "two").items()
+    one, two, dask = ((tmp_path / name / "runs.csv").read_text() for name in ("one", "two", "dask"))
+    assert one == two == dask
+    runs = pd.read_csv(tmp_path / "one" / "runs.csv")
+    assert len(runs) == 24
+    assert runs.evaluations.max() == 1500
+
+
+@pytest.mark.filterwarnings("ignore:The present taps")
+def test_samples_and_outage_sweeps_are_the_same_in_shards(cluster, small_study, small_plan):
+    with_outages = small_study.replace(outages={"branch_availability": 0.99})
+    for study, method in ((small_study, "sobol"), (with_outages, "mc"), (with_outages, "pem3")):
+        here, there = (
+            rpp.plf(study, method, 150_000, scheduler=each) for each in (None, cluster[0])
+        )
+        for name, table in here._tables().items():
+            pd.testing.assert_frame_equal(table, there._tables()[name], check_exact=True)
+    there = rpp.plan(small_study, scheduler=cluster[0])
+    pd.testing.assert_frame_equal(there.risk, small_plan.risk, check_exact=True)
+    assert there.annual_profit == small_plan.annual_profit
