@@ -9,14 +9,19 @@ if TYPE_CHECKING:
     from rpp.analysis.plf_result import PlfResult
     from rpp.analysis.probabilistic import plf
     from rpp.comparing import CompareResult, compare
+    from rpp.dispatching.commands import dispatch, dispatch_problem
+    from rpp.dispatching.result import DispatchResult
     from rpp.planning.commands import PlanInterrupted, plan, planning_problem, verify
     from rpp.planning.result import PlanResult
     from rpp.records.replaying import Replay, replay
     from rpp.study.loading import load_study
     from rpp.study.schema import Study
+    from rpp.voltage_stability.commands import stability
+    from rpp.voltage_stability.result import StabilityResult
 
 __all__ = [
     "CompareResult",
+    "DispatchResult",
     "InputError",
     "ModelWarning",
     "PfResult",
@@ -24,14 +29,18 @@ __all__ = [
     "PlanResult",
     "PlfResult",
     "Replay",
+    "StabilityResult",
     "Study",
     "compare",
+    "dispatch",
+    "dispatch_problem",
     "load_study",
     "pf",
     "plan",
     "planning_problem",
     "plf",
     "replay",
+    "stability",
     "verify",
 ]
 
@@ -42,11 +51,15 @@ _MODULES = {
     "rpp.analysis.plf_result": "PlfResult",
     "rpp.analysis.probabilistic": "plf",
     "rpp.comparing": "CompareResult compare",
+    "rpp.dispatching.commands": "dispatch dispatch_problem",
+    "rpp.dispatching.result": "DispatchResult",
     "rpp.planning.commands": "PlanInterrupted plan planning_problem verify",
     "rpp.planning.result": "PlanResult",
     "rpp.records.replaying": "Replay replay",
     "rpp.study.loading": "load_study",
     "rpp.study.schema": "Study",
+    "rpp.voltage_stability.commands": "stability",
+    "rpp.voltage_stability.result": "StabilityResult",
 }
 
 

@@ -1,29 +1,13 @@
 """Reads MATPOWER `.m` cases."""
 
-import os
-from pathlib import Path
-
-from plf_core.errors import InputError, located
+from plf_core.errors import InputError
 from plf_core.formats.matlab.interpreter import Interpreter
 from plf_core.formats.matlab.parser import parse
 from plf_core.formats.matlab.values import Value
 from plf_core.formats.matpower_layout import network_from_fields
-from plf_core.formats.text import find_file, read_text
-from plf_core.network.bundled import bundled_cases
 from plf_core.network.model import Field, Network
 from plf_core.network.tables import RowError
 from plf_core.network.topology import analyse_topology
-
-
-def read_case(case: str | os.PathLike[str]) -> Network:
-    """Read a MATPOWER `.m` file, or a bundled case by name.
-
-    >>> read_case("ieee30")
-    <Network ieee30: 30 buses, 41 branches>
-    """
-    path = find_file(case, bundled_cases(), "case")
-    with located(path):
-        return parse_case(read_text(path), Path(path).stem)
 
 
 def parse_case(text: str, name: str) -> Network:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from plf_core.errors import InputError, suggestion
 
+MOST_BYTES = 256 << 20
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,13 +34,22 @@ def find_file(
     )
 
 
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MOST_BYTES or not path.is_file():
+            raise InputError(f"is not a file of at most {MOST_BYTES >> 20} MB; give one that is")
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"cannot be read ({getattr(error, 'strerror', error)}); check the path"
+        ) from None
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain line ends, whichever way an editor saved it."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
-    text = _decode(data)
+    text = _decode(read_bytes(path))
     if "\0" in text:
         raise InputError("is not a text file; save it as plain text in UTF-8")
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))

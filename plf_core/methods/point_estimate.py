@@ -1,5 +1,6 @@
 """Point estimates and the cumulant method: add up the cumulants that each factor causes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from plf_core.methods.estimate import Estimate, squared_columns
 from plf_core.methods.schemes import SCHEMES
 from plf_core.parallel import ordered_map
 from plf_core.powerflow.meter import Meter
+from plf_core.uncertainty.factors import Factor
 from plf_core.uncertainty.marginals import Quadrature
 from plf_core.uncertainty.model import UncertaintyModel
 
@@ -39,7 +41,6 @@ class PointScheme:
         self.linearises = self._scheme.matched == 0
         shapes = {factor.quadrature for factor in factors}
         points = {shape: self._scheme.points(shape, len(factors)) for shape in shapes}
-        cumulants = {shape: _cumulants(shape) for shape in shapes}
         rules = [points[factor.quadrature] for factor in factors]
         if self.linearises:
             sizes = input_sizes_pu(model)
@@ -47,7 +48,7 @@ class PointScheme:
             rules = [Quadrature(np.array([_NUDGE_PU / each]), np.ones(1)) for each in reach]
         width = max(len(model.inputs), 10 * len(model.mean_network.buses))
         size = max(_CELLS_PER_CHUNK // (width * max((r.values.size for r in rules), default=1)), 15)
-        own = np.array([cumulants[factor.quadrature] for factor in factors]).reshape(-1, ORDERS)
+        own = own_cumulants(factors)
         self._chunks = [
             self._chunk(slice(first, first + size), rules, own)
             for first in range(0, max(len(factors), 1), size)
@@ -174,6 +175,12 @@ def input_slopes(model: UncertaintyModel, meter: Meter) -> FloatArray:
     return np.concatenate(slopes)
 
 
+def own_cumulants(factors: Sequence[Factor]) -> FloatArray:
+    """(factors, ORDERS) cumulants of each factor's deviation from its mean."""
+    known = {shape: _cumulants(shape) for shape in {factor.quadrature for factor in factors}}
+    return np.array([known[factor.quadrature] for factor in factors]).reshape(-1, ORDERS)
+
+
 def _cumulants(shape: Quadrature) -> FloatArray:
-    powers = (shape.values - shape.mean) ** np.arange(1, ORDERS + 1)[:, None]
+    powers = np.cumprod(np.tile(shape.values - shape.mean, (ORDERS, 1)), axis=0)
     return cumulants_from_moments(np.sum(shape.weights * powers, axis=1))

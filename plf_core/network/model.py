@@ -14,6 +14,9 @@ from plf_core.network.tables import Branches, Buses, DcLines, Generators, Table
 
 Cells = tuple[tuple["FloatArray | str | Cells", ...], ...]
 Field = FloatArray | str | Cells
+MOST_BUSES = 1_000_000
+# Fields of the annex: a reader's remarks, and rows of (branch or bus, lowest, highest, step).
+NOTES, TAP_RANGE, SHUNT_RANGE = "reader_notes", "tap_range", "shunt_range"
 
 
 class Annex(Mapping[str, Field]):
@@ -34,6 +37,23 @@ class Annex(Mapping[str, Field]):
     def __len__(self) -> int:
         return len(self._fields)
 
+    def texts(self, name: str) -> list[str]:
+        cells = self.get(name)
+        rows = cells if isinstance(cells, tuple) else ()
+        return [cell for row in rows for cell in row if isinstance(cell, str)]
+
+    def ranges(self, name: str) -> dict[int, tuple[float, float, float]]:
+        rows = self.get(name, np.zeros((0, 4)))
+        if not (
+            isinstance(rows, np.ndarray)
+            and rows.shape[1:] == (4,)
+            and np.isfinite(rows).all()
+            and (rows[:, 1] <= rows[:, 2]).all()
+            and (rows[:, 3] >= 0).all()
+        ):
+            raise InputError(f"mpc.{name} is faulty; give rows of element, lowest, highest, step")
+        return {int(element): (low, high, step) for element, low, high, step in rows.tolist()}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
@@ -52,6 +72,8 @@ class Network:
             raise InputError(f"baseMVA is {self.base_mva:g}; make it positive, such as 100")
         if len(self.buses) == 0:
             raise InputError("the case has no buses; give at least one")
+        if len(self.buses) > MOST_BUSES:
+            raise InputError(f"the case has over {MOST_BUSES:,} buses; reduce it")
         self._check_buses(self.generators, self.generators.bus)
         for table in (self.branches, self.dc_lines):
             if table is not None:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
-from plf_core.network.model import Network
+from plf_core.network.model import NOTES, Network
 from plf_core.network.tables import BusType
 
 
@@ -78,7 +78,13 @@ def analyse_topology(network: Network) -> Topology:
         to_rows=to_rows,
         live_generators=live_generators,
         live_branches=closed & live[from_rows],
-        notes=(*notes, *_dead_notes(network, live), *set_point_notes, *_dc_notes(network)),
+        notes=(
+            *network.annex.texts(NOTES),
+            *notes,
+            *_dead_notes(network, live),
+            *set_point_notes,
+            *_dc_notes(network),
+        ),
     )
 
 

@@ -101,6 +101,10 @@ class Circuit:
         network = self.network.without(branches, generators)
         return self.of(network, self.ledger.equipment, *self.options, like=self)
 
+    def with_generation(self, p_mw: FloatArray) -> "Circuit":
+        network = replace(self.network, generators=replace(self.network.generators, p_mw=p_mw))
+        return self.of(network, self.ledger.equipment, *self.options, like=self)
+
     def for_small_changes(self) -> Self:
         """No bus switches, and the tolerance is as tight as rounding allows."""
         tolerance = _reachable(1e-12, self.grid.admittance)

@@ -1,5 +1,7 @@
 """Runs the kernel on a batch of inputs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from plf_core.arrays import FloatArray
@@ -11,7 +13,17 @@ from plf_core.powerflow.drives import Drives, Target
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.kernel.batch import Batch, report_lanes, solve_batch, start_lanes
 from plf_core.powerflow.kernel.lanes import WIDTH
-from plf_core.powerflow.kernel.layout import SCENARIO, Anchor, new_workspace, queue_beside
+from plf_core.powerflow.kernel.layout import (
+    SCENARIO,
+    Anchor,
+    Grid,
+    Pattern,
+    Wiring,
+    Workspace,
+    new_workspace,
+    queue_beside,
+)
+from plf_core.powerflow.kernel.probes import Probes
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.pivoting import iterate_with_pivoting
 from plf_core.powerflow.probing import build_probes
@@ -19,6 +31,15 @@ from plf_core.powerflow.wiring import build_wiring, with_admittances
 
 _LEAST_JOB = 50_000  # bus solutions: about a millisecond, which outweighs starting a job
 _JOBS_PER_THREAD = 4
+
+
+class Kernel(NamedTuple):
+    pattern: Pattern
+    grid: Grid
+    anchor: Anchor
+    wiring: Wiring
+    probes: Probes
+    work: Workspace
 
 
 class Meter:
@@ -81,15 +102,25 @@ class Meter:
         _refuse_missing_inputs(batch)
         return Flows(self.outputs, batch.values, batch.status, batch.iterations)
 
-    def _solve(self, batch: Batch) -> None:
-        pattern, grid, probes = self._pattern, self._grid, self._probes
-        anchor, wiring = self._anchor, self._wiring
-        inputs = batch.inputs.shape[1] + batch.more_inputs.shape[1]
-        work = new_workspace(pattern, grid, wiring, self._fixed_rows, inputs, len(self.outputs))
+    def single_lane(self, inputs: int) -> tuple[Kernel, Batch]:
+        """The kernel's arrays and one scenario of zeros, for a caller that iterates on its own."""
+        return self._kernel(inputs), empty_batch(np.zeros((1, inputs)), np.zeros((1, 0)), 0)
+
+    def _kernel(self, inputs: int) -> Kernel:
+        grid, probes = self._grid, self._probes
+        work = new_workspace(
+            self._pattern, grid, self._wiring, self._fixed_rows, inputs, len(self.outputs)
+        )
         if self._admittances_vary:
             varying = work.table[self._fixed_rows + grid.kind.size :]
             admittance, terms = np.split(varying, [grid.admittance.size])
             grid, probes = grid._replace(admittance=admittance), probes._replace(terms=terms)
+        return Kernel(self._pattern, grid, self._anchor, self._wiring, probes, work)
+
+    def _solve(self, batch: Batch) -> None:
+        pattern, grid, anchor, wiring, probes, work = self._kernel(
+            batch.inputs.shape[1] + batch.more_inputs.shape[1]
+        )
         solve_batch(pattern, grid, anchor, wiring, probes, batch, work, queue_beside(work))
         if self._needs_pivoting:
             for scenario in np.flatnonzero(batch.status):

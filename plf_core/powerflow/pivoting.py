@@ -9,14 +9,17 @@ from plf_core.powerflow.kernel.iteration import assess, shorten_step
 from plf_core.powerflow.kernel.layout import DIVERGED, STATE, Grid, Pattern, Workspace
 
 
+def first_lane_jacobian(pattern: Pattern, work: Workspace) -> bsr_array:
+    blocks = work.blocks[:, 0].reshape(-1, 2, 2)[pattern.y_block]
+    return bsr_array((blocks, pattern.y_column.astype(np.int32), pattern.y_start.astype(np.int32)))
+
+
 def iterate_with_pivoting(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     """The kernel's careful iteration on the first lane, with SuperLU for the linear systems."""
-    structure = pattern.y_column.astype(np.int32), pattern.y_start.astype(np.int32)
     while assess(pattern, grid, work, True):
         fill_jacobian(pattern, grid, work)
-        blocks = work.blocks[:, 0].reshape(-1, 2, 2)[pattern.y_block]
         try:
-            factors = splu(bsr_array((blocks, *structure)).tocsc())
+            factors = splu(first_lane_jacobian(pattern, work).tocsc())
         except RuntimeError:  # singular in any order
             work.lane[STATE, 0] = DIVERGED
             return

@@ -18,6 +18,7 @@ from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.drives import Drives
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
+from plf_core.powerflow.kernel.layout import Anchor
 from plf_core.powerflow.meter import Meter
 from plf_core.powerflow.outputs import Outputs
 
@@ -72,24 +73,23 @@ class PowerFlow:
         self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None = None
     ) -> Self:
         """The load flow of `network.with_controls(...)`, prepared quickly from this one."""
-        changed = copy.copy(self)
-        changed._circuit = self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu)
-        changed._anchor, changed._needs_pivoting = find_anchor(changed._circuit, self._anchor)
-        return changed
+        return self._on(self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu), self._anchor)
+
+    def with_generation(self, p_mw: FloatArray) -> Self:
+        """The load flow with another schedule, one value per generator."""
+        return self._on(self._circuit.with_generation(p_mw), self._anchor)
 
     def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
         """The load flow of `network.without(...)`, with its own islands and bus types."""
+        circuit, hint = self._circuit.without(branch_rows, generator_rows), self._anchor
+        if len(generator_rows):
+            hint = hint._replace(at_limit=0 * hint.at_limit)
+        return self._on(circuit, hint if circuit.pattern is self._circuit.pattern else None)
+
+    def _on(self, circuit: Circuit, hint: Anchor | None) -> Self:
         changed = copy.copy(self)
-        changed._circuit = circuit = self._circuit.without(branch_rows, generator_rows)
-        hint = (
-            self._anchor._replace(at_limit=0 * self._anchor.at_limit)
-            if len(generator_rows)
-            else self._anchor
-        )
-        same_order = circuit.pattern is self._circuit.pattern
-        changed._anchor, changed._needs_pivoting = find_anchor(
-            circuit, hint if same_order else None
-        )
+        changed._circuit = circuit
+        changed._anchor, changed._needs_pivoting = find_anchor(circuit, hint)
         return changed
 
     def solve(

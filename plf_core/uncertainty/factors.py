@@ -15,7 +15,8 @@ from scipy.special import ndtri
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.uncertainty import hermite
 from plf_core.uncertainty.copula import Copula
-from plf_core.uncertainty.marginals import SCORES, STANDARD_NORMAL, Marginal, Quadrature
+from plf_core.uncertainty.joint_rows import JointRows
+from plf_core.uncertainty.marginals import SCORES, STANDARD_NORMAL, Discrete, Marginal, Quadrature
 
 _SERIES_LIMIT = 0.9  # a loading above this makes the Hermite series converge too slowly
 _NEGLIGIBLE_VARIANCE = 1e-5
@@ -29,15 +30,22 @@ class Factor(NamedTuple):
     quadrature: Quadrature
 
 
-def input_correlation(copula: Copula, marginals: Sequence[Marginal]) -> FloatArray:
+def input_correlation(copula: Copula | JointRows, marginals: Sequence[Marginal]) -> FloatArray:
     """Pearson's coefficients of the inputs' values, such as powers where speeds were given."""
+    if isinstance(copula, JointRows):
+        values = _standardised_rows(copula, marginals)
+        matrix = np.einsum("ri,rj->ij", values, values) / len(values)
+        np.fill_diagonal(matrix, 1)
+        return matrix
     if all(marginal is STANDARD_NORMAL for marginal in marginals):
         return copula.matrix
     series = _series(marginals)
     return hermite.correlation(series[:, None], series[None], copula.matrix)
 
 
-def independent_factors(copula: Copula, marginals: Sequence[Marginal]) -> list[Factor]:
+def independent_factors(copula: Copula | JointRows, marginals: Sequence[Marginal]) -> list[Factor]:
+    if isinstance(copula, JointRows):
+        return _measured_factors(copula, marginals)
     normal = STANDARD_NORMAL.quadrature
     if all(marginal is STANDARD_NORMAL for marginal in marginals):
         return [Factor(copula.columns, column, normal) for column in copula.root.T]
@@ -51,6 +59,23 @@ def independent_factors(copula: Copula, marginals: Sequence[Marginal]) -> list[F
     effects += [(column, normal) for column in _principal(rest).T]
     stds = np.array([marginal.quadrature.std for marginal in marginals])
     return [Factor(copula.columns, stds * direction, shape) for direction, shape in effects]
+
+
+def _standardised_rows(rows: JointRows, marginals: Sequence[Marginal]) -> FloatArray:
+    pairs = zip(marginals, rows.row_scores.T, strict=True)
+    values = np.column_stack([each.at_scores(scores.copy()) for each, scores in pairs])
+    return (values - values.mean(axis=0)) / np.fmax(values.std(axis=0), 1e-300)
+
+
+def _measured_factors(rows: JointRows, marginals: Sequence[Marginal]) -> list[Factor]:
+    """The rows' principal components, each with the shape that it has in the rows."""
+    values, factors = _standardised_rows(rows, marginals), []
+    stds = np.array([marginal.quadrature.std for marginal in marginals])
+    for direction in _principal(input_correlation(rows, marginals)).T:
+        component = np.einsum("ri,i->r", values, direction)
+        shape = Discrete((component / (component.std() or 1)).round(10)).quadrature
+        factors.append(Factor(rows.columns, stds * direction, shape))
+    return factors
 
 
 def _series(marginals: Sequence[Marginal]) -> FloatArray:

@@ -1,9 +1,11 @@
 """All the random inputs of a grid together."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.network.model import Network
 from plf_core.powerflow.drives import Drives, Effect, Target
 from plf_core.powerflow.equipment import Equipment
-from plf_core.uncertainty.copula import Block, copulas
+from plf_core.uncertainty.copula import Block, Copula, copulas
 from plf_core.uncertainty.factors import Factor, independent_factors, input_correlation
+from plf_core.uncertainty.joint_rows import JointRows
 from plf_core.uncertainty.marginals import STANDARD_NORMAL, Marginal
 
 
@@ -36,6 +39,7 @@ class UncertaintyModel:
         equipment: Equipment,
         inputs: Sequence[RandomInput],
         correlations: Sequence[Block] = (),
+        measured: Sequence[JointRows] = (),
     ) -> None:
         self.inputs = tuple(inputs)
         self.means = np.array([each.marginal.quadrature.mean for each in inputs])
@@ -46,11 +50,19 @@ class UncertaintyModel:
         relative = drives.target == Target.ADMITTANCE  # the mean network has the mean admittance
         self.drives = replace(drives, gain=drives.gain / np.where(relative, at_mean.gain, 1))
         causes = [each.marginal.cause for each in inputs]
-        self.copulas = copulas(correlations, [each.name for each in inputs], causes)
+        gaussian = copulas(correlations, [each.name for each in inputs], causes)
+        self.copulas: list[Copula | JointRows] = [*gaussian, *measured]
         self._columns: dict[Marginal, list[int]] = defaultdict(list)
         for column, each in enumerate(inputs):
             if each.marginal is not STANDARD_NORMAL:
                 self._columns[each.marginal].append(column)
+
+    def with_generation(self, p_mw: FloatArray, more_drives: Drives) -> Self:
+        """The same inputs on another schedule. Their deviations drive `more_drives` too."""
+        changed, network = copy.copy(self), self.mean_network
+        changed.mean_network = replace(network, generators=replace(network.generators, p_mw=p_mw))
+        changed.drives = self.drives.joined(more_drives)
+        return changed
 
     def at_scores(self, scores: FloatArray) -> FloatArray:
         """The deviations that (scenarios, inputs) independent normal scores map to, in place."""

@@ -1,6 +1,7 @@
 """One load flow of a case, as tables."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -70,14 +71,16 @@ class PfResult(Result):
         return {"Bus voltages": voltage_profile(self.buses)} if self.converged else {}
 
 
-def pf(case: Network | str | os.PathLike[str], q_limits: QLimits = "enforce") -> PfResult:
+def pf(
+    case: Network | str | os.PathLike[str] | Mapping[str, Any], q_limits: QLimits = "enforce"
+) -> PfResult:
     """Solve a case at its own loads.
 
     >>> round(pf("ieee30", q_limits="ignore").loss_mw, 3)
     17.557
     """
     network = case if isinstance(case, Network) else read_case(case)
-    with located(network.name if isinstance(case, Network) else case):
+    with located(network.name if isinstance(case, Network | Mapping) else case):
         flow = PowerFlow(network, q_limits, threads=1)
     flows, topology = flow.solve(quantities=_QUANTITIES), flow.topology
     return PfResult(

@@ -15,6 +15,7 @@ from plf_core.methods.schemes import SCHEMES
 from rpp.analysis.contributions import contributions
 from rpp.analysis.findings import Findings
 from rpp.records.recipe import Recipe
+from rpp.report.assumptions import grounded
 from rpp.report.files import Result, study_record
 from rpp.report.plf_summary import plf_summary
 from rpp.report.summary import Summary
@@ -161,7 +162,7 @@ class PlfResult(Result):
         return Recipe("plf", {}, [(self.study, self.case)])
 
     def _summary(self) -> Summary:
-        return plf_summary(self)
+        return grounded(plf_summary(self), [found.sheet.setup for found in self._periods])
 
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.report.plf_plots import plf_figures

@@ -35,6 +35,30 @@ app = typer.Typer(
 
 
 @app.command()
+def init(
+    case: CaseName,
+    out: Annotated[
+        Path | None, text_option("FILE", "The study to write. Default: CASE.toml.")
+    ] = None,
+) -> None:
+    """Write a first study for a grid."""
+    from rpp.study.template import write_template
+
+    path = out or Path(f"{Path(case).stem}.toml")
+    with reporting(quiet=True):
+        write_template(case, path)
+    typer.echo(f"Wrote {path}. Put in your own limits and prices, then run: rpp plan {path}")
+
+
+@app.command(name="list")
+def list_names(json: Json = False) -> None:
+    """Show the bundled cases and studies, and the methods and solvers."""
+    from rpp.cli.catalogue import catalogue, catalogue_text
+
+    typer.echo(json_format.dumps(catalogue(), indent=2) if json else catalogue_text())
+
+
+@app.command()
 def pf(
     case: CaseName,
     q_limits: Annotated[str, text_option("enforce|ignore", "Generators' Q limits.")] = "enforce",
@@ -113,6 +137,44 @@ def verify(
         lambda shown: rpp.verify(
             study, plan, seed, threads=threads, scheduler=scheduler, progress=shown
         )
+    )
+
+
+@app.command()
+def dispatch(
+    study: StudyName,
+    solver: SolverName = None,
+    seed: Seed = None,
+    out: Out = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Choose which generators follow the swings of wind and sun."""
+    Output(out or default_folder(study, "dispatch"), xlsx, json, quiet).run(
+        lambda shown: rpp.dispatch(
+            study, solver, seed, threads=threads, scheduler=scheduler, progress=shown
+        )
+    )
+
+
+@app.command()
+def stability(
+    study: StudyName,
+    method: Method = None,
+    samples: Annotated[int | None, text_option("N", "Scenarios for the loading margin.")] = None,
+    seed: Seed = None,
+    out: Out = None,
+    threads: Threads = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the L-index, the loading margin, and P-V and Q-V curves."""
+    Output(out or default_folder(study, "stability"), xlsx, json, quiet).run(
+        lambda shown: rpp.stability(study, method, samples, seed, threads=threads, progress=shown)
     )
 
 

@@ -53,6 +53,7 @@ def plan_result(
     cases = [controls.network.with_controls(*each) for each in settings]
     return PlanResult(
         study=problem.study,
+        _setups=problem.conditions,
         case=controls.network,
         status=status,
         reasons=tuple(reasons),

@@ -11,6 +11,7 @@ from algorithms import SearchSpace
 from plf_core import InputError, Network
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import listing, located
+from plf_core.network.model import SHUNT_RANGE, TAP_RANGE
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
 from rpp.study.plan_schema import Planning, SetPoints, Shunts, Taps
@@ -144,14 +145,24 @@ def _candidates(
             else _set_point_rows(section, study, network, topology)
         )
         present = network.branches.tap_ratio if is_tap else topology.vm_set_pu
+        own = network.annex.ranges(TAP_RANGE) if section.min is None else {}
         for row in rows.tolist():
-            yield row, present[row], section.min, section.max, section.step
+            if section.min is not None:
+                yield row, present[row], section.min, section.max, section.step
+            elif row + 1 in own:
+                yield row, present[row], *own[row + 1]
+            elif section.branches != "all" or not own:
+                raise InputError(f"the case gives branch {row + 1} no tap range; give min and max")
 
 
 def _shunts(shunts: Shunts, network: Network, topology: Topology) -> Iterator[_Candidate]:
+    own = network.annex.ranges(SHUNT_RANGE) if shunts.min_mvar is None else {}
     for row in bus_rows(network, topology, shunts.buses).tolist():
         present = network.buses.bs_mvar[row]
-        if present == 0 and isinstance(shunts.buses, str):
+        if (switched := own.get(network.buses.number[row])) is not None:
+            yield row, present, *switched
+            continue
+        if (present == 0 or own) and isinstance(shunts.buses, str):
             continue
         if shunts.min_mvar is not None and shunts.max_mvar is not None:
             yield row, present, shunts.min_mvar, shunts.max_mvar, shunts.step_mvar

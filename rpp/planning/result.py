@@ -1,16 +1,20 @@
 """A plan with its money, its risks and its verdict."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from plf_core import Network
+from plf_core.errors import InputError, suggestion
 from rpp.records.recipe import Recipe, solver_obstacle
+from rpp.report.assumptions import grounded
 from rpp.report.files import Result, csv_text, study_record
 from rpp.report.plan_summary import plan_summary
 from rpp.report.summary import Summary
 from rpp.study.schema import Study
+from rpp.study.setup import Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,6 +65,7 @@ class PlanResult(Result):
     attempts: int
     search: SearchRecord | None
     notes: tuple[str, ...]
+    _setups: Sequence[Setup]
     front: pd.DataFrame | None = None
     interrupted: bool = False
 
@@ -107,6 +112,15 @@ class PlanResult(Result):
     def reactors(self) -> pd.DataFrame:
         """The new reactors: `bus`, `q_mvar` (absorbed, so positive)."""
         return self._banks("reactor")
+
+    def apply_to(self, net: Any, period: str | None = None) -> Any:
+        """A copy of the study's pandapower net with the plan in place."""
+        from plf_core.formats.pandapower_net import net_with_changes
+
+        if period is not None and period not in self.planned_cases:
+            raise InputError(f"period is {period!r}; {suggestion(period, self.planned_cases)}")
+        planned = self.planned_case if period is None else self.planned_cases[period]
+        return net_with_changes(net, self.case, planned)
 
     def _banks(self, kind: str) -> pd.DataFrame:
         sizes = self.plan[self.plan.control == kind].groupby("element", sort=False).value.max()
@@ -162,7 +176,7 @@ class PlanResult(Result):
         return Recipe("plan", {"solver": self.search.solver}, studies, obstacle=obstacle)
 
     def _summary(self) -> Summary:
-        return plan_summary(self)
+        return grounded(plan_summary(self), self._setups)
 
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.report.plots import front_figure, limit_figures

@@ -13,7 +13,7 @@ from rpp.planning.correction import SampledPredictor, SampledTails
 from rpp.planning.problem import PlanningProblem
 from rpp.study.setup import Setup
 from rpp.verification.survey import draw, survey
-from rpp.verification.verdict import verification_samples
+from rpp.verification.verdict import FEWEST_SAMPLES, verification_samples
 
 _MOST_ROUNDS = 10
 _IDLE_ROUNDS = 2
@@ -34,11 +34,11 @@ class Aim:
     accepted: int
 
     @classmethod
-    def of(cls, setup: Setup, caution: int, share: int = 1) -> Self:
+    def of(cls, setup: Setup, caution: int, share: int = 1, fewest: int = FEWEST_SAMPLES) -> Self:
         if setup.is_certain:
             return cls(1, 0, 0)
         risk = setup.limits.risk
-        verifying = verification_samples(risk)
+        verifying = verification_samples(risk, fewest)
         at_risk = risk * (verifying // 2)
         passing = 1 - 2 / math.sqrt(risk * verifying)
         noise = math.sqrt(passing * (1 / at_risk + 1 / (risk * verifying)))

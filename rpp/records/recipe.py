@@ -68,7 +68,8 @@ class _Inputs:
             return {key: self._plain(entry) for key, entry in keys.items()}
         if isinstance(value, Path):
             content = value.read_bytes()
-            return Path(self._add(f"{digest(content)[:12]}{value.suffix}", content)).name
+            name = f"{digest(content)[:12]}/{value.name}"  # notes and reports show the name
+            return self._add(name, content).removeprefix("inputs/")
         return [self._plain(entry) for entry in value] if isinstance(value, tuple) else value
 
     def _by_name(self, frozen: Any) -> dict[str, Any]:

@@ -55,6 +55,15 @@ class Result(ABC):
         summary = self._summary()
         return f"<{type(self).__name__} of {summary.title}. {summary.verdict}>"
 
+    def _repr_html_(self) -> str:
+        from rpp.report.page import notebook_view
+
+        return notebook_view(self._summary())
+
+    def plot(self) -> dict[str, "Figure"]:
+        """The report's matplotlib figures, by title."""
+        return self._figures()
+
     def write(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> None:
         """Write the tables, report.html and result.json. If that fails, earlier files stay."""
         from rpp.report.page import report_page
@@ -63,7 +72,7 @@ class Result(ABC):
         files: dict[str, str | bytes] = {
             **{f"{name}.csv": csv_text(table) for name, table in self._tables().items()},
             **{f"{name}.m": case_text(case, name) for name, case in self._cases().items()},
-            "report.html": report_page(summary, self._figures()),
+            "report.html": report_page(summary, self._figures(), self._recipe().obstacle),
         }
         if xlsx:
             from rpp.report.workbook import workbook

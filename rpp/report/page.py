@@ -5,17 +5,28 @@ import io
 from pathlib import Path
 
 import matplotlib as mpl
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
 from rpp.report.summary import Summary
 
 
-def report_page(summary: Summary, figures: dict[str, Figure]) -> str:
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+def report_page(summary: Summary, figures: dict[str, Figure], obstacle: str) -> str:
+    """`obstacle` says why the run cannot be replayed, if it cannot."""
     images = {title: _data_address(figure) for title, figure in figures.items()}
-    return environment.from_string(source).render(summary=summary, images=images)
+    return _template("page.html").render(summary=summary, images=images, obstacle=obstacle)
+
+
+def notebook_view(summary: Summary) -> str:
+    return _template("summary.html").render(summary=summary)
+
+
+def _template(name: str) -> Template:
+    loader = FileSystemLoader(Path(__file__).parent)
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    return environment.get_template(name)
 
 
 def _data_address(figure: Figure) -> str:

@@ -3,7 +3,15 @@
 from typing import TYPE_CHECKING
 
 from rpp.report.summary import Summary, Table
-from rpp.report.wording import element_label, number, probability, situation, span, with_bound
+from rpp.report.wording import (
+    element_label,
+    evidence,
+    number,
+    probability,
+    situation,
+    span,
+    with_bound,
+)
 
 if TYPE_CHECKING:
     from rpp.planning.result import PlanResult
@@ -16,12 +24,9 @@ _VERDICTS = {
 
 
 def plan_summary(result: "PlanResult") -> Summary:
-    evidence = (
-        f"Risks are counted in {result.samples:,} fresh AC load flows. Their bounds are one-sided "
-        f"Clopper-Pearson bounds at {100 * result.confidence:.4g} % confidence."
-    )
+    proof = evidence(result.samples, result.confidence)
     if (result.risk.samples == 1).all():
-        evidence = "Nothing in this study is random, so each limit either holds or does not."
+        proof = "Nothing in this study is random, so each limit either holds or does not."
     tables = [*_banks(result), _taps(result), _settings(result), _money(result), _overall(result)]
     return Summary(
         title=result.study.name or result.planned_case.name,
@@ -29,7 +34,7 @@ def plan_summary(result: "PlanResult") -> Summary:
             risk=" or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
         ),
         good=result.succeeded,
-        explanation=[*result.reasons, evidence],
+        explanation=[*result.reasons, proof],
         tables=[
             *(table for table in tables if table.rows),
             _risks(result, "Worst risks with the plan", "risk"),

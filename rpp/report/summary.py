@@ -23,3 +23,4 @@ class Summary:
     explanation: Sequence[str]
     tables: Sequence[Table]
     notes: Sequence[str]
+    background: Sequence[Table] = ()  # on the page only

@@ -43,6 +43,13 @@ def situation(labels: Mapping[str, Any]) -> str:
     return f" in {period}" * bool(period) + f" after {outage}" * (outage not in (None, "intact"))
 
 
+def evidence(samples: int, confidence: float) -> str:
+    return (
+        f"Risks are counted in {samples:,} fresh AC load flows. Their bounds are one-sided "
+        f"Clopper-Pearson bounds at {100 * confidence:.4g} % confidence."
+    )
+
+
 def number(value: float, pattern: str) -> str:
     return "n/a" if math.isnan(value) else format(value, pattern)
 

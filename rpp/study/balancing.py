@@ -7,6 +7,8 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import located
 from plf_core.network.topology import Topology
 from plf_core.powerflow.equipment import Response, handed_over, shared_by
+from plf_core.uncertainty.model import UncertaintyModel
+from rpp.study.following import following
 from rpp.study.input_schema import Balancing
 from rpp.study.selection import generator_rows
 
@@ -14,7 +16,7 @@ from rpp.study.selection import generator_rows
 def responses(
     balancing: Balancing, network: Network, topology: Topology, random_units: set[int]
 ) -> tuple[Response, ...]:
-    if balancing.method == "slack":
+    if balancing.method in ("slack", "table"):
         return ()
     island = topology.island[topology.generator_rows]
     with located("balancing.generators"):
@@ -34,6 +36,21 @@ def responses(
     with located("balancing.weights"):
         weights[rows] = _weights(balancing.weights, network, rows)
     return shared_by(weights, slack)
+
+
+def with_table(
+    model: UncertaintyModel, balancing: Balancing, topology: Topology, random_units: set[int]
+) -> UncertaintyModel:
+    if balancing.shares is None:
+        return model
+    with located("balancing"):
+        rows = generator_rows(topology, balancing.generators)
+        if clash := sorted(random_units & set(rows.tolist())):
+            raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
+        base_mw = None if balancing.base_mw is None else np.array(balancing.base_mw)
+        if base_mw is not None and base_mw.size != rows.size:
+            raise InputError("give one base_mw for each generator")
+        return following(model, topology, rows, base_mw, balancing.shares)
 
 
 def _weights(given: str | tuple[float, ...], network: Network, rows: IntArray) -> FloatArray:

@@ -1,11 +1,13 @@
 """A study's correlations, as blocks over the input columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from plf_core.errors import InputError, suggestion
 from plf_core.uncertainty.copula import Block
+from plf_core.uncertainty.joint_rows import JointRows
+from rpp.study.histories import History
 from rpp.study.input_schema import Correlation
 
 Given = float | tuple[tuple[float, ...], ...]
@@ -36,6 +38,31 @@ def between_groups(groups: Sequence[Sequence[int]], given: Given) -> Block:
     owner = np.repeat(np.arange(count), [len(group) for group in groups])
     columns = np.array([column for group in groups for column in group], dtype=int)
     return columns, matrix[np.ix_(owner, owner)]
+
+
+def with_histories(
+    given: Sequence[Block], measured: Mapping[int, History]
+) -> tuple[list[Block], list[JointRows]]:
+    """Histories that were taken together keep their dependence.
+
+    They are drawn by rows, unless one is fitted or has a correlation from the study. Then they
+    get the measured correlations, which the study's override.
+    """
+    blocks, rows = [], []
+    stated = {column for columns, _ in given for column in columns.tolist()}
+    for group in sorted({history.group for history in measured.values()}):
+        columns = np.array([column for column, each in measured.items() if each.group == group])
+        histories = list(dict.fromkeys(measured[column] for column in columns.tolist()))
+        history_of = np.array([histories.index(measured[column]) for column in columns.tolist()])
+        values = np.column_stack([history.values for history in histories])
+        if any(history.fit for history in histories) or stated & set(columns.tolist()):
+            with np.errstate(invalid="ignore", divide="ignore"):
+                matrix = np.nan_to_num(np.atleast_2d(np.corrcoef(values, rowvar=False))).round(12)
+            np.fill_diagonal(matrix, 1)
+            blocks.append((columns, matrix[np.ix_(history_of, history_of)]))
+        elif columns.size > 1:
+            rows.append(JointRows(columns, history_of, values))
+    return [*blocks, *given], rows
 
 
 def named_block(block: Correlation, names: Sequence[str]) -> Block:

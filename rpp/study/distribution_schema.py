@@ -1,14 +1,26 @@
 """How a study names a distribution."""
 
 import math
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 from scipy import stats
 
 from plf_core.errors import InputError, suggestion
+from plf_core.uncertainty.fitting import FITS
 from plf_core.uncertainty.marginals import Discrete, Marginal, from_scipy
-from rpp.study.section import NonNegative, Number, Numbers, Positive, Section
+from rpp.study.section import NonNegative, Number, Numbers, Positive, Section, choice
+
+_HISTORY_KEYS = "file column sheet time day_first divide_by gaps remove_periodic fit"
+
+
+def _one_or_two(columns: Any) -> Any:
+    if not isinstance(columns, str | list | tuple) or (
+        not isinstance(columns, str) and len(columns) > 2
+    ):
+        raise ValueError("name one column, or two for the date and the time of day")
+    return [columns] if isinstance(columns, str) else columns
 
 
 def is_frozen(value: Any) -> bool:
@@ -52,8 +64,26 @@ class Distributed(Section):
     probabilities: Numbers | None = None
     parameters: dict[str, Number] | None = None
 
+    file: Annotated[Path, AfterValidator(Path.absolute)] | None = None
+    column: str | None = None
+    sheet: str | None = None
+    time: Annotated[tuple[str, ...], BeforeValidator(_one_or_two)] = ()
+    day_first: bool | None = None
+    divide_by: Positive = 1.0
+    gaps: Annotated[str, choice("refuse", "skip")] = "refuse"
+    remove_periodic: Annotated[str, choice("day", "week", "year")] | None = None
+    fit: Annotated[str, choice(*FITS)] | None = None
+
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
+        known = {key for each in self._FORMS.values() for form in each for key in form.split()}
+        given = {key for key in (*known, "parameters") if getattr(self, key) is not None}
+        if self.model_fields_set & set(_HISTORY_KEYS.split()):
+            if self.file is None or not self.column:
+                raise ValueError("a history needs both file and column; add them")
+            if given or "distribution" in self.model_fields_set:
+                raise ValueError('a history takes no distribution; to fit one, write fit = "NAME"')
+            return self
         name = self.distribution if isinstance(self.distribution, str) else "given"
         if name in self._FORMS:
             forms = self._FORMS[name]
@@ -64,8 +94,6 @@ class Distributed(Section):
         else:
             hint = suggestion(name, self._FORMS)
             raise ValueError(f"distribution is {name!r}; {hint}, or any name in scipy.stats")
-        known = {key for each in self._FORMS.values() for form in each for key in form.split()}
-        given = {key for key in (*known, "parameters") if getattr(self, key) is not None}
         if given not in [set(form.split()) for form in forms]:
             wanted = ", or ".join(" and ".join(form.split()) or "no further key" for form in forms)
             found = " and ".join(sorted(given)) or "none"

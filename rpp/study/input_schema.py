@@ -3,8 +3,9 @@
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from rpp.study import tables
 from rpp.study.distribution_schema import Distributed, Distribution
 from rpp.study.section import (
     BusChoice,
@@ -44,6 +45,7 @@ def _coefficients(given: Any) -> Any:
 Coefficients = Annotated[
     Number | tuple[Numbers, ...],
     one_message("give one coefficient, or a matrix as a list of rows"),
+    BeforeValidator(tables.matrix),
     AfterValidator(_coefficients),
 ]
 
@@ -59,19 +61,23 @@ class Loads(Distributed):
     constant_power_factor: bool = False
     correlation: Coefficients | None = None
 
+    @property
+    def ties_q_to_p(self) -> bool:
+        return self.constant_power_factor or (self.file is not None and self.part == "both")
+
     @model_validator(mode="after")
     def _options_fit(self) -> Self:
         if self.constant_power_factor and self.part != "both":
             raise ValueError("a constant power factor ties P and Q; remove it, or remove part")
-        if self.relative_to != "case" and self.distribution in ("normal", "fixed"):
+        if (
+            self.relative_to != "case"
+            and self.distribution in ("normal", "fixed")
+            and not self.file
+        ):
             raise ValueError(
                 f"a {self.distribution} load is relative to the case; remove relative_to"
             )
-        if (
-            self.relative_to == "absolute"
-            and self.part == "both"
-            and not self.constant_power_factor
-        ):
+        if self.relative_to == "absolute" and self.part == "both" and not self.ties_q_to_p:
             raise ValueError('absolute values need part = "p" or "q", or a constant power factor')
         return self
 
@@ -117,11 +123,18 @@ class Plants(Section):
     power_factor: Annotated[Positive, Field(le=1)] = 1.0
     reactive: Annotated[str, choice("absorb", "inject")] = "absorb"
     correlation: Coefficients | None = None
+    output: Distribution | None = None
+
+    @property
+    def source(self) -> Distribution:
+        """Whichever of output, speed and irradiance is given."""
+        given = (getattr(self, key, None) for key in ("output", "speed", "irradiance"))
+        return next(each for each in given if each is not None)
 
 
 class Wind(Plants):
-    speed: Distribution
-    curve: Curve
+    speed: Distribution | None = None
+    curve: Curve | None = None
     model: Annotated[str, choice("dfig", "pq", "pitch", "semi-variable")] = "dfig"
     machine: MachineData | None = None
     clusters: Annotated[Count, Field(ge=1, le=1000)] = 1
@@ -129,6 +142,8 @@ class Wind(Plants):
 
     @model_validator(mode="after")
     def _fits_model(self) -> Self:
+        if {self.speed is None, self.curve is None} != {self.output is not None}:
+            raise ValueError("give speed and curve, or else output as a share of rated_mw")
         if self.model == "dfig" and self.machine is not None:
             raise ValueError(
                 "a dfig holds its power factor; remove machine, or choose another model"
@@ -143,9 +158,17 @@ class Wind(Plants):
 
 
 class Pv(Plants):
-    irradiance: Distribution
+    irradiance: Distribution | None = None
     temperature_coefficient: Annotated[Number, Field(ge=-0.02, le=0.02)] = 0.0052
     temperature_std: Annotated[NonNegative, Field(le=20)] = 0.0
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.irradiance is None) == (self.output is None):
+            raise ValueError("give irradiance, or else output as a share of rated_mw")
+        if self.temperature_std and (self.irradiance is None or self.irradiance.file):
+            raise ValueError("temperature_std goes with a named distribution of irradiance")
+        return self
 
 
 class GeneratorStates(Section):
@@ -186,17 +209,25 @@ class Correlation(Section):
 
 
 class Balancing(Section):
-    method: Annotated[str, choice("slack", "participation", "hand-over")] = "slack"
+    method: Annotated[str, choice("slack", "participation", "hand-over", "table")] = "slack"
     generators: RowChoice = "all"
     weights: Annotated[
         Annotated[str, choice("capacity", "schedule", "equal")] | Numbers,
         one_message('give "capacity", "schedule", "equal", or one number for each generator'),
     ] = "capacity"
     slack_p_max_mw: Number | None = None
+    base_mw: Numbers | None = None
+    shares: dict[str, Numbers] | None = None
 
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
-        fitting = {"participation": "generators weights", "hand-over": "generators slack_p_max_mw"}
+        fitting = {
+            "participation": "generators weights",
+            "hand-over": "generators slack_p_max_mw",
+            "table": "generators base_mw shares",
+        }
+        if self.method == "table" and not self.shares:
+            raise ValueError('give file = "participation.csv", or generators and their shares')
         for key in sorted(
             self.model_fields_set - {"method", *fitting.get(self.method, "").split()}
         ):

@@ -13,13 +13,21 @@ from plf_core.network.topology import Topology
 from plf_core.powerflow.drives import Effect, Target
 from plf_core.powerflow.equipment import Equipment, Machine, Plant
 from plf_core.uncertainty.copula import Block
-from plf_core.uncertainty.marginals import STANDARD_NORMAL, Discrete, Marginal, Reciprocal
+from plf_core.uncertainty.marginals import (
+    SCORES,
+    STANDARD_NORMAL,
+    Continuous,
+    Discrete,
+    Marginal,
+    Reciprocal,
+)
 from plf_core.uncertainty.model import RandomInput, UncertaintyModel
 from plf_core.uncertainty.rts import rts_hourly_load
 from rpp.study import plants
-from rpp.study.balancing import responses
-from rpp.study.dependence import Given, between_groups, named_block
-from rpp.study.distribution_schema import Distribution
+from rpp.study.balancing import responses, with_table
+from rpp.study.dependence import Given, between_groups, named_block, with_histories
+from rpp.study.distribution_schema import Distributed, Distribution
+from rpp.study.histories import Histories, History
 from rpp.study.input_schema import GeneratorStates, Impedances, Loads, Plants, Pv, Wind
 from rpp.study.schema import Study
 from rpp.study.selection import branch_rows, bus_rows, generator_rows
@@ -27,8 +35,17 @@ from rpp.study.selection import branch_rows, bus_rows, generator_rows
 _PARTS = {"both": ("p", "q"), "p": ("p",), "q": ("q",)}
 
 
-def uncertainty_model(study: Study, network: Network, topology: Topology) -> UncertaintyModel:
-    builder = _Builder(network, topology)
+def histories_of(study: Study) -> Histories:
+    others = [block.source for block in (*study.wind, *study.pv)]
+    others += [block.factor for block in study.impedances]
+    others += [study.slack_voltage] if study.slack_voltage else []
+    return Histories([*((b, True) for b in study.loads), *((b, False) for b in others)])
+
+
+def uncertainty_model(
+    study: Study, network: Network, topology: Topology, histories: Histories
+) -> UncertaintyModel:
+    builder = _Builder(network, topology, histories)
     builder.add_loads(study.loads)
     for name, add in (
         ("wind", builder.add_wind),
@@ -48,7 +65,9 @@ def uncertainty_model(study: Study, network: Network, topology: Topology) -> Unc
             builder.blocks.append(named_block(block, names))
     shared = responses(study.balancing, network, topology, builder.random_units)
     equipment = Equipment(tuple(builder.plants), shared)
-    return UncertaintyModel(builder.fixed_network(), equipment, builder.inputs, builder.blocks)
+    blocks, rows = with_histories(builder.blocks, builder.measured)
+    model = UncertaintyModel(builder.fixed_network(), equipment, builder.inputs, blocks, rows)
+    return with_table(model, study.balancing, topology, builder.random_units)
 
 
 @contextmanager
@@ -62,7 +81,9 @@ def _inside(block: str) -> Iterator[None]:
 
 
 class _Builder:
-    def __init__(self, network: Network, topology: Topology) -> None:
+    def __init__(self, network: Network, topology: Topology, histories: Histories) -> None:
+        self.measured: dict[int, History] = {}  # by input column
+        self._histories = histories
         self.inputs: list[RandomInput] = []
         self.plants: list[Plant] = []
         self.blocks: list[Block] = []
@@ -86,23 +107,24 @@ class _Builder:
             owner |= {(row, part): number for row in rows_of[-1] for part in _PARTS[block.part]}
         for number, (block, rows) in enumerate(zip(blocks, rows_of, strict=True)):
             with _inside(f"loads[{number + 1}]"):
-                marginal = _load_marginal(block)
-                for parts in [("p", "q")] if block.constant_power_factor else [("p",), ("q",)]:
+                marginal = _load_marginal(block, self._histories.of(block))
+                for parts in [("p", "q")] if block.ties_q_to_p else [("p",), ("q",)]:
                     owned = [[p for p in parts if owner.get((row, p)) == number] for row in rows]
                     groups = [
                         self._load(block, marginal, *pair) for pair in zip(rows, owned, strict=True)
                     ]
                     self._correlate(groups, block.correlation)
+                    self._note_history(block, groups)
 
     def add_wind(self, farms: Wind) -> None:
-        output, machine = plants.wind_output(farms), plants.wind_machine(farms)
+        output, machine = plants.wind_output(farms, self._histories), plants.wind_machine(farms)
         for clusters in self._add_plants("wind", farms, output, farms.clusters, machine):
             self._correlate(
                 [[c] for c in clusters], farms.cluster_correlation, "cluster_correlation"
             )
 
     def add_pv(self, block: Pv) -> None:
-        self._add_plants("pv", block, plants.pv_output(block), 1, None)
+        self._add_plants("pv", block, plants.pv_output(block, self._histories), 1, None)
 
     def add_generators(self, block: GeneratorStates) -> None:
         with located("rows"):
@@ -121,19 +143,25 @@ class _Builder:
         with located("branches"):
             rows = branch_rows(self._topology, block.branches).tolist()
         with located("factor"):
-            admittance = Reciprocal(_positive(block.factor.marginal()))
+            admittance = Reciprocal(_positive(self._histories.marginal(block.factor)))
         groups = [
             [self._add_once(f"impedance:{row + 1}", admittance, Effect(Target.ADMITTANCE, row, 1))]
             for row in rows
         ]
         self._correlate(groups, block.correlation)
+        self._note_history(block.factor, groups)
 
     def add_slack_voltage(self, voltage: Distribution) -> None:
-        marginal = _positive(voltage.marginal())
+        marginal = _positive(self._histories.marginal(voltage))
         if not 0.5 < marginal.quadrature.mean < 1.5:
             raise InputError(f"its mean is {marginal.quadrature.mean:g}; give it in p.u.")
         rows = np.flatnonzero(self._topology.bus_type == BusType.REFERENCE).tolist()
-        self._add("slack_voltage", marginal, *(Effect(Target.SET_POINT, row, 1) for row in rows))
+        effects = [Effect(Target.SET_POINT, row, 1) for row in rows]
+        self._note_history(voltage, [[self._add("slack_voltage", marginal, *effects)]])
+
+    def _note_history(self, source: Distributed, groups: list[list[int]]) -> None:
+        if (history := self._histories.of(source)) is not None:
+            self.measured |= {column: history for group in groups for column in group}
 
     def _bus_rows(self, buses: str | tuple[int, ...]) -> list[int]:
         return bus_rows(self._network, self._topology, buses).tolist()
@@ -187,10 +215,19 @@ class _Builder:
             effects = [Effect(Target.PLANT, first + n, gain) for n in range(clusters)]
             groups.append([self._add(name, output, effect) for effect in effects])
         self._correlate(groups, block.correlation)
+        self._note_history(block.source, groups)
         return groups
 
 
-def _load_marginal(block: Loads) -> Marginal | None:
+def _load_marginal(block: Loads, history: History | None) -> Marginal | None:
+    if history is not None:
+        sizes = {"case": history.values.mean(), "peak": history.values.max(), "absolute": 1}
+        if (size := sizes[block.relative_to]) <= 0:
+            raise InputError('relative_to: this history is not positive; choose "absolute"')
+        if not history.fit:
+            return Discrete(history.values / size)
+        low, high = history.marginal.support
+        return Continuous(history.marginal.at_scores(SCORES) / size, (low / size, high / size))
     if block.distribution == "fixed":
         return None
     if block.distribution == "normal":

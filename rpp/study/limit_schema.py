@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rpp.study.section import (
     BusChoice,
@@ -16,6 +16,7 @@ from rpp.study.section import (
     choice,
     one_message,
 )
+from rpp.study.tables import listed
 
 Availability = Annotated[Number, Field(gt=0, le=1)]
 
@@ -31,6 +32,7 @@ class Rating(Section):
     mva: Annotated[
         Positive | tuple[Positive, ...],
         one_message("give one positive rating, or one for each branch"),
+        BeforeValidator(listed),
     ]
 
 

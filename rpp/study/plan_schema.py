@@ -58,14 +58,17 @@ class Shunts(Section):
 
 
 class Ratios(Section):
-    min: Annotated[Positive, Field(ge=0.5)]
-    max: Annotated[Positive, Field(le=1.5)]
+    min: Annotated[Positive, Field(ge=0.5)] | None = None
+    max: Annotated[Positive, Field(le=1.5)] | None = None
     step: NonNegative = 0.0
     per_period: bool = False
 
     @model_validator(mode="after")
     def _one_step_fits(self) -> Self:
-        if self.min + self.step > self.max + 1e-9:
+        if self.min is None or self.max is None:
+            if self.min or self.max or self.step or isinstance(self, SetPoints):
+                raise ValueError("give both min and max")
+        elif self.min + self.step > self.max + 1e-9:
             raise ValueError("min + step is above max; make room for at least one step")
         return self
 

@@ -7,7 +7,8 @@ from plf_core.powerflow.equipment import Machine
 from plf_core.uncertainty.marginals import Discrete, Marginal
 from plf_core.uncertainty.solar import solar_output
 from plf_core.uncertainty.wind import PowerCurve, TabulatedCurve, WindOutput
-from rpp.study.distribution_schema import states
+from rpp.study.distribution_schema import Distribution, states
+from rpp.study.histories import Histories
 from rpp.study.input_schema import CURVE_EXPONENTS, GeneratorStates, MachineData, Plants, Pv, Wind
 
 # r1, x1, x2 and xm from Gupta's appendix. It has none for the simple PQ model.
@@ -22,9 +23,20 @@ def rated_output_mva(plants: Plants) -> complex:
     return plants.rated_mw * complex(1, sign * np.tan(np.arccos(plants.power_factor)))
 
 
-def wind_output(farms: Wind) -> Marginal:
+def _given_output(given: Distribution, histories: Histories) -> Marginal:
+    with located("output"):
+        output = histories.marginal(given)
+        rule = output.quadrature
+        if rule.weights[(rule.values < -0.05) | (rule.values > 1.1)].sum() > 1e-3:
+            raise InputError("give it as a share of rated_mw; for a history in MW, set divide_by")
+    return output
+
+
+def wind_output(farms: Wind, histories: Histories) -> Marginal:
+    if farms.speed is None or farms.curve is None:
+        return _given_output(farms.source, histories)
     with located("speed"):
-        speed = farms.speed.marginal()
+        speed = histories.marginal(farms.speed)
         if speed.quadrature.values[speed.quadrature.weights > 1e-3].min(initial=0) < 0:
             raise InputError("a wind speed is negative; correct the distribution")
     curve = farms.curve
@@ -52,12 +64,15 @@ def wind_machine(farms: Wind) -> Machine | None:
     return machine.compensated(data.capacitor)
 
 
-def pv_output(plants: Pv) -> Marginal:
+def pv_output(plants: Pv, histories: Histories) -> Marginal:
+    if plants.irradiance is None:
+        return _given_output(plants.source, histories)
     with located("irradiance"):
-        irradiance = plants.irradiance.marginal()
+        irradiance = histories.marginal(plants.irradiance)
         if not 0 <= irradiance.quadrature.mean <= 1.5:
             raise InputError(
-                "give it as a share of the irradiance at rated_mw, such as W/m2 / 1000"
+                "give it as a share of the irradiance at rated_mw, such as W/m2 / 1000; "
+                "for a history, set divide_by = 1000"
             )
     return solar_output(irradiance, abs(plants.temperature_coefficient) * plants.temperature_std)
 

@@ -1,15 +1,17 @@
 """The study: the same keys in a TOML file and in Python."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationError
 
-from plf_core import Network
+from plf_core import Network, read_case
 from plf_core.methods.designs import DESIGNS
 from plf_core.methods.estimate import DENSITIES
 from plf_core.methods.schemes import SCHEMES
 from plf_core.powerflow.outputs import QUANTITIES
+from rpp.study.dispatch_schema import DispatchOptions, StabilityOptions
 from rpp.study.distribution_schema import Distribution
 from rpp.study.input_schema import (
     Balancing,
@@ -32,6 +34,7 @@ from rpp.study.section import (
     explained,
     one_message,
 )
+from rpp.study.tables import participation
 
 STUDY_FORMAT_VERSION = 1
 METHODS = (*SCHEMES, *DESIGNS)
@@ -86,7 +89,9 @@ class Study(Section):
     format_version: Annotated[Count, AfterValidator(_readable_version)] = STUDY_FORMAT_VERSION
     name: str = ""
     case: Annotated[
-        str | Path | Network, one_message("give a bundled case's name or a path, in quotes")
+        str | Path | Network,
+        one_message("give a bundled case's name or a path, in quotes"),
+        BeforeValidator(lambda case: read_case(case) if isinstance(case, Mapping) else case),
     ]
     seed: Count = 0
     power_flow: PowerFlowOptions = PowerFlowOptions()
@@ -97,13 +102,15 @@ class Study(Section):
     slack_voltage: Distribution | None = None
     impedances: tuple[Impedances, ...] = ()
     correlation: tuple[Correlation, ...] = ()
-    balancing: Balancing = Balancing()
+    balancing: Annotated[Balancing, BeforeValidator(participation)] = Balancing()
     periods: Annotated[tuple[Period, ...], AfterValidator(_named_apart)] = ()
     outages: OutageOptions | None = None
     ratings: tuple[Rating, ...] = ()
     limits: Limits | None = None
     plf: PlfOptions = PlfOptions()
     plan: Planning | None = None
+    dispatch: DispatchOptions = DispatchOptions()
+    stability: StabilityOptions = StabilityOptions()
 
     _file: Path | None = PrivateAttr(default=None)
 

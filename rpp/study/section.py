@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from plf_core.errors import InputError, listing, suggestion
+from rpp.study.tables import listed
 
 
 def _not_boolean(value: Any) -> Any:
@@ -35,7 +36,8 @@ def one_message(remedy: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
-def _distinct(numbers: Any) -> Any:
+def _distinct(given: Any) -> Any:
+    numbers = listed(given)
     if isinstance(numbers, list | tuple):
         repeated = [n for place, n in enumerate(numbers) if numbers.index(n) < place]
         if repeated:
@@ -49,7 +51,7 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
 Numbers = Annotated[
     tuple[Number, ...],
-    BeforeValidator(lambda given: given.tolist() if hasattr(given, "tolist") else given),
+    BeforeValidator(listed),
 ]
 _Labels = tuple[Annotated[Count, Field(le=2**53)], ...]
 BusList = Annotated[
@@ -106,6 +108,7 @@ class Section(BaseModel):
         for key, value in changes.items():
             old = table.get(key)
             nested = isinstance(old, Section) and isinstance(value, Mapping)
+            nested = nested and not {"file", "shares"} & set(value)  # these replace it whole
             table[key] = old._merged(value) if old is not None and nested else value
         return table
 

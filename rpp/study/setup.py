@@ -1,9 +1,11 @@
 """A study made ready to run."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from plf_core import InputError, ModelWarning, Network, PowerFlow, read_case
 from plf_core.errors import located
@@ -18,7 +20,8 @@ from plf_core.powerflow.meter import Meter
 from plf_core.powerflow.outputs import Outputs
 from plf_core.uncertainty.model import UncertaintyModel
 from rpp.progress import Progress, silent
-from rpp.study.inputs import uncertainty_model
+from rpp.study.histories import History
+from rpp.study.inputs import histories_of, uncertainty_model
 from rpp.study.limits import LimitSet, limit_set, with_ratings
 from rpp.study.outages import outage_model
 from rpp.study.periods import network_in, study_in
@@ -57,13 +60,16 @@ class Setup:
     outages: Outages | None
     notes: tuple[str, ...]
     runtime: Runtime
+    histories: Sequence[History] = ()
     labels: dict[str, str] = field(default_factory=dict)
     period: int = 0
     weight: float = 1.0
 
     @property
     def is_certain(self) -> bool:
-        return self.outages is None and not self.model.factors
+        return (
+            self.outages is None and not (self.model.stds > 1e-12 * np.abs(self.model.means)).any()
+        )
 
     def meter(self, outputs: Outputs, small_changes: bool = False) -> Meter:
         """The outputs of the intact grid, as a function of the random inputs."""
@@ -100,9 +106,11 @@ def prepare_periods(study: Study, runtime: Runtime | None = None) -> list[Setup]
 def _setup(study: Study, case: Network, period: Period, runtime: Runtime) -> Setup:
     topology = analyse_topology(case)
     network = network_in(with_ratings(case, topology, study.ratings), topology, period)
-    model = uncertainty_model(study, network, topology)
+    histories = histories_of(study)
+    model = uncertainty_model(study, network, topology, histories)
     limits, notes = limit_set(study.limits, study.power_flow.q_limits, network, topology)
     outages = None if study.outages is None else outage_model(study.outages, topology)
+    notes = [*histories.notes, *notes]
     warn(notes)
     runtime.progress("Preparing the load flow", 0, None)
     with located(case.name):
@@ -113,7 +121,9 @@ def _setup(study: Study, case: Network, period: Period, runtime: Runtime) -> Set
             tolerance_pu=1e-8 if model.inputs else _CERTAIN_TOLERANCE_PU,
             _equipment=model.mean_equipment,
         )
-    return Setup(study, case, model, limits, flow, outages, (*topology.notes, *notes), runtime)
+    return Setup(
+        study, case, model, limits, flow, outages, (*topology.notes, *notes), runtime, histories.all
+    )
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from experiments import stream
 from plf_core import Flows
 from plf_core.arrays import FloatArray
-from plf_core.methods.sample import Chunk, Sample
+from plf_core.methods.sample import Chunk, Sample, Tally
 from plf_core.methods.tails import TailTally
 from plf_core.methods.tallies import ViolationTally
 from rpp.study.setup import Setup
@@ -79,6 +79,7 @@ def survey(
     sample: Sample,
     stage: str,
     enough: Callable[[ViolationTally], bool] = lambda _: False,
+    tallies: Sequence[Tally] = (),
 ) -> Survey:
     limits, runtime = setup.limits, setup.runtime
     tails = TailTally(len(limits), math.ceil(limits.risk * sample.size) + TAIL_RESERVE)
@@ -86,7 +87,7 @@ def survey(
     stage = ", ".join([stage, *setup.labels.values()])
     sample.sweep(
         setup.meters(limits.watched),
-        [counts, tails, scores],
+        [counts, tails, scores, *tallies],
         runtime.threads,
         lambda done: runtime.progress(stage, done, sample.size),
         lambda: enough(counts),

@@ -11,11 +11,11 @@ from rpp.verification.survey import Survey, draw, survey
 
 _DOUBT = 0.05  # the chance, over all attempts together, of passing a plan that breaks a limit
 _VIOLATIONS_AT_RISK = 200
-_FEWEST_SAMPLES = 100_000
+FEWEST_SAMPLES = 100_000
 _SECOND_LOOK_FACTOR = 4
 
 
-def verification_samples(risk: float, fewest: int = _FEWEST_SAMPLES) -> int:
+def verification_samples(risk: float, fewest: int = FEWEST_SAMPLES) -> int:
     return max(math.ceil(_VIOLATIONS_AT_RISK / risk - 1e-6), fewest)
 
 
@@ -65,8 +65,8 @@ class Verdict:
 class Verifier:
     """Counts the attempts of one run. Each takes new samples and a stricter level."""
 
-    def __init__(self, *purpose: str | int, fewest: int = _FEWEST_SAMPLES) -> None:
-        self._purpose, self._fewest = purpose, fewest
+    def __init__(self, *purpose: str | int) -> None:
+        self._purpose = purpose
         self._attempts = 0
 
     def judge(self, setups: Sequence[Setup], give_up: bool = False) -> Verdict:
@@ -93,7 +93,7 @@ class Verifier:
     ) -> Survey:
         sample = draw(
             setup,
-            math.ceil(factor * verification_samples(setup.limits.risk, self._fewest)),
+            math.ceil(factor * verification_samples(setup.limits.risk)),
             *purpose,
         )
         stage = f"Verifying on {sample.size:,} fresh samples (attempt {self._attempts})"

@@ -98,7 +98,9 @@ def test_nsga2_gives_a_measured_front(small_study, tmp_path):
 
 
 def test_a_spent_budget_is_never_called_infeasible(small_study):
-    result = rpp.plan(small_study.replace(plan={"budget": 1, "taps": None}))
+    result = rpp.plan(
+        small_study.replace(plan={"budget": 1, "taps": None, "capacitors": {"buses": [4]}})
+    )
     assert result.status == "unverified"
     assert "plan.budget" in result.reason
 

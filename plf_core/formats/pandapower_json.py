@@ -1,0 +1,52 @@
+"""pandapower's JSON. Its own reader imports whatever a file names, so only tables reach it."""
+
+import json
+import warnings
+from typing import Any
+
+from plf_core.errors import InputError
+from plf_core.formats.extras import library
+
+_TABLE_KEYS = ("_object", "orient", "dtype", "is_multiindex", "is_multicolumn")
+_SCALARS = ("name", "version", "format_version", "sn_mva", "f_hz")
+
+
+def net_from_json(text: str) -> Any:
+    pandapower = library("pandapower", "pandapower")
+    try:
+        stored = json.loads(text)["_object"]
+        stored = json.loads(stored) if isinstance(stored, str) else stored
+        members = {key: _table(value) for key, value in stored.items() if _is_table(value)}
+        members |= {key: _plain(stored[key]) for key in _SCALARS if key in stored}
+        net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": members}
+        with warnings.catch_warnings(action="ignore"):
+            return pandapower.from_json_string(json.dumps(net), convert=True)
+    except Exception as error:  # pandapower has no error of its own for a damaged file
+        raise InputError(
+            f"is not a pandapower net ({error!r:.200}); save it with pandapower.to_json"
+        ) from None
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, dict) and value.get("_class") == "DataFrame"
+
+
+def _table(stored: dict[str, Any]) -> dict[str, Any]:
+    table = {key: stored[key] for key in _TABLE_KEYS if key in stored}
+    content = json.loads(table["_object"])
+    if "data" in content:
+        content["data"] = [[_plain(cell) for cell in row] for row in content["data"]]
+    else:
+        content = {
+            name: {row: _plain(cell) for row, cell in column.items()}
+            for name, column in content.items()
+        }
+    kind = {"_module": "pandas.core.frame", "_class": "DataFrame"}
+    return {**table, **kind, "_object": json.dumps(content)}
+
+
+def _plain(cell: Any) -> Any:
+    """A stored object, such as a controller, is left out. A numpy number is kept."""
+    if isinstance(cell, dict):
+        return _plain(cell.get("_object")) if cell.get("_module") == "numpy" else None
+    return None if isinstance(cell, list) else cell

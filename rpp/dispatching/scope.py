@@ -1,0 +1,145 @@
+"""Who takes part in a dispatch, and which limits it must keep."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from plf_core import InputError
+from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.errors import located
+from plf_core.powerflow.drives import Target
+from rpp.dispatching.costs import Curve, cost_curves
+from rpp.study.dependence import selected
+from rpp.study.following import following, swings
+from rpp.study.limit_schema import Limits
+from rpp.study.limits import LimitSet
+from rpp.study.selection import generator_rows
+from rpp.study.setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """`shares` is (units, sources), and each column adds up to one."""
+
+    base_mw: FloatArray
+    shares: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """`units` are the generators of the main island whose output is not random."""
+
+    setup: Setup
+    units: IntArray
+    fast: BoolArray
+    slack: int  # its place among the units
+    sources: list[str]
+    curves: dict[int, Curve]
+
+    @classmethod
+    def of(cls, setup: Setup) -> Self:
+        study, topology, network = setup.study, setup.flow.topology, setup.flow.network
+        if study.outages is not None or study.balancing.method != "slack":
+            raise InputError(
+                "dispatch chooses the balancing of the intact grid; remove [outages] and "
+                "[balancing]"
+            )
+        island = topology.island[topology.generator_rows]
+        usable = topology.live_generators & (
+            island == np.bincount(topology.island[topology.live_buses]).argmax()
+        )
+        usable[setup.model.drives.onto(Target.GENERATOR)[1]] = False
+        units = np.flatnonzero(usable)
+        with located("dispatch.slow"):
+            fast = ~np.isin(units, generator_rows(topology, study.dispatch.slow))
+            if not fast.any():
+                raise InputError("no generator is left to follow the swings; list fewer")
+        curves = cost_curves(study.dispatch.costs, network, topology)
+        slack = int(topology.slack_generators[units].argmax())
+        return cls(
+            replace(setup, limits=_limits(setup, units)),
+            units,
+            fast,
+            slack,
+            _sources(setup),
+            curves,
+        )
+
+    @property
+    def p_range_mw(self) -> FloatArray:
+        generators = self.setup.flow.network.generators
+        return np.array([generators.p_min_mw[self.units], generators.p_max_mw[self.units]])
+
+    def slack_only(self, base_mw: FloatArray) -> Decision:
+        shares = np.zeros((self.units.size, len(self.sources)))
+        shares[self.slack] = 1
+        return Decision(base_mw, shares)
+
+    def under(self, decision: Decision) -> Setup:
+        shares = dict(zip(self.sources, decision.shares.T, strict=True))
+        model = following(
+            self.setup.model, self.setup.flow.topology, self.units, decision.base_mw, shares
+        )
+        return replace(
+            self.setup,
+            model=model,
+            flow=self.setup.flow.with_generation(model.mean_network.generators.p_mw),
+        )
+
+    def first_base_mw(self) -> FloatArray:
+        """The case's schedule; or that scaled to the mean net load, within each unit's range."""
+        base_mw = self.setup.flow.network.generators.p_mw[self.units].copy()
+        if self.setup.study.dispatch.base == "case":
+            return base_mw
+        schedule = base_mw.copy()
+        plants_mw = sum(plant.output_mva.real for plant in self.setup.model.mean_equipment.plants)
+        needed_mw = self.setup.flow.network.buses.p_load_mw.sum() - plants_mw
+        for _ in range(3):  # the first pass needs no solution; the others add the losses
+            low, high = 0.0, 10.0
+            for _ in range(50):
+                scale = (low + high) / 2
+                base_mw = (schedule * scale).clip(*self.p_range_mw)
+                low, high = (scale, high) if base_mw.sum() < needed_mw else (low, scale)
+            solved = self.under(self.slack_only(base_mw)).flow.solve(quantities=["p_gen_mw"])
+            needed_mw = np.nan_to_num(solved["p_gen_mw"][0, self.units].sum(), nan=needed_mw)
+        return base_mw
+
+
+def _sources(setup: Setup) -> list[str]:
+    names, chosen = [each.name for each in setup.model.inputs], setup.study.dispatch.sources
+    with located("dispatch.sources"):
+        if chosen is None:
+            found = [name for name in names if name.startswith(("wind", "pv"))]
+        else:
+            found = [name for selector in chosen for name in selected(selector, names)]
+        found = list(dict.fromkeys(found))
+        moving = [(swings(setup.model, [name]) * setup.model.stds).any() for name in found]
+        if not any(moving):
+            raise InputError(
+                "no source of active power swings; add [[wind]] or [[pv]], or name loads here"
+            )
+    return [name for name, moves in zip(found, moving, strict=True) if moves]
+
+
+def _limits(setup: Setup, units: IntArray) -> LimitSet:
+    network, limits = setup.flow.network, setup.study.limits or Limits()
+    rated = np.flatnonzero(
+        setup.flow.topology.live_branches & np.isfinite(network.branches.rating_mva)
+    )
+    if not rated.size:
+        raise InputError(f"no branch of {network.name} has a rating; give them under [[ratings]]")
+    least, most = network.generators.p_min_mw[units], network.generators.p_max_mw[units]
+    if (least > most).any():
+        raise InputError(
+            f"generator {units[least > most][0] + 1} has Pmin above Pmax; correct the case"
+        )
+    bounds = {
+        "loading_percent": (
+            rated,
+            np.full(rated.size, -np.inf),
+            np.full(rated.size, limits.loading_percent),
+        ),
+        "p_gen_mw": (units, least, most),
+    }
+    return LimitSet.of(network, bounds, limits.risk)

@@ -1,0 +1,53 @@
+"""A first study for a grid, with its limits fitted to what that grid can do."""
+
+import json
+import math
+import os
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from plf_core import InputError, PowerFlow, read_case
+from plf_core.errors import located
+from plf_core.network.model import TAP_RANGE
+from plf_core.network.tables import BusType
+
+_MOST_CANDIDATES = 40
+
+
+def write_template(case: str, path: Path) -> None:
+    network = read_case(case)
+    with located(case):
+        flow = PowerFlow(network, threads=1)
+        vm_pu = flow.solve(quantities=["vm_pu"])["vm_pu"][0]
+        loads = np.flatnonzero((flow.topology.bus_type == BusType.PQ) & np.isfinite(vm_pu))
+        if not loads.size:
+            raise InputError("it has no load bus with a solution; see `rpp pf` for the cause")
+    ranked = loads[np.lexsort([vm_pu[loads], network.buses.p_load_mw[loads] <= 0])]
+    candidates = np.sort(network.buses.number[ranked[:_MOST_CANDIDATES]])
+    typical_mvar = np.abs(network.buses.p_load_mw[loads]).max() / 30 or 1
+    step_mvar = float(f"{typical_mvar:.0e}")
+    off = "" if network.branches.is_transformer.any() else "# "
+    taps = "[plan.taps]" + (
+        "               # the ranges and steps are the case's own"
+        if TAP_RANGE in network.annex
+        else f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
+    )
+    place = Path(os.path.relpath(case, path.parent)).as_posix() if Path(case).is_file() else case
+    text = Template(Path(__file__).with_name("template.txt").read_text("utf-8")).substitute(
+        case=json.dumps(place, ensure_ascii=False),
+        low=min(0.95, math.floor((vm_pu[loads].min() - 0.01) * 100) / 100),
+        high=max(1.05, math.ceil((vm_pu[loads].max() + 0.01) * 100) / 100),
+        span=f"{vm_pu[loads].min():.3f} to {vm_pu[loads].max():.3f}",
+        candidates=candidates.tolist(),
+        bus=candidates[0],
+        step=f"{step_mvar:g}",
+        most=f"{10 * step_mvar:g}",
+        taps=off + taps,
+    )
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; choose another name with --out") from None

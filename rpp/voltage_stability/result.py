@@ -1,0 +1,81 @@
+"""L-indices, loading margins and curves."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rpp.analysis.plf_result import PlfResult
+from rpp.records.recipe import Recipe
+from rpp.report.files import Result, study_record
+from rpp.report.stability_summary import stability_summary
+from rpp.report.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilityResult(Result):
+    """A margin of 0.5 means that the loads can grow by 50 %. `loading_margin` is at the means."""
+
+    probabilistic: PlfResult
+    loading_margin: float
+    margins: pd.DataFrame
+    buses: pd.DataFrame
+    p_v_curves: pd.DataFrame
+    q_v_curves: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def succeeded(self) -> bool:
+        return not math.isnan(self.loading_margin)
+
+    @property
+    def outputs(self) -> pd.DataFrame:
+        return self.probabilistic.outputs
+
+    @property
+    def margin_figures(self) -> dict[str, float]:
+        margins = self.margins.loading_margin
+        quantiles = {
+            f"q{round(100 * level):02}": margins.quantile(level) for level in (0.01, 0.1, 0.5, 0.9)
+        }
+        return {
+            "samples": len(margins),
+            "mean": margins.mean(),
+            "std": margins.std(ddof=0),
+            **quantiles,
+            "collapse_probability": (margins < 0).mean(),
+        }
+
+    def _record(self) -> dict[str, Any]:
+        largest = self.outputs[self.outputs.quantity == "l_index_max"].iloc[0]
+        return {
+            "command": "stability",
+            **study_record(self.probabilistic.study, self.probabilistic.case),
+            "converged": self.succeeded,
+            "method": self.probabilistic.method,
+            "loading_margin": self.loading_margin,
+            "sampled_loading_margin": self.margin_figures,
+            "l_index_max": largest[["mean", "std", "q9999"]].to_dict(),
+            "weakest_buses": self.buses.bus[:5].tolist(),
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            name: getattr(self, name)
+            for name in ("outputs", "buses", "margins", "p_v_curves", "q_v_curves")
+        }
+
+    def _recipe(self) -> Recipe:
+        return replace(self.probabilistic._recipe(), command="stability")
+
+    def _summary(self) -> Summary:
+        return replace(stability_summary(self), background=self.probabilistic._summary().background)
+
+    def _figures(self) -> dict[str, "Figure"]:
+        from rpp.report.stability_plots import stability_figures
+
+        return stability_figures(self) if self.succeeded else {}

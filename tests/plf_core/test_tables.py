@@ -1,0 +1,121 @@
+import csv
+from datetime import datetime
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from openpyxl import Workbook
+
+from plf_core import InputError
+from plf_core.formats.stamps import stamps, time_columns
+from plf_core.formats.table import read_matrix, read_table
+from plf_core.formats.text import MOST_BYTES
+
+NUMBERS = st.floats(-1e9, 1e9, allow_nan=False)
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("tables") / "table.csv"
+
+
+def rows_of(path, text, *required):
+    path.write_text(text)
+    return read_table(path, required)
+
+
+@given(
+    st.lists(st.tuples(NUMBERS, NUMBERS), min_size=1, max_size=6),
+    st.sampled_from([",.", ";,", ";.", "\t.", "|."]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.lists(st.sampled_from([[], ["Mesures d'été"], ["", ""]]), max_size=3),
+)
+def test_what_is_written_reads_back(path, rows, marks, encoding, titles):
+    with path.open("w", encoding=encoding, newline="") as file:
+        cells = [[repr(number).replace(".", marks[1]) for number in row] for row in rows]
+        csv.writer(file, delimiter=marks[0]).writerows([*titles, ["Load MW", "B"], *cells, []])
+    read = read_table(path, ["load_mw", "b"])
+    assert [(row.number("load_mw"), row.number("b")) for row in read] == rows
+
+
+@given(st.integers(0, 50), st.integers(0, 9), st.binary(max_size=6))
+def test_damage_gives_our_own_error_or_numbers(path, place, cut, noise):
+    text = b"time,a\n2024-03-01 10:00,1.5\n13/03/2024 24:00,2\n"
+    path.write_bytes(text[:place] + noise + text[place + cut :])
+    try:
+        rows = read_table(path, ["time", "a"])
+        read = [row.number("a") for row in rows], stamps(rows, ["time"], None)
+    except InputError:
+        return
+    assert len(read[0]) == len(read[1])
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("a;b\n1.234,5;1\n2,25;1", [1234.5, 2.25]),
+        ('a\n"1,234"\n2.5', [1234, 2.5]),
+        ('a\n"1,234"\n"2,5"', [1.234, 2.5]),
+        ("a;b\n1 234,5;1\n1,234;1", [1234.5, 1.234]),
+    ],
+)
+def test_the_table_shows_what_a_comma_means(path, text, numbers):
+    assert [row.number("a") for row in rows_of(path, text, "a")] == numbers
+
+
+def test_an_ambiguous_comma_is_refused(path):
+    with pytest.raises(InputError, match="decimals or thousands"):
+        rows_of(path, 'a,b\n"1,234",1\n', "a")[0].number("a")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "when,x\n2024-03-14 00:00,1",
+        "when,x\n2024-03-14T00:00:00+01:00,1",
+        "Datum;x\n13.03.2024 24:00;1",
+        "Date,Time,x\n03/13/2024,24:00,1",
+        "Date,Hour,x\n13/3/24,24,1",
+        'Date,x\n"March 14, 2024 12:00 AM",1',
+        "Timestamp,x\n14-Mar-2024 0:00,1",
+    ],
+)
+def test_dates_as_people_spell_them(path, text):
+    rows = rows_of(path, text, "x")
+    assert stamps(rows, time_columns(rows), None) == [datetime(2024, 3, 14)]
+
+
+def test_an_ambiguous_date_is_refused(path):
+    rows = rows_of(path, "date,x\n01/02/2024,1", "x")
+    with pytest.raises(InputError, match="day or the month first"):
+        stamps(rows, ["date"], None)
+    assert stamps(rows, ["date"], True) == [datetime(2024, 2, 1)]
+
+
+@pytest.mark.parametrize(
+    "text", ["1,0.5\n0.5,1", "Title\n;a;b\na;1;0,5\nb;0,5;1", ",7,8\n7,1,.5\n8,.5,1"]
+)
+def test_a_matrix_with_or_without_labels(path, text):
+    path.write_text(text)
+    assert read_matrix(path) == [[1, 0.5], [0.5, 1]]
+
+
+def test_a_workbook_is_searched_for_the_columns(tmp_path):
+    book = Workbook()
+    book.active.append(["Read me"])
+    data = book.create_sheet("Data")
+    for row in (["Site 1"], [], ["Time", "MW"], [datetime(2024, 3, 14, 5), 1.234]):
+        data.append(row)
+    book.save(tmp_path / "a.xlsx")
+    (row,) = read_table(tmp_path / "a.xlsx", ["mw"])
+    assert (row.line, row.number("mw")) == (4, 1.234)
+    assert stamps([row], time_columns([row]), None) == [datetime(2024, 3, 14, 5)]
+    with pytest.raises(InputError, match="no such sheet"):
+        read_table(tmp_path / "a.xlsx", ["mw"], "other")
+
+
+def test_a_huge_file_is_refused_unread(path):
+    with path.open("wb") as file:
+        file.truncate(MOST_BYTES + 1)
+    with pytest.raises(InputError, match="at most 256 MB"):
+        read_table(path, ["a"])
