@@ -154,6 +154,8 @@ class _Case:
             self._rows[TAP_RANGE].append([number, low, high, step])
 
     def _three_windings(self, transformer: _Element) -> None:
+        transformer = transformer.get("value", transformer)  # wrapped if a winding is out
+        closed = transformer["extras"].get("winding_in_service", [True] * 3)
         star, first = max(self._buses) + 1, self._buses[transformer["windings"][0]["bus"]]
         live = transformer["in_service"]
         self._buses[star] = np.array(
@@ -172,7 +174,14 @@ class _Case:
         for place, winding in enumerate(transformer["windings"]):
             own = sum(between) / 2 - between[(place + 1) % 3]
             ends = {"from": winding["bus"], "to": star, "r": own.real, "x": own.imag, "b": 0}
-            self._branch({"in_service": live, **winding, **ends, "tap": winding["tap"] or 1})
+            self._branch(
+                {
+                    "in_service": live and closed[place],
+                    **winding,
+                    **ends,
+                    "tap": winding["tap"] or 1,
+                }
+            )
 
     def _switch(self, switch: _Element) -> None:
         plain = dict.fromkeys(("r", "x", "b", "rate_b", "rate_c", "tap", "shift"), 0)

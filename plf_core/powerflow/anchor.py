@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import spsolve
 
 from plf_core.arrays import FloatArray
 from plf_core.network.tables import BusType
@@ -16,6 +18,7 @@ from plf_core.powerflow.kernel.layout import CONVERGED, STATE, Anchor, Workspace
 from plf_core.powerflow.pivoting import iterate_with_pivoting
 from plf_core.powerflow.wiring import build_wiring
 
+_LARGE_SHIFT_DEGREE = 20
 _LARGEST_SOUND_FACTOR = 1e8  # beyond this, a pivot was lost to cancellation
 
 
@@ -77,7 +80,29 @@ def _guesses(circuit: Circuit, hint: Anchor | None) -> Iterator[Anchor]:
     island_degree = np.zeros(topology.island.max() + 1)
     island_degree[topology.island[references]] = buses.va_degree[references]
     stored_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0)
-    for vm_pu, va_degree in ((stored_pu, buses.va_degree), (1.0, island_degree[topology.island])):
+    starts = [(stored_pu, buses.va_degree), (np.ones(len(buses)), island_degree[topology.island])]
+    if np.abs(circuit.network.branches.shift_degree).max(initial=0) >= _LARGE_SHIFT_DEGREE:
+        shifted = starts[1][1] + _no_load_degree(circuit)
+        starts.insert(
+            bool(np.unique(buses.va_degree[~references]).size > 1), (starts[1][0], shifted)
+        )
+    for vm_pu, va_degree in starts:
         magnitude = np.where(topology.regulated_buses, topology.vm_set_pu, vm_pu)
         voltage = (magnitude * np.exp(1j * np.radians(va_degree)))[order]
         yield Anchor(voltage.view(float), np.zeros(order.size), np.zeros(0))
+
+
+def _no_load_degree(circuit: Circuit) -> FloatArray:
+    """The angles that the phase shifts alone give, such as those of transformers' vector groups."""
+    topology, branches = circuit.topology, circuit.network.branches
+    live, count = topology.live_branches, len(circuit.network.buses)
+    ends = np.r_[topology.from_rows[live], topology.to_rows[live]]
+    rows, signs = np.tile(np.arange(live.sum()), 2), np.repeat([1.0, -1.0], live.sum())
+    incidence = csr_array((signs, (rows, ends)), shape=(live.sum(), count))
+    weighted = incidence.T * (1 / np.hypot(branches.r_pu[live], branches.x_pu[live]))
+    free = np.flatnonzero(topology.live_buses & (topology.bus_type != BusType.REFERENCE))
+    degree = np.zeros(count)
+    if free.size:
+        pull = weighted @ branches.shift_degree[live]
+        degree[free] = spsolve((weighted @ incidence).tocsc()[free][:, free], pull[free])
+    return degree

@@ -70,6 +70,12 @@ def _dispatch(scope: Scope, solver: Solver | None) -> DispatchResult:
             break
     others = {"slack_only": scope.slack_only(economic.base_mw), "economic": economic}
     measured = {name: measure(scope, each, samples, purpose, name) for name, each in others.items()}
+    if tested.expected_cost < measured["economic"].expected_cost - 1e-6 * abs(tested.expected_cost):
+        notes.append(
+            "The economic dispatch is not the cheapest here. Its shares minimise the units' costs "
+            "without losses, and the measured costs include them."
+        )
+        warn(notes[-1:])
     surely = verdict.refuted and attempt == 1 and not passes and solver is None
     status = "verified" if verdict.holds else "infeasible" if surely else "unverified"
     label = CONE_SOLVER if solver is None else solver_label(solver)

@@ -103,8 +103,14 @@ def q_v_curve(setup: Setup, row: int) -> FloatArray:
     with warnings.catch_warnings(action="ignore", category=ModelWarning):  # said once already
         limits: QLimits = "enforce" if setup.study.power_flow.q_limits == "enforce" else "ignore"
         flow = PowerFlow(tested, limits, _equipment=setup.model.mean_equipment)
-    meter = flow.meter(
-        Outputs({"q_gen_mvar": np.array([len(units)])}),
-        Drives.of([[Effect(Target.SET_POINT, row, 1)]]),
-    )
-    return meter.read(Q_V_POINTS_PU[:, None] - present_pu).values[:, 0]
+    q_mvar = np.full(Q_V_POINTS_PU.size, np.nan)
+    for side in (present_pu > Q_V_POINTS_PU, present_pu <= Q_V_POINTS_PU):
+        # Each point starts from its neighbour: a long step can land on another solution.
+        near, places = flow, np.flatnonzero(side)
+        for place in places[np.argsort(np.abs(Q_V_POINTS_PU[places] - present_pu))]:
+            set_points = np.append(units.vm_set_pu, Q_V_POINTS_PU[place])
+            near = near.with_controls(tested.buses.bs_mvar, tested.branches.tap_ratio, set_points)
+            q_mvar[place] = near.solve(quantities=["q_gen_mvar"])["q_gen_mvar"][0, -1]
+            if np.isnan(q_mvar[place]):
+                break
+    return q_mvar

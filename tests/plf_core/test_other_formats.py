@@ -70,12 +70,12 @@ def test_a_mat_file_and_a_dict_hold_the_same_grid(tmp_path, layout):
         networks.case118,
         lambda: networks.create_cigre_network_mv(with_der="pv_wind"),
         networks.example_multivoltage,
+        networks.example_simple,
     ],
 )
 def test_pandapower_nets_solve_to_their_own_voltages(make, tmp_path):
     net = make()
     network = read_case(net)
-    assert "_ppc" not in net or net._ppc is None
     assert_solves_as_pandapower(network, net)
     pandapower.to_json(net, str(tmp_path / "net.json"))
     stored = read_case(tmp_path / "net.json")

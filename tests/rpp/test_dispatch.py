@@ -47,7 +47,7 @@ def test_the_written_participation_gives_plf_the_same_risks(ieee118, tmp_path):
     outputs = rpp.plf(study, "mc", 40_000, seed=7).outputs.set_index(["quantity", "element"])
     chosen = ieee118.risk.query("strategy == 'chance_constrained' and element in [8, 54, 104]")
     for limit in chosen[chosen.quantity == "loading_percent"].itertuples():
-        again = outputs.violation_probability[limit.quantity, limit.element]
+        again = outputs.violation_probability["current_pu", limit.element]
         assert again == pytest.approx(limit.risk, abs=0.006)
     assert study.balancing.shares.keys() == ieee118.balancing["shares"].keys()
     assert json.loads((tmp_path / "result.json").read_text())["status"] == "verified"
@@ -63,7 +63,7 @@ def test_a_slow_unit_takes_no_share():
 
 
 def test_the_risk_holds_in_a_sample_drawn_outside_the_package():
-    study = small(rating_mva=22)
+    study = small(rating_mva=33.5)
     result = rpp.dispatch(study)
     assert result.status == "verified"
     assert result.strategies.worst_branch_risk["economic"] > 0.05
@@ -72,14 +72,14 @@ def test_the_risk_holds_in_a_sample_drawn_outside_the_package():
     p_mw[:, 2] -= 20 + swing_mw
     p_mw[:, 1] += result.participation["pv:3"][1] * swing_mw
     flows = PowerFlow(study.case).solve(p_mw, quantities=["current_pu"])
-    assert 0.02 < (flows["current_pu"][:, 0] > 0.22).mean() < 0.05
+    assert 0.02 < (flows["current_pu"][:, 0] > 0.335).mean() < 0.05
 
 
 @pytest.mark.parametrize("solver", ["de", "mpsogsa"])
 def test_a_metaheuristic_meets_the_cone_programme(solver):
     from rpp.dispatching.cone import ConeSolver
 
-    problem = rpp.dispatch_problem(small(rating_mva=22))
+    problem = rpp.dispatch_problem(small(rating_mva=33.5))
     cone, found = (
         minimise(problem, each, budget=3000, rng=np.random.default_rng(0))
         for each in (ConeSolver(problem), solver_named(solver))

@@ -46,7 +46,7 @@ def test_rows_are_drawn_whole_and_give_the_risk_of_the_history(measured, tmp_pat
     flows = PowerFlow(study.case).solve(p_mw, p_mw * [0, 0.5, 25 / 60])
     sampled, fast = (
         rpp.plf(study, *how).outputs.query("quantity == 'vm_pu' and element == 3")
-        for how in (("mc", 50_000), ("pem5", 0))
+        for how in (("mc", 50_000), ("cumulant", 0))
     )
     risk = (flows.vm_pu[:, 2] < 0.995).mean()
     assert 0.05 < risk < 0.95
