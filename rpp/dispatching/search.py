@@ -15,7 +15,7 @@ from rpp.planning.correction import SampledTails
 from rpp.planning.search import Aim
 from rpp.verification.survey import draw, survey
 
-FEWEST_SAMPLES = 40_000
+FEWEST_SAMPLES = 20_000
 _MOST_SHARES = 3000  # beyond this the cone programme is slow, so sources are grouped
 _BASE_PASSES, _MOST_ROUNDS = 3, 8
 

@@ -37,6 +37,7 @@ from rpp.verification.verdict import Verifier
 
 _VALUES_PER_JOB = 400_000
 _MOST_VARIABLES_UNSCREENED = 200
+_MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
 _SCREENING_PAIRS = 4
 
 
@@ -106,7 +107,7 @@ class PlanningProblem:
 
     def preview(self, point: FloatArray, here: Evaluation, moved: FloatArray) -> Evaluation | None:
         """With many variables, estimate each neighbour from its effect on a few scenarios."""
-        if self.is_small or not all(map(suits_lanes, self.conditions)):
+        if not self._screens:
             return None
         benches = [
             Bench(setup, self.controls, point, {INTACT: self._few(setup)})
@@ -132,6 +133,14 @@ class PlanningProblem:
         """Whether a plan can be bought, and passes verification."""
         affordable = (self.economics.overruns(point[None]) <= 0).all()
         return bool(affordable) and Verifier(purpose).judge(self.under(point), give_up=True).holds
+
+    @cached_property
+    def _screens(self) -> bool:
+        """A costly point estimate is screened too: it gives only the first plan."""
+        work = len(self.space) * len(self.controls.network.buses) * self._benches[0].size
+        first = isinstance(self.predictors[0], PointEstimatePredictor)
+        costly = not self.is_small or (first and work > _MOST_WORK_UNSCREENED)
+        return costly and all(map(suits_lanes, self.conditions))
 
     @cached_property
     def _benches(self) -> list[Bench]:
