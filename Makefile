@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/rpp plan ieee30_wind
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

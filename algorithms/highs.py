@@ -3,6 +3,8 @@
 scipy's copy of HiGHS prints debugging lines that no option turns off, hence highspy.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.sparse import csc_array
 
@@ -16,21 +18,60 @@ _OPTIONS: dict[str, bool | int | float] = {
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+_MOST_WHOLE = 400  # with more whole variables, only a core of them is searched
+_CORE = 60
+_NEGLIGIBLE = 1e-3
 
 
-def solve_programme(
-    cost: FloatArray, matrix: FloatArray, limit: FloatArray, upper: FloatArray, whole: FloatArray
-) -> FloatArray | None:
+class Programme(NamedTuple):
     """Minimise cost x, with matrix x <= limit, 0 <= x <= upper, and x integer where `whole`."""
+
+    cost: FloatArray
+    matrix: FloatArray
+    limit: FloatArray
+    upper: FloatArray
+    whole: FloatArray
+
+
+def solve_programme(programme: Programme) -> FloatArray | None:
+    """None if no solution is found. The matrix's rows should be of unit size."""
+    if programme.whole.sum() > _MOST_WHOLE:
+        return _solve_core(programme)
+    found = _solve(programme)
+    return None if found is None else np.array(found.col_value)
+
+
+def _solve_core(programme: Programme) -> FloatArray | None:
+    """Solve the relaxation, and keep its values but for the variables that it is least sure of."""
+    cost, matrix, limit, upper, whole = programme
+    matrix = np.where(np.abs(matrix) > _NEGLIGIBLE, matrix, 0)
+    relaxed = _solve(Programme(cost, matrix, limit, upper, 0 * whole))
+    if relaxed is None:
+        return None
+    values = np.array(relaxed.col_value)
+    fractional = np.abs(values - values.round()) > 1e-6
+    doubt = np.where(fractional, -1, np.abs(relaxed.col_dual))
+    candidates = np.flatnonzero(whole)
+    free = whole == 0
+    free[candidates[np.argsort(doubt[candidates], kind="stable")[:_CORE]]] = True
+    values = np.where(free, 0, values.round())
+    room = limit - np.einsum("rc,c->r", matrix, values)
+    core = _solve(Programme(cost[free], matrix[:, free], room, upper[free], whole[free]))
+    values[free] = np.array(relaxed.col_value)[free] if core is None else core.col_value
+    return np.where(whole, values.round(), values)
+
+
+def _solve(programme: Programme) -> Any:
     import highspy
 
+    cost, matrix, limit, upper, whole = programme
     columns, model = csc_array(matrix), highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_, model.col_lower_, model.col_upper_ = cost, np.zeros(cost.size), upper
     model.row_lower_, model.row_upper_ = np.full(limit.size, -np.inf), limit
     model.a_matrix_.start_, model.a_matrix_.index_ = columns.indptr, columns.indices
     model.a_matrix_.value_ = columns.data
-    model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in whole]
+    model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in whole] * bool(whole.any())
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
@@ -38,4 +79,4 @@ def solve_programme(
     highs.run()
     if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         return None
-    return np.array(highs.getSolution().col_value)
+    return highs.getSolution()

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.highs import solve_programme
+from algorithms.highs import Programme, solve_programme
 from algorithms.problem import Evaluation, FloatArray
 
 Choice = NDArray[np.bool_]
@@ -62,11 +62,12 @@ class MoveModel:
         cost = self._gain / max(np.abs(self._gain).max(), 1e-300)
         if elastic:
             cost = np.r_[1e-4 * cost, scale / scale.max(initial=1e-12)]
-        solution = solve_programme(
+        programme = Programme(
             cost,
             np.c_[matrix, -np.eye(len(matrix), slacks)],
             np.concatenate(limits),
             upper=np.r_[np.ones(moves), np.full(slacks, np.inf)],
             whole=np.r_[np.ones(moves), np.zeros(slacks)],
         )
+        solution = solve_programme(programme)
         return None if solution is None else solution[:moves] > 0.5

@@ -11,10 +11,9 @@ import numpy as np
 from plf_core.errors import InputError, listing
 from plf_core.formats.extras import library
 from plf_core.formats.matpower_layout import network_from_fields
-from plf_core.network.model import NOTES, SHUNT_RANGE, TAP_RANGE, Field, Network
+from plf_core.formats.raw_text import regular_raw
+from plf_core.network.model import ADDED_BUSES, NOTES, SHUNT_RANGE, TAP_RANGE, Field, Network
 
-_REVISIONS = range(32, 36)
-_SECTIONS_NEEDED = 6  # buses, loads, shunts, generators, branches and transformers
 _BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
 _LOAD, _SHUNT, _VM = slice(2, 4), slice(4, 6), 7
 _LEAST_REACTANCE_PU = 1e-4  # for a closed switch, or a winding whose impedance comes out as 0
@@ -34,17 +33,7 @@ _Element = dict[str, Any]
 
 
 def parse_raw(text: str, name: str) -> Network:
-    text = re.sub(r"\A\s*\n", "", text)
-    header = next((line for line in text.split("\n") if not line.startswith("@!")), "")
-    fields = re.split(r"\s*,\s*|\s+", header.partition("/")[0].strip())
-    revision = fields[2] if len(fields) > 2 and fields[2].isdecimal() else None
-    if revision is None or len(revision) > 2 or int(revision) not in _REVISIONS:
-        found = f"revision {revision}" if revision else "no revision"
-        raise InputError(f"line 1 gives {found}; save the case as RAW revision 32 to 35")
-    ends = len(re.findall(r"^ *0 *(?:/|$)", text, re.MULTILINE))
-    if ends < _SECTIONS_NEEDED and not re.search(r"^ *Q\s*\Z", text, re.MULTILINE):
-        raise InputError("it ends before its transformer data does; export the case again")
-    return _network(text, "psse", name)
+    return _network(regular_raw(text), "psse", name)
 
 
 def parse_cdf(text: str, name: str) -> Network:
@@ -58,7 +47,8 @@ def _network(text: str, form: str, name: str) -> Network:
     try:
         parsed = powerio.parse(io.StringIO(text), format=form)
     except (powerio.PowerIOError, ValueError) as error:
-        raise InputError(f"{error}; correct it, or export the case again") from None
+        problem = re.sub(r"^[A-Z_.]+: *", "", str(error))
+        raise InputError(f"{problem}; correct it, or export the case again") from None
     data = json.loads(powerio.serialize(parsed).text)["value"]["data"]
     for kind in ("static_var_compensators", "storage"):
         if data[kind]:
@@ -166,6 +156,7 @@ class _Case:
         )
         self._names.append(f"star of {transformer.get('name') or transformer['uid']}")
         self._remarks["star"].append(star)
+        self._rows[ADDED_BUSES].append([star])
         magnetising = np.array([transformer["mag_g"], transformer["mag_b"]]) * live
         if magnetising.any():
             self._remarks["ends"].append(len(self._rows["branch"]) + 1)

@@ -13,7 +13,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError, ModelWarning, listing
 from plf_core.formats.extras import library
 from plf_core.formats.matpower_layout import network_from_fields
-from plf_core.network.model import NOTES, SHUNT_RANGE, TAP_RANGE, Field, Network
+from plf_core.network.model import ADDED_BUSES, NOTES, SHUNT_RANGE, TAP_RANGE, Field, Network
 
 _REFUSED = "svc ssc tcsc vsc vsc_stacked vsc_bipolar line_dc dcline"
 _REMARKS = {
@@ -26,8 +26,8 @@ _NO_LIMIT = 1e8
 
 
 def network_from_net(given: Any, name: str) -> Network:
-    net, branch_g = _converted(given)
-    case, base_mva = net._ppc, float(net.sn_mva)
+    net, case, branch_g = _converted(given)
+    base_mva = float(net.sn_mva)
     bus, gen, branch = (
         case[key].real[:, :width].copy()
         for key, width in (("bus", 13), ("gen", 10), ("branch", 13))
@@ -45,7 +45,8 @@ def network_from_net(given: Any, name: str) -> Network:
     gen[:, 0], branch[:, :2] = numbers[gen[:, 0].astype(int)], numbers[branch[:, :2].astype(int)]
     for column in (3, 4, 8, 9):
         gen[np.abs(gen[:, column]) > _NO_LIMIT, column] *= np.inf
-    gen[: net.ext_grid.in_service.sum(), 3:5] = np.inf, -np.inf
+    feeders = numbers[net._pd2ppc_lookups["bus"][net.ext_grid.bus[net.ext_grid.in_service]]]
+    gen[np.isin(gen[:, 0], feeders) & ~gen[:, 3:5].any(axis=1), 3:5] = np.inf, -np.inf
     gen[:, 6] = np.nan_to_num(gen[:, 6], nan=base_mva)
     _describe_branches(net, branch)
     _describe_buses(net, bus)
@@ -58,6 +59,7 @@ def network_from_net(given: Any, name: str) -> Network:
         "bus_name": tuple((names.get(number, ""),) for number in numbers.tolist()),
     }
     ranges = {TAP_RANGE: _tap_ranges(net, branch), SHUNT_RANGE: _shunt_ranges(net, bus)}
+    ranges[ADDED_BUSES] = [[float(number)] for number in numbers if number not in names]
     fields |= {key: np.array(rows) for key, rows in ranges.items() if rows}
     return network_from_fields(name, {**fields, NOTES: tuple((note,) for note in notes)})
 
@@ -91,8 +93,8 @@ def net_with_changes(given: Any, before: Network, after: Network) -> Any:
     return net
 
 
-def _converted(given: Any) -> tuple[Any, FloatArray]:
-    """A converted copy of the net, and its branches' conductance."""
+def _converted(given: Any) -> tuple[Any, dict[str, Any], FloatArray]:
+    """A converted copy of the net, its case with every element, and its branches' conductance."""
     for kind in _REFUSED.split():
         if _used(given, kind):
             raise InputError(f"the net's {kind} is not modelled; replace it by generators or loads")
@@ -101,13 +103,15 @@ def _converted(given: Any) -> tuple[Any, FloatArray]:
         with warnings.catch_warnings(action="ignore"):
             net = copy.deepcopy(given)
             case = converter.to_ppc(net, mode="pf", init="flat", voltage_depend_loads=False)
+            whole = library("pandapower.pd2ppc", "pandapower")._pd2ppc(net)[0]
     except Exception as error:  # pandapower has no error of its own for a faulty net
         raise InputError(
             f"pandapower cannot convert the net ({error!r:.200}); correct it"
         ) from None
     if any(key.endswith("_asym") for key in case):
         raise InputError("a branch differs in its two directions, which is not modelled")
-    return net, np.real(case.get("branch_g", np.zeros(len(net._ppc["branch"]))))
+    conductance = library("pandapower.pypower.idx_brch", "pandapower").BR_G
+    return net, whole, whole["branch"][:, conductance].real
 
 
 def _used(net: Any, kinds: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plf_core.arrays import FloatArray, IntArray, frozen_copy
+from plf_core.arrays import BoolArray, FloatArray, IntArray, frozen_copy
 from plf_core.errors import InputError
 from plf_core.network.tables import Branches, Buses, DcLines, Generators, Table
 
@@ -17,6 +17,7 @@ Field = FloatArray | str | Cells
 MOST_BUSES = 1_000_000
 # Fields of the annex: a reader's remarks, and rows of (branch or bus, lowest, highest, step).
 NOTES, TAP_RANGE, SHUNT_RANGE = "reader_notes", "tap_range", "shunt_range"
+ADDED_BUSES = "added_buses"  # those that a reader made up, such as a transformer's star point
 
 
 class Annex(Mapping[str, Field]):
@@ -82,6 +83,11 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
+
+    @property
+    def real_buses(self) -> BoolArray:
+        added = self.annex.get(ADDED_BUSES)
+        return ~np.isin(self.buses.number, added if isinstance(added, np.ndarray) else [])
 
     def bus_rows(self, numbers: ArrayLike) -> IntArray:
         """The 0-based rows of the buses with these numbers."""

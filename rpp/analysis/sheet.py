@@ -106,5 +106,5 @@ def _elements(setup: Setup, quantity: str) -> IntArray:
         "system": np.ones(1, dtype=bool),
     }[table]
     if quantity == "loading_percent":
-        live = live & np.isfinite(setup.case.branches.rating_mva)
+        live = live & np.isfinite(setup.flow.network.branches.rating_mva)
     return np.flatnonzero(live)

@@ -57,7 +57,7 @@ def _dispatch(scope: Scope, solver: Solver | None) -> DispatchResult:
             "problem small. Set dispatch.groups for more."
         )
     warn(notes)
-    economic = DispatchSearch(problem, solver, branch_limits=False).estimate()
+    economic = DispatchSearch(problem, None, branch_limits=False).estimate()
     search = DispatchSearch(problem, solver, branch_limits=True)
     decision = search.estimate()
     for attempt in range(1, _MOST_ATTEMPTS + 1):
@@ -76,6 +76,8 @@ def _dispatch(scope: Scope, solver: Solver | None) -> DispatchResult:
             "without losses, and the measured costs include them."
         )
         warn(notes[-1:])
+    if solver is not None:
+        notes.append("This solver may stop short of the cheapest shares, which socp finds.")
     surely = verdict.refuted and attempt == 1 and not passes and solver is None
     status = "verified" if verdict.holds else "infeasible" if surely else "unverified"
     label = CONE_SOLVER if solver is None else solver_label(solver)

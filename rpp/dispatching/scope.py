@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.stats import norm
 
 from plf_core import InputError
 from plf_core.arrays import BoolArray, FloatArray, IntArray
@@ -16,6 +17,8 @@ from rpp.study.limit_schema import Limits
 from rpp.study.limits import LimitSet
 from rpp.study.selection import generator_rows
 from rpp.study.setup import Setup
+
+_LOSS_SHARE = 0.1  # of a swing: a generous guess at how much it changes the losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,18 +95,32 @@ class Scope:
         base_mw = self.setup.flow.network.generators.p_mw[self.units].copy()
         if self.setup.study.dispatch.base == "case":
             return base_mw
-        schedule = base_mw.copy()
+        schedule, range_mw = base_mw.copy(), self.p_range_mw
+        range_mw[:, self.slack] += np.array([1, -1]) * self._slack_reserve_mw()
         plants_mw = sum(plant.output_mva.real for plant in self.setup.model.mean_equipment.plants)
         needed_mw = self.setup.flow.network.buses.p_load_mw.sum() - plants_mw
         for _ in range(3):  # the first pass needs no solution; the others add the losses
             low, high = 0.0, 10.0
             for _ in range(50):
                 scale = (low + high) / 2
-                base_mw = (schedule * scale).clip(*self.p_range_mw)
+                base_mw = (schedule * scale).clip(*range_mw)
                 low, high = (scale, high) if base_mw.sum() < needed_mw else (low, scale)
             solved = self.under(self.slack_only(base_mw)).flow.solve(quantities=["p_gen_mw"])
             needed_mw = np.nan_to_num(solved["p_gen_mw"][0, self.units].sum(), nan=needed_mw)
         return base_mw
+
+    def _slack_reserve_mw(self) -> float:
+        """Room for what no share takes off the slack: the other inputs' swings, and losses."""
+        model = self.setup.model
+        others = sorted({each.name for each in model.inputs} - set(self.sources))
+        variances = []
+        for names in (others, self.sources):
+            total = np.zeros((len(model.inputs), 1))
+            total[:, 0] = swings(model, names).sum(axis=0) if names else 0
+            variances.append(float(np.sum(total * model.covariance_times(total))))
+        score = 1 + norm.isf(self.setup.limits.risk)
+        wanted_mw = score * np.sqrt(variances[0] + _LOSS_SHARE**2 * variances[1])
+        return float(min(wanted_mw, np.ptp(self.p_range_mw[:, self.slack]) / 2))
 
 
 def _sources(setup: Setup) -> list[str]:

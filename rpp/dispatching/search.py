@@ -65,19 +65,32 @@ class DispatchSearch:
             Aim.of(self._scope.setup, caution, fewest=FEWEST_SAMPLES),
             "Correcting the margins",
         )
-        best = decision, np.inf
-        for _ in range(_MOST_ROUNDS):
+        best, cautious = (decision, np.inf), None
+        for attempt in range(_MOST_ROUNDS):
             setup = self._scope.under(decision)
             seen = survey(setup, draw(setup, aim.samples, "dispatch correction", caution), stage)
             violation = SampledTails.of(seen, aim.accepted).violation
             if violation > 0.9 * best[1] and best[1] > 0.01:
-                return (decision if violation < best[1] else best[0]), False
-            if violation == 0:
+                best = (decision, violation) if violation < best[1] else best
+                break
+            if violation > 0:
+                best = decision, violation
+            elif (
+                attempt == 0
+                and self._binds(decision)
+                and seen.risks.max() < 0.8 * aim.target / aim.samples
+            ):
+                cautious = decision  # the estimate left more room than is needed: try with less
+            else:
                 return decision, True
-            best = decision, violation
             self._shift = self._gaps(decision, SampledTails.of(seen, aim.target).quantiles)
             decision = self._solve()
-        return best[0], False
+        return cautious or best[0], cautious is not None
+
+    def _binds(self, decision: Decision) -> bool:
+        problem = self._problem
+        gaps = np.abs(problem.reach(problem.point(decision)[None])[0] - problem.linear.bounds)
+        return bool((gaps[:, : problem.linear.branches] < 0.01).any())
 
     def _gaps(self, decision: Decision, quantiles: FloatArray) -> FloatArray:
         """How far the sampled tails lie from the modelled ones, in MW."""

@@ -66,5 +66,6 @@ def _followers(result: "DispatchResult") -> Table:
 def _risks(result: "DispatchResult") -> Table:
     risks = result.risk.pivot_table("risk", ["quantity", "element"], "strategy", sort=False)
     worst = risks.loc[risks.max(axis=1).nlargest(10).index]
+    worst = worst[worst.max(axis=1) > 0] if worst.any(axis=None) else worst.head(1)
     rows = [[element_label(*output), *map(probability, row)] for output, row in worst.iterrows()]
     return Table("Worst risks", ["Output", *risks.columns], rows, terminal_rows=5)

@@ -48,7 +48,7 @@ def _banks(result: "PlanResult") -> list[Table]:
     tables = []
     for key, banks in (("capacitors", result.capacitors), ("reactors", result.reactors)):
         rows = [[str(bank.bus), f"{bank.q_mvar:.4g}"] for bank in banks.itertuples()]
-        total = ["Total", f"{banks.q_mvar.sum():.5g}"] if rows else ["None", "0"]
+        total = ["Total", f"{banks.q_mvar.sum():.5g}"] if rows else ["Nothing to buy", ""]
         if getattr(result.study.plan, key) is not None:
             tables.append(Table(f"{key.title()} to buy", ["Bus", "Mvar"], [*rows, total]))
     return tables

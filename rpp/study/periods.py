@@ -22,7 +22,13 @@ def study_in(study: Study, period: Period) -> Study:
         ]
         for key, scale in (("wind", period.wind_scale), ("pv", period.pv_scale))
     )
-    return study.replace(periods=(), loads=(*study.loads, *period.loads), **changes)
+    loads = [
+        block.replace(scale=block.scale * period.load_scale)
+        if block.relative_to == "absolute"
+        else block
+        for block in study.loads
+    ]
+    return study.replace(periods=(), loads=(*loads, *period.loads), **changes)
 
 
 def network_in(network: Network, topology: Topology, period: Period) -> Network:

@@ -10,9 +10,9 @@ from plf_core.network.topology import Topology
 
 def bus_rows(network: Network, topology: Topology, buses: str | tuple[int, ...]) -> IntArray:
     if buses == "all":
-        return np.flatnonzero(topology.live_buses)
+        return np.flatnonzero(topology.live_buses & network.real_buses)
     if buses == "load":
-        return np.flatnonzero(topology.bus_type == BusType.PQ)
+        return np.flatnonzero((topology.bus_type == BusType.PQ) & network.real_buses)
     rows = network.bus_rows(np.array(buses, dtype=int))
     if (dead := rows[~topology.live_buses[rows]]).size:
         raise InputError(

@@ -11,7 +11,7 @@ import numpy as np
 from plf_core import InputError, PowerFlow, read_case
 from plf_core.errors import located
 from plf_core.network.model import TAP_RANGE
-from plf_core.network.tables import BusType
+from rpp.study.selection import bus_rows
 
 _MOST_CANDIDATES = 40
 
@@ -21,18 +21,24 @@ def write_template(case: str, path: Path) -> None:
     with located(case):
         flow = PowerFlow(network, threads=1)
         vm_pu = flow.solve(quantities=["vm_pu"])["vm_pu"][0]
-        loads = np.flatnonzero((flow.topology.bus_type == BusType.PQ) & np.isfinite(vm_pu))
+        loads = bus_rows(network, flow.topology, "load")
+        loads = loads[np.isfinite(vm_pu[loads])]
         if not loads.size:
             raise InputError("it has no load bus with a solution; see `rpp pf` for the cause")
     ranked = loads[np.lexsort([vm_pu[loads], network.buses.p_load_mw[loads] <= 0])]
     candidates = np.sort(network.buses.number[ranked[:_MOST_CANDIDATES]])
     typical_mvar = np.abs(network.buses.p_load_mw[loads]).max() / 30 or 1
     step_mvar = float(f"{typical_mvar:.0e}")
-    off = "" if network.branches.is_transformer.any() else "# "
+    # The other formats say which transformers have a tap changer. MATPOWER's does not.
+    unknown = (
+        Path(case).suffix.lower() in ("", ".m", ".mat") and network.branches.is_transformer.any()
+    )
+    off = "" if unknown or TAP_RANGE in network.annex else "# "
     taps = "[plan.taps]" + (
         "               # the ranges and steps are the case's own"
         if TAP_RANGE in network.annex
-        else f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
+        else f"               # assumed: give your own branches and range"
+        f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
     )
     place = Path(os.path.relpath(case, path.parent)).as_posix() if Path(case).is_file() else case
     text = Template(Path(__file__).with_name("template.txt").read_text("utf-8")).substitute(

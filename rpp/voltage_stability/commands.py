@@ -101,9 +101,8 @@ def _weakest(setup: Setup, curve: Curve, flows: PlfResult) -> pd.DataFrame:
             **{f"l_index_{name}": index[name].to_numpy() for name in ("mean", "std", "q9999")},
         }
     )
-    return table.iloc[np.argsort(ends[1, rows] - ends[0, rows], kind="stable")].reset_index(
-        drop=True
-    )
+    order = np.argsort(ends[1, rows] - ends[0, rows], kind="stable")
+    return table.iloc[order[setup.case.real_buses[rows][order]]].reset_index(drop=True)
 
 
 def _p_v_table(setup: Setup, curve: Curve, rows: IntArray) -> pd.DataFrame:

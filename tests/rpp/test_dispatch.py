@@ -47,7 +47,7 @@ def test_the_written_participation_gives_plf_the_same_risks(ieee118, tmp_path):
     outputs = rpp.plf(study, "mc", 40_000, seed=7).outputs.set_index(["quantity", "element"])
     chosen = ieee118.risk.query("strategy == 'chance_constrained' and element in [8, 54, 104]")
     for limit in chosen[chosen.quantity == "loading_percent"].itertuples():
-        again = outputs.violation_probability["current_pu", limit.element]
+        again = outputs.violation_probability[limit.quantity, limit.element]
         assert again == pytest.approx(limit.risk, abs=0.006)
     assert study.balancing.shares.keys() == ieee118.balancing["shares"].keys()
     assert json.loads((tmp_path / "result.json").read_text())["status"] == "verified"
@@ -72,7 +72,7 @@ def test_the_risk_holds_in_a_sample_drawn_outside_the_package():
     p_mw[:, 2] -= 20 + swing_mw
     p_mw[:, 1] += result.participation["pv:3"][1] * swing_mw
     flows = PowerFlow(study.case).solve(p_mw, quantities=["current_pu"])
-    assert 0.02 < (flows["current_pu"][:, 0] > 0.335).mean() < 0.05
+    assert 0.03 < (flows["current_pu"][:, 0] > 0.335).mean() < 0.05
 
 
 @pytest.mark.parametrize("solver", ["de", "mpsogsa"])
@@ -99,6 +99,11 @@ def test_the_chosen_base_follows_the_cheaper_piecewise_unit():
     result = rpp.dispatch(small(costs=costs, base="optimise"))
     assert result.status == "verified"
     assert result.participation.base_mw[1] == pytest.approx(50, abs=0.1)
+
+
+def test_a_slack_at_its_maximum_is_given_room():
+    study = small().replace(case="ieee39", ratings=[], loads=[{"cv": 0.01}])
+    assert rpp.dispatch(rpp.Study(**{**study.given(), "dispatch": {}})).status == "verified"
 
 
 def test_a_limit_that_cannot_be_met_is_named():

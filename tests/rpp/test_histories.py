@@ -62,7 +62,7 @@ def test_files_are_lined_up_by_their_times(measured, tmp_path):
     np.testing.assert_allclose(b, 40 + 40 * ((a - 20) / 15) ** 2, atol=1e-9)
 
 
-@pytest.mark.parametrize("cell", ["", "#N/A", -9999])
+@pytest.mark.parametrize("cell", ["", "#N/A", -9999, 999.9])
 def test_a_gap_is_named_or_skipped(measured, tmp_path, cell):
     path = tmp_path / "gap.csv"
     measured.assign(B=measured.B.astype(object).mask(measured.index == 5, cell)).to_csv(path)
@@ -71,6 +71,21 @@ def test_a_gap_is_named_or_skipped(measured, tmp_path, cell):
     with pytest.warns(ModelWarning) as said:
         assert prepare(study_of(path, path, gaps="skip")).histories[0].values.size == 959
     assert "line 7 has no b" in str(said[0].message)
+
+
+def test_units_and_totals_are_not_measurements(measured, tmp_path):
+    lines = measured.to_csv(index=False).splitlines()
+    framed = [lines[0], ",MW,m s-1", *lines[1:], "Total,19000,50000", "Source: SCADA"]
+    (path := tmp_path / "framed.csv").write_text("\n".join(framed))
+    with pytest.warns(ModelWarning, match="line 963, 964 is a footer"):
+        histories = prepare(study_of(path, tmp_path / "loads.csv")).histories
+    np.testing.assert_allclose([each.values for each in histories], measured[["A", "B"]].T)
+
+
+def test_histories_that_cannot_be_lined_up_are_named(measured, tmp_path):
+    measured.iloc[::24].to_csv(tmp_path / "daily.csv", index=False)
+    with pytest.warns(ModelWarning, match="count as independent"):
+        prepare(study_of(tmp_path / "loads.csv", tmp_path / "daily.csv"))
 
 
 def test_removing_the_daily_cycle_leaves_the_noise_and_its_correlation(tmp_path):
