@@ -11,7 +11,7 @@ from plf_core import PowerFlow
 
 CASES = ("case118", "case1354pegase", "case2869pegase")
 BUS_SOLUTIONS = 2_400_000
-ROUNDS = 7
+ROUNDS = 9
 
 
 def compare(case: str) -> str:

@@ -58,6 +58,7 @@ def compare(study: rpp.Study) -> str:
         errors = gaps["mean"], gaps["std"], np.maximum(gaps.q0001, gaps.q9999)
         time_s = min(seconds(lambda m=method, n=samples: voltages(study, m, n)) for _ in range(3))
         cells = [f"{error.median():.1f} ({error.max():.1f})" for error in errors]
+        cells = ["no solution"] * 3 if errors[0].isna().all() else cells
         rows.append([f"`{method}`", *cells, f"1/{million_s / time_s:.0f}"])
     return markdown_table(["Method", "Mean", "Deviation", "1e-4 quantile", "Time"], rows)
 

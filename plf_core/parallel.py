@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from plf_core.errors import InputError
@@ -20,6 +21,22 @@ def thread_count(threads: int | None) -> int:
     if threads < 1:
         raise InputError(f"threads is {threads}; give 1 or more, or leave it out for all cores")
     return threads
+
+
+def share_out(work: Callable[[Iterator[Job]], None], jobs: Iterable[Job], threads: int) -> None:
+    """Run `work` on this thread and on further ones. Each takes the next job that is left."""
+    left = deque(jobs)
+
+    def taken() -> Iterator[Job]:
+        with suppress(IndexError):
+            while True:
+                yield left.popleft()
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(work, taken()) for _ in range(threads - 1)]
+        work(taken())
+        for other in others:
+            other.result()
 
 
 def ordered_map(

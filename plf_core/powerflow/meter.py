@@ -1,12 +1,13 @@
 """Runs the kernel on a batch of inputs."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError
-from plf_core.parallel import ordered_map
+from plf_core.parallel import share_out
 from plf_core.powerflow.anchor import empty_batch
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.drives import Drives, Target
@@ -30,7 +31,6 @@ from plf_core.powerflow.probing import build_probes
 from plf_core.powerflow.wiring import build_wiring, with_admittances
 
 _LEAST_JOB = 50_000  # bus solutions: about a millisecond, which outweighs starting a job
-_JOBS_PER_THREAD = 4
 
 
 class Kernel(NamedTuple):
@@ -85,20 +85,11 @@ class Meter:
     def _run(self, batch: Batch, threads: int) -> Flows:
         if batch.inputs.shape[1] + batch.more_inputs.shape[1] < self._inputs_needed:
             raise InputError(f"there are too few inputs; give (scenarios, {self._inputs_needed})")
-        scenarios = batch.status.size
-        groups = -(-scenarios // WIDTH)
-        jobs = min(
-            threads * _JOBS_PER_THREAD, groups, scenarios * self._grid.kind.size // _LEAST_JOB
-        )
-        if threads == 1 or jobs < 2:
-            self._solve(batch)
+        least = WIDTH * -(-_LEAST_JOB // (WIDTH * self._grid.kind.size))
+        if threads == 1 or batch.status.size < 2 * least:
+            self._solve([batch])
         else:
-            size = WIDTH * -(-groups // jobs)
-            parts = (
-                Batch._make([*batch[:2], *(array[first : first + size] for array in batch[2:])])
-                for first in range(0, scenarios, size)
-            )
-            list(ordered_map(self._solve, parts, threads))
+            share_out(self._solve, _parts(batch, threads, least), threads)
         _refuse_missing_inputs(batch)
         return Flows(self.outputs, batch.values, batch.status, batch.iterations)
 
@@ -117,17 +108,28 @@ class Meter:
             grid, probes = grid._replace(admittance=admittance), probes._replace(terms=terms)
         return Kernel(self._pattern, grid, self._anchor, self._wiring, probes, work)
 
-    def _solve(self, batch: Batch) -> None:
-        pattern, grid, anchor, wiring, probes, work = self._kernel(
-            batch.inputs.shape[1] + batch.more_inputs.shape[1]
-        )
-        solve_batch(pattern, grid, anchor, wiring, probes, batch, work, queue_beside(work))
-        if self._needs_pivoting:
-            for scenario in np.flatnonzero(batch.status):
+    def _solve(self, batches: Iterable[Batch]) -> None:
+        kernel = None
+        for batch in batches:
+            if kernel is None:
+                kernel = self._kernel(batch.inputs.shape[1] + batch.more_inputs.shape[1])
+                queue = queue_beside(kernel.work)
+            pattern, grid, anchor, wiring, probes, work = kernel
+            solve_batch(pattern, grid, anchor, wiring, probes, batch, work, queue)
+            for scenario in np.flatnonzero(batch.status) if self._needs_pivoting else ():
                 work.lane[SCENARIO, 0] = scenario
                 start_lanes(anchor, wiring, batch, work, 1)
                 iterate_with_pivoting(pattern, grid, work)
                 report_lanes(pattern, grid, probes, batch, work)
+
+
+def _parts(batch: Batch, threads: int, least: int) -> Iterator[Batch]:
+    """Large parts first keep the threads on memory pages of their own. Small ones even them out."""
+    first = 0
+    while (left := batch.status.size - first) > 0:
+        size = max(left // (2 * threads * WIDTH) * WIDTH, least)
+        yield Batch._make([*batch[:2], *(array[first : first + size] for array in batch[2:])])
+        first += size
 
 
 def _refuse_missing_inputs(batch: Batch) -> None:

@@ -58,6 +58,7 @@ class PowerFlow:
             network, _equipment or Equipment(), q_limits == "enforce", tolerance_pu
         )
         self._anchor, self._needs_pivoting = find_anchor(self._circuit)
+        self._load_meters: dict[tuple[str, ...], Meter] = {}
         for note in self.topology.notes:
             warnings.warn(note, ModelWarning, stacklevel=2)
 
@@ -88,7 +89,7 @@ class PowerFlow:
 
     def _on(self, circuit: Circuit, hint: Anchor | None) -> Self:
         changed = copy.copy(self)
-        changed._circuit = circuit
+        changed._circuit, changed._load_meters = circuit, {}
         changed._anchor, changed._needs_pivoting = find_anchor(circuit, hint)
         return changed
 
@@ -110,7 +111,10 @@ class PowerFlow:
                 f"there are {len(p)} rows of P and {len(q)} of Q; give as many of each"
             )
         shape = np.broadcast_shapes(p.shape, q.shape)
-        meter = self.meter(Outputs.every(self.network, quantities), Drives.all_loads(shape[1]))
+        names = (quantities,) if isinstance(quantities, str) else tuple(quantities)
+        if (meter := self._load_meters.get(names)) is None:
+            meter = self.meter(Outputs.every(self.network, names), Drives.all_loads(shape[1]))
+            self._load_meters = {names: meter}
         return meter.read(np.broadcast_to(p, shape), np.broadcast_to(q, shape), self.threads)
 
     def meter(self, outputs: Outputs, drives: Drives, small_changes: bool = False) -> Meter:

@@ -23,7 +23,7 @@ Mask = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
-_ALIGNMENT_BYTES = 64
+_PAGE_BYTES = 4096
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -40,9 +40,12 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def lane_arrays(*row_counts: int) -> list[FloatArray]:
-    """Zeroed (rows, WIDTH) arrays whose rows start on cache lines."""
-    raw = np.zeros(sum(row_counts) * WIDTH + _ALIGNMENT_BYTES // 8)
-    skip = -raw.ctypes.data % _ALIGNMENT_BYTES // 8
+    """Zeroed (rows, WIDTH) arrays whose rows start on cache lines.
+
+    They fill memory pages of their own, or another thread's prefetching would keep taking them.
+    """
+    raw = np.zeros(sum(row_counts) * WIDTH + 2 * _PAGE_BYTES // 8)
+    skip = -raw.ctypes.data % _PAGE_BYTES // 8
     rows = raw[skip : skip + sum(row_counts) * WIDTH].reshape(-1, WIDTH)
     arrays = []
     for count in row_counts:
