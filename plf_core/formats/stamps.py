@@ -52,7 +52,8 @@ def stamps(rows: Sequence[Row], columns: Sequence[str], day_first: bool | None) 
 
 def _is_date(cell: str, heading: str) -> bool:
     if re.fullmatch(r"[-+]?[\d ]*[.,]?\d*", cell):  # a number is a date only if it is called one
-        return bool(_COMPACT.fullmatch(cell) and _HEADING.search(heading))
+        serial = re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell)  # a spreadsheet's count of days
+        return bool((serial or _COMPACT.fullmatch(cell)) and _HEADING.search(heading))
     day = _split(cell)[0]
     try:
         return bool(_NUMERIC.search(day) or _day(day, True))
@@ -94,8 +95,8 @@ def _day(text: str, day_first: bool) -> datetime:
         return datetime(year, int(month), int(day)).date().isoformat()
 
     try:
-        if re.fullmatch(r"\d{5}(\.\d+)?", text):
-            return _EXCEL_EPOCH + timedelta(minutes=round(float(text) * 1440))
+        if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+            return _EXCEL_EPOCH + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
         # Two defaults that give one date show that the text left nothing open.
         (only,) = {
             parser.parse(_NUMERIC.sub(in_iso, text), default=datetime(year, n, n), ignoretz=True)

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from plf_core.errors import InputError, suggestion
+from plf_core.errors import InputError, located, suggestion
 from plf_core.formats.text import MOST_BYTES, read_bytes, read_text
 
 _DELIMITERS = ",;\t|"
@@ -65,7 +66,7 @@ class Row:
 
 def plain_name(heading: str) -> str:
     """'From Bus' and 'from-bus' both give 'from_bus'."""
-    return re.sub(r"[\s-]+", "_", heading.strip().lower())
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", heading).strip().lower())
 
 
 def read_table(path: Path, required: Sequence[str], sheet: str | None = None) -> list[Row]:
@@ -87,24 +88,28 @@ def read_table(path: Path, required: Sequence[str], sheet: str | None = None) ->
 
 
 def read_matrix(path: Path, sheet: str | None = None) -> list[list[float]]:
-    """A square block of numbers, with or without labels above and to the left of it."""
+    """The largest square with ones on its diagonal. Labels and remarks may surround it."""
     for delimiter, lines in _readings(path, sheet):
-        body = [(n, cells[: max(i for i, c in enumerate(cells) if c) + 1]) for n, cells in lines]
-        width = len(body[-1][1]) if body else 0
-        mark = _decimal_mark(body, delimiter)
-        for size in (width, width - 1):
-            block = [
-                Row(n, {str(i): c for i, c in enumerate(cells[-size:])}, mark)
-                for n, cells in body[-size:]
-            ]
-            if 2 <= size == len(block) and all(len(row.cells) == size for row in block):
-                try:
-                    matrix = [[row.number(column) for column in row.cells] for row in block]
-                except InputError:
-                    continue
-                if size < width or all(row[n] == 1 for n, row in enumerate(matrix)):
-                    return matrix
-    raise InputError("holds no full square of numbers with 1 on its diagonal; fill in every cell")
+        body = list(lines)
+        ones = {
+            (row, column)
+            for row, (_, cells) in enumerate(body)
+            for column, cell in enumerate(cells)
+            if re.fullmatch(r"1([.,]0*)?", cell)
+        }
+        runs: dict[tuple[int, int], int] = {}
+        for row, column in sorted(ones, reverse=True):
+            runs[row, column] = 1 + runs.get((row + 1, column + 1), 0)
+        if (size := max(runs.values(), default=0)) > 1:
+            top, left = min(corner for corner, run in runs.items() if run == size)
+            names, mark = [f"entry {n + 1}" for n in range(size)], _decimal_mark(body, delimiter)
+            matrix = []
+            for line, cells in body[top : top + size]:
+                with located(f"line {line}"):
+                    entries = _row(names, line, cells[left : left + size], mark)
+                    matrix.append([entries.number(name) for name in names])
+            return matrix
+    raise InputError("holds no square of numbers with 1 on its diagonal; give correlations")
 
 
 def _readings(path: Path, sheet: str | None) -> Iterator[tuple[str, Iterator[_Line]]]:

@@ -1,6 +1,7 @@
 """Lists and matrices that a study takes from a CSV file or a workbook."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -42,14 +43,21 @@ def participation(given: Any) -> Any:
     path, sheet = _place({key: value for key, value in given.items() if key != "method"})
     generators, base_mw, shares = [], [], dict[str, list[float]]()
     with located(path):
-        for row in read_table(path, ["generator"], sheet):
+        rows = read_table(path, ["generator"], sheet)
+        sources = [
+            name
+            for name in (rows[0].cells if rows else ())
+            if name not in _PARTICIPATION_KEYS
+            and any(re.match(r"[-.,]*\d", row.cells[name]) for row in rows)  # not a remark
+        ]
+        for row in rows:
             with located(f"line {row.line}"):
                 version = row.cells.get("format_version") and row.number("format_version")
                 if version and version != PARTICIPATION_FORMAT_VERSION:
                     raise InputError(f"format version {version:g} is newer than this release")
                 generators.append(row.whole_number("generator"))
                 base_mw += [row.number("base_mw")] if "base_mw" in row.cells else []
-                for source in (name for name in row.cells if name not in _PARTICIPATION_KEYS):
+                for source in sources:
                     shares.setdefault(source, []).append(row.number(source))
     keys = {"generators": generators, "base_mw": base_mw or None, "shares": shares}
     return {"method": given.get("method", "table"), **keys}

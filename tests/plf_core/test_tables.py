@@ -80,6 +80,7 @@ def test_an_ambiguous_comma_is_refused(path):
         "a,x\nWed 13/03/2024 24:00,1",
         "a,x\n2024-03-13 24:00 CET,1",
         "a,x\n20240313:2400,1",
+        "time,x\n45365.0,1",
         "time,x\n2024031400,1",
         "a,x\n24:00 13/03/2024,1",
         "a,x\n03/14/2024 12 AM,1",
@@ -102,7 +103,13 @@ def test_an_ambiguous_date_is_refused(path):
 
 
 @pytest.mark.parametrize(
-    "text", ["1,0.5\n0.5,1", "Title\n;a;b\na;1;0,5\nb;0,5;1", ",7,8\n7,1,.5\n8,.5,1"]
+    "text",
+    [
+        "1,0.5\n0.5,1",
+        "a,1,0.5,ok\nb,0.5,1,ok\nTotal,1.5,1.5",
+        "Title\n;a;b\na;1;0,5\nb;0,5;1",
+        ",7,8\n7,1,.5\n8,.5,1",
+    ],
 )
 def test_a_matrix_with_or_without_labels(path, text):
     path.write_text(text)
