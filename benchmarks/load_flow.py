@@ -1,6 +1,7 @@
 """Times PowerFlow.solve beside lightsim2grid's best setting: python benchmarks/load_flow.py"""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,11 @@ from plf_core import PowerFlow
 
 CASES = ("case118", "case1354pegase", "case2869pegase")
 BUS_SOLUTIONS = 2_400_000
-ROUNDS = 9
+ROUNDS, SUSTAINED_CALLS = 5, 30
+
+
+def back_to_back(job: Callable[[], object]) -> float:
+    return float(np.mean([seconds(job) for _ in range(SUSTAINED_CALLS)]))
 
 
 def compare(case: str) -> str:
@@ -29,12 +34,13 @@ def compare(case: str) -> str:
     if not gap_pu < 1e-6:
         raise SystemExit(f"{case}: the voltages differ by {gap_pu:.1e} p.u.")
     # Taking turns lets a slow spell of the machine fall on both sides.
-    jobs = [peer.solve, *(partial(flow.solve, *loads) for flow in ours)]
-    rounds = [[seconds(job) for job in jobs] for _ in range(ROUNDS)]
+    one, enforcing, two = (partial(flow.solve, *loads) for flow in ours)
+    rounds = [[seconds(job) for job in (peer.solve, one, enforcing, two)] for _ in range(ROUNDS)]
     theirs, plain, limited, threaded = np.median(rounds, axis=0) / scenarios * 1e6
+    sustained = np.median([back_to_back(one) / back_to_back(two) for _ in range(3)])
     return (
         f"| {case} | {setting} | {theirs:.1f} | {plain:.1f} | {theirs / plain:.1f} "
-        f"| {theirs / limited:.1f} | {plain / threaded:.2f} | {gap_pu:.0e} |"
+        f"| {theirs / limited:.1f} | {plain / threaded:.2f} | {sustained:.2f} | {gap_pu:.0e} |"
     )
 
 
@@ -44,8 +50,9 @@ def main() -> None:
     cases = parser.parse_args().cases
     print(
         "| Case | lightsim2grid's best setting | Its µs per flow | Ours | Ratio "
-        "| Ratio with our Q limits on | Gain from two threads | Largest voltage gap (p.u.) |\n"
-        "|---|---|--:|--:|--:|--:|--:|--:|"
+        "| Ratio with our Q limits on | Gain from two threads: one call | Sustained "
+        "| Largest voltage gap (p.u.) |\n"
+        "|---|---|--:|--:|--:|--:|--:|--:|--:|"
     )
     for case in cases:
         print(compare(case), flush=True)

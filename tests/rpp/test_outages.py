@@ -136,7 +136,7 @@ def test_a_plan_for_the_intact_grid_fails_after_an_outage_and_another_survives()
 
 def test_outages_can_count_in_the_overall_risk():
     study = rpp.load_study("ieee14_contingency")
-    outages = {"branches": [{"rows": [13, 17], "availability": 0.9}]}
+    outages = {"branches": [{"rows": [13, 17], "availability": 0.95}]}
     study = study.replace(outages=None).replace(outages=outages, limits={"vm_pu": [0.98, 1.08]})
     assert rpp.verify(study, rpp.plan(study.replace(outages=None))).status == "unverified"
     assert rpp.plan(study).status == "verified"

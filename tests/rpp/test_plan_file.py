@@ -47,7 +47,7 @@ def test_a_value_between_steps_is_used_and_mentioned(read):
         (HEADER + "capacitor,99,5", "line 2: bus 99 is not among"),
         (HEADER + "capacitor,4,-5", "line 2: value -5 is outside"),
         (HEADER + "capacitor,4,five", "line 2: value is 'five'"),
-        (HEADER + "capacitor,4,", "line 2: value is ''"),
+        (HEADER + "capacitor,4,", "line 2: value is empty"),
         (HEADER + "tap,8,1,02", "line 2: there are more cells than columns"),
         (HEADER + "tap,8,1\ntap,8,1", "line 3: line 2 sets this too"),
         (HEADER + "capacitator,4,5", "line 2: .* did you mean 'capacitor'"),
