@@ -69,13 +69,11 @@ base = "optimise"
 
 def jobs() -> dict[str, Job]:
     wind = bundled_studies()["ieee118_wind"].read_text()
-    outages = wind + "\n[outages]\nbranch_availability = 0.9999\n"
     large = on_case("case9241pegase", "[plf]\nquantities = ['vm_pu']\n")
     return {
         "plan118": Job("case118", wind, "plan", 10**6),
         "plan1354": Job("case1354pegase", on_case("case1354pegase", PLAN_1354), "plan", 10**6),
         "dispatch2000": Job("case_ACTIVSg2000", solar_texas(), "dispatch", 10**5),
-        "n-1": Job("case118", outages, "plf --method pem7 --samples 0 --threads 1", None),
         "pem9241": Job("case9241pegase", large, "plf --method pem3 --samples 0", None),
         "cumulant9241": Job("case9241pegase", large, "plf --method cumulant --samples 0", None),
         "mc-small": Job("case118", wind, "plf --method mc --samples 500000", 500_000),

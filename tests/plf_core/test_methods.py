@@ -145,3 +145,10 @@ def test_sobol_chunks_are_scipys_sequence():
     expected = stats.qmc.Sobol(5, seed=np.random.default_rng(3)).random(1024)
     scores = design("sobol", 1000, 5, np.random.default_rng(3)).scores(300, 700)
     np.testing.assert_allclose(stats.norm.cdf(scores), expected[300:1000], atol=1e-9)
+
+
+def test_compiled_draws_are_numpys_own():
+    from plf_core.methods.designs import design
+
+    draws = design("mc", 5000, 7, np.random.default_rng(0))
+    np.testing.assert_array_equal(draws.scores(64, 999), draws.stream(64).standard_normal((999, 7)))
