@@ -2,23 +2,44 @@
 
 import base64
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib as mpl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
-from rpp.report.summary import Summary
+from rpp.report.summary import Summary, Table
+
+_MOST_ROWS = 30
 
 
 def report_page(summary: Summary, figures: dict[str, Figure], obstacle: str) -> str:
     """`obstacle` says why the run cannot be replayed, if it cannot."""
     images = {title: _data_address(figure) for title, figure in figures.items()}
-    return _template("page.html").render(summary=summary, images=images, obstacle=obstacle)
+    long = [table for table in summary.tables if len(table.rows) > _MOST_ROWS]
+    return _template("page.html").render(
+        summary=_shortened(summary, "at the end of this report"),
+        images=images,
+        obstacle=obstacle,
+        long_tables=long,
+    )
 
 
 def notebook_view(summary: Summary) -> str:
-    return _template("summary.html").render(summary=summary)
+    return _template("summary.html").render(summary=_shortened(summary, "in the result"))
+
+
+def _shortened(summary: Summary, where: str) -> Summary:
+    """A long list must not bury the money and the risks. Its last row may be a total."""
+
+    def short(table: Table) -> Table:
+        if len(table.rows) <= _MOST_ROWS:
+            return table
+        rows = [*table.rows[:8], ["\u2026"] * len(table.rows[0]), table.rows[-1]]
+        return replace(table, rows=rows, caption=f"{table.caption} The full list is {where}.")
+
+    return replace(summary, tables=[short(table) for table in summary.tables])
 
 
 def _template(name: str) -> Template:
