@@ -1,0 +1,90 @@
+"""What was written against, or by, the released version keeps working."""
+
+import inspect
+import json
+import shutil
+from functools import reduce
+from importlib import import_module
+from importlib.metadata import version
+
+import pandas as pd
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import rpp
+from rpp.cli import app
+from tests.support import DATA
+
+RELEASED = DATA / "released" / "f939e0f"
+SURFACE = json.loads((RELEASED / "surface.json").read_text())
+RESULTS = RELEASED / "results"
+
+pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def broken(name, parameters):
+    if name.startswith("command "):
+        command = get_command(app).commands[name.removeprefix("command ")]
+        return set(parameters) - {flag for each in command.params for flag in each.opts}
+    package, *path, last = name.split(".")
+    owner = reduce(getattr, path, import_module(package))
+    if not path and last not in owner.__all__:
+        return "not public"
+    if last in {**getattr(owner, "__dataclass_fields__", {}), **getattr(owner, "model_fields", {})}:
+        return None
+    member = getattr(owner, last)
+    if not parameters:
+        return None
+    now = inspect.signature(member).parameters
+    required = [key for key in now if key not in parameters and now[key].default is now[key].empty]
+    return required or list(now)[: len(parameters)] != parameters
+
+
+def test_every_name_parameter_and_flag_is_there():
+    assert len(SURFACE) > 250
+    assert [name for name, parameters in SURFACE.items() if broken(name, parameters)] == []
+
+
+@pytest.mark.parametrize("folder", sorted(RESULTS.iterdir()), ids=lambda path: path.name)
+def test_a_result_folder_replays_and_names_the_new_version(folder):
+    again = run("replay", folder, "--threads", 1)
+    first, *lines = again.stdout.splitlines()
+    changed = f"reactive-power-planning was 0.1.0, and is {version('reactive-power-planning')}"
+    assert changed in lines
+    differences = lines[: lines.index(changed)]
+    assert first.startswith("The result differs" if differences else "The result is the same")
+    assert again.exit_code == (3 if differences else 0)
+    # Only the wording has been corrected since: every figure is as it was.
+    assert [line for line in differences if not line.startswith("result.json: warnings")] == []
+
+
+def test_an_old_plan_is_read():
+    stored = json.loads((RESULTS / "plan" / "result.json").read_text())
+    result = rpp.verify(RELEASED / "studies" / "tiny.toml", RESULTS / "plan" / "plan.csv")
+    assert result.status == "verified"
+    assert result.capacitors.to_dict("records") == stored["capacitors"]
+    assert result.taps.to_dict("records") == stored["taps"]
+
+
+def test_an_old_participation_is_read():
+    path = RESULTS / "dispatch" / "participation.csv"
+    balancing = rpp.Study(case="ieee118", balancing={"file": path}).balancing
+    stored = pd.read_csv(path, float_precision="round_trip")
+    assert list(balancing.generators) == stored.generator.tolist()
+    assert list(balancing.base_mw) == stored.base_mw.tolist()
+    assert pd.DataFrame(balancing.shares).equals(stored.iloc[:, 3:-1])
+
+
+def test_an_old_comparison_keeps_its_finished_runs(tmp_path):
+    folder = shutil.copytree(RESULTS / "compare", tmp_path / "compare")
+    before = {path: path.read_bytes() for path in folder.glob("journal/*")}
+    options = "--solvers random,de --runs 2 --budget 60 --threads 1"
+    done = run("compare", RELEASED / "studies" / "tiny.toml", *options.split(), "--out", folder)
+    assert done.exit_code == 0
+    assert len(before) == 4
+    assert {path: path.read_bytes() for path in before} == before
