@@ -16,7 +16,7 @@ from plf_core.network.model import ADDED_BUSES, NOTES, SHUNT_RANGE, TAP_RANGE, F
 
 _BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
 _LOAD, _SHUNT, _VM = slice(2, 4), slice(4, 6), 7
-_LEAST_REACTANCE_PU = 1e-4  # for a closed switch, or a winding whose impedance comes out as 0
+_LEAST_REACTANCE_PU = 1e-12  # stands for none, which MATPOWER's tables cannot hold
 _REMARKS = {
     "zip": "The voltage-dependent loads at bus {} draw a constant power: that at the "
     "stored voltage.",
@@ -26,7 +26,7 @@ _REMARKS = {
     "switched": "The switched shunts at bus {} stay as they are set unless a plan moves them.",
     "uneven": "The shunt blocks at bus {} differ in size, so a plan leaves them as they are set.",
     "star": "Bus {} is the added star point of a three-winding transformer.",
-    "short": f"Branch {{}} has no impedance, and is given {_LEAST_REACTANCE_PU} p.u.",
+    "short": "Branch {} has no impedance, and is solved as a closed switch.",
     "dc": "The reactive power of the DC converters at bus {} is not modelled.",
 }
 _Element = dict[str, Any]

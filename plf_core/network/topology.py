@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
+from plf_core.network.admittance import SWITCH_IMPEDANCE_PU, series_impedances
 from plf_core.network.model import NOTES, Network
 from plf_core.network.tables import BusType
 
@@ -56,11 +57,7 @@ def analyse_topology(network: Network) -> Topology:
     to_rows = network.bus_rows(network.branches.to_bus)
     present = network.buses.type != BusType.ISOLATED
     closed = network.branches.in_service & present[from_rows] & present[to_rows]
-    links = coo_array(
-        (np.ones(closed.sum()), (from_rows[closed], to_rows[closed])), shape=(present.size,) * 2
-    )
-    island = connected_components(links, directed=False)[1]
-
+    island = _components(present.size, from_rows[closed], to_rows[closed])
     has_unit = np.isin(np.arange(present.size), generator_rows[network.generators.in_service])
     bus_type = np.where(has_unit, network.buses.type, BusType.PQ)
     bus_type[~present] = BusType.ISOLATED
@@ -84,8 +81,15 @@ def analyse_topology(network: Network) -> Topology:
             *_dead_notes(network, live),
             *set_point_notes,
             *_dc_notes(network),
+            *_switch_notes(network, closed, bus_type != BusType.PQ),
         ),
     )
+
+
+def _components(buses: int, from_rows: IntArray, to_rows: IntArray) -> IntArray:
+    """A label for each bus, shared by those that these branches connect."""
+    links = coo_array((np.ones(from_rows.size), (from_rows, to_rows)), shape=(buses, buses))
+    return connected_components(links, directed=False)[1]
 
 
 def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -> list[str]:
@@ -152,3 +156,23 @@ def _dc_notes(network: Network) -> list[str]:
     if network.dc_lines is None or not network.dc_lines.in_service.any():
         return []
     return ["DC lines are modelled as fixed P and Q at their terminals, with no voltage control."]
+
+
+def _switch_notes(network: Network, closed: BoolArray, held: BoolArray) -> list[str]:
+    """A closed switch is solved with a small impedance, which shows only in a loop of them."""
+    branches, impedance = network.branches, series_impedances(network, closed)
+    raised = closed & (impedance.imag != branches.x_pu)
+    if not raised.any():
+        return []
+    short = closed & (np.abs(impedance) < 100 * SWITCH_IMPEDANCE_PU)
+    from_rows, to_rows = network.bus_rows([branches.from_bus, branches.to_bus])
+    node = _components(held.size, from_rows[short], to_rows[short])
+    links = np.bincount(node[from_rows[short]], minlength=node.max() + 1)
+    # Two buses that hold their voltages close a loop too, through their generators.
+    meshed = (links >= np.bincount(node)) | (np.bincount(node, held) > 1)
+    if not (rows := np.flatnonzero(raised & meshed[node[from_rows]])).size:
+        return []
+    return [
+        f"Branch {listing(rows + 1)} has almost no impedance, and lies in a loop of such branches "
+        "or between two generators. The flow in it is not known: merge its buses."
+    ]

@@ -3,22 +3,29 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.linalg import spsolve
 
-from plf_core.arrays import FloatArray
-from plf_core.network.tables import BusType
+from plf_core.arrays import ComplexArray, FloatArray
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.drives import Drives
 from plf_core.powerflow.kernel.batch import Batch, start_lanes
 from plf_core.powerflow.kernel.elimination import factorise
 from plf_core.powerflow.kernel.equations import compute_mismatch, fill_jacobian
+from plf_core.powerflow.kernel.inertia import doubt_low_roots
 from plf_core.powerflow.kernel.iteration import iterate_newton
-from plf_core.powerflow.kernel.layout import CONVERGED, STATE, Anchor, Workspace, new_workspace
+from plf_core.powerflow.kernel.layout import (
+    CONVERGED,
+    DOUBTFUL,
+    INERTIA,
+    STATE,
+    Anchor,
+    Workspace,
+    new_workspace,
+)
 from plf_core.powerflow.pivoting import iterate_with_pivoting
+from plf_core.powerflow.roots import settle_doubt
+from plf_core.powerflow.starts import Starts
 from plf_core.powerflow.wiring import build_wiring
 
-_LARGE_SHIFT_DEGREE = 20
 _LARGEST_SOUND_FACTOR = 1e8  # beyond this, a pivot was lost to cancellation
 
 
@@ -48,18 +55,32 @@ def find_anchor(circuit: Circuit, hint: Anchor | None = None) -> tuple[Anchor, b
     needs_pivoting = False
     for guess in _guesses(circuit, hint):
         start_lanes(guess, wiring, batch, work, 1)
-        iterate_newton(pattern, grid, work, True)
-        if work.lane[STATE, 0] != CONVERGED:
+        iterate_newton(pattern, grid, guess, work, True)
+        if work.lane[STATE, 0] not in (CONVERGED, DOUBTFUL):
             start_lanes(guess, wiring, batch, work, 1)
             if _sound_factors(circuit, work) is None:
                 needs_pivoting = True
                 iterate_with_pivoting(pattern, grid, work)
-        if work.lane[STATE, 0] == CONVERGED:
-            factors = _sound_factors(circuit, work)
-            shared = np.zeros(0) if factors is None else factors
-            anchor = Anchor(work.voltage[:, 0].copy(), work.at_limit[:, 0].copy(), shared)
-            return anchor, needs_pivoting or factors is None
-    return next(_guesses(circuit, hint)), needs_pivoting
+        if work.lane[STATE, 0] in (CONVERGED, DOUBTFUL) and (found := _anchor_at(circuit, work)):
+            return found, needs_pivoting or not found.factors.size
+    if hint is not None:
+        return hint._replace(factors=np.zeros(0)), needs_pivoting
+    return _guess(circuit, Starts(circuit).without_solution()), needs_pivoting
+
+
+def _anchor_at(circuit: Circuit, work: Workspace) -> Anchor | None:
+    """The first lane's root, unless it is a low one."""
+    factors = _sound_factors(circuit, work)
+    work.lane[STATE, 0] = DOUBTFUL if factors is None else CONVERGED
+    if factors is not None:
+        doubt_low_roots(circuit.pattern, circuit.grid, work, 0.0)
+    settle_doubt(circuit.pattern, circuit.grid, work)
+    if work.lane[STATE, 0] != CONVERGED:
+        return None
+    anchor = Anchor(work.voltage[:, 0].copy(), work.at_limit[:, 0].copy(), np.zeros(0))
+    if factors is None:
+        return anchor
+    return anchor._replace(factors=factors, inertia=float(work.lane[INERTIA, 0]))
 
 
 def _sound_factors(circuit: Circuit, work: Workspace) -> FloatArray | None:
@@ -72,37 +93,12 @@ def _sound_factors(circuit: Circuit, work: Workspace) -> FloatArray | None:
 
 
 def _guesses(circuit: Circuit, hint: Anchor | None) -> Iterator[Anchor]:
-    """The hint, the voltages stored in the case, and a flat start."""
     if hint is not None:
         yield hint._replace(factors=np.zeros(0))
-    buses, topology, order = circuit.network.buses, circuit.topology, circuit.pattern.case_row
-    references = topology.bus_type == BusType.REFERENCE
-    island_degree = np.zeros(topology.island.max() + 1)
-    island_degree[topology.island[references]] = buses.va_degree[references]
-    stored_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0)
-    starts = [(stored_pu, buses.va_degree), (np.ones(len(buses)), island_degree[topology.island])]
-    if np.abs(circuit.network.branches.shift_degree).max(initial=0) >= _LARGE_SHIFT_DEGREE:
-        shifted = starts[1][1] + _no_load_degree(circuit)
-        starts.insert(
-            bool(np.unique(buses.va_degree[~references]).size > 1), (starts[1][0], shifted)
-        )
-    for vm_pu, va_degree in starts:
-        magnitude = np.where(topology.regulated_buses, topology.vm_set_pu, vm_pu)
-        voltage = (magnitude * np.exp(1j * np.radians(va_degree)))[order]
-        yield Anchor(voltage.view(float), np.zeros(order.size), np.zeros(0))
+    for voltage in Starts(circuit):
+        yield _guess(circuit, voltage)
 
 
-def _no_load_degree(circuit: Circuit) -> FloatArray:
-    """The angles that the phase shifts alone give, such as those of transformers' vector groups."""
-    topology, branches = circuit.topology, circuit.network.branches
-    live, count = topology.live_branches, len(circuit.network.buses)
-    ends = np.r_[topology.from_rows[live], topology.to_rows[live]]
-    rows, signs = np.tile(np.arange(live.sum()), 2), np.repeat([1.0, -1.0], live.sum())
-    incidence = csr_array((signs, (rows, ends)), shape=(live.sum(), count))
-    weighted = incidence.T * (1 / np.hypot(branches.r_pu[live], branches.x_pu[live]))
-    free = np.flatnonzero(topology.live_buses & (topology.bus_type != BusType.REFERENCE))
-    degree = np.zeros(count)
-    if free.size:
-        pull = weighted @ branches.shift_degree[live]
-        degree[free] = spsolve((weighted @ incidence).tocsc()[free][:, free], pull[free])
-    return degree
+def _guess(circuit: Circuit, voltage: ComplexArray) -> Anchor:
+    order = circuit.pattern.case_row
+    return Anchor(voltage[order].view(float), np.zeros(order.size), np.zeros(0))

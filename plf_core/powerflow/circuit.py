@@ -7,7 +7,12 @@ from typing import Self
 import numpy as np
 
 from plf_core.arrays import ComplexArray, FloatArray, IntArray
-from plf_core.network.admittance import branch_admittances
+from plf_core.network.admittance import (
+    USUAL_TOLERANCE_PU,
+    branch_admittances,
+    rounding_allowance,
+    series_impedances,
+)
 from plf_core.network.model import Network
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, analyse_topology
@@ -59,13 +64,14 @@ class Circuit:
         ledger = Ledger(network, topology, equipment, position)
         grid = Grid(
             admittance=admittance,
+            series=_series_entries(network, topology, pattern, entries),
             kind=topology.bus_type[order].astype(np.uint8),
             q_range=q_range.ravel(),
             limited=np.flatnonzero(has_limit & enforce_q_limits).astype(np.uint32),
             shunt=shunt,
             devices=ledger.devices(),
             per_mva=1 / network.base_mva,
-            tolerance=_reachable(tolerance_pu, admittance),
+            tolerance=_reachable(tolerance_pu, network, admittance),
         )
         return cls(
             network,
@@ -105,17 +111,22 @@ class Circuit:
         network = replace(self.network, generators=replace(self.network.generators, p_mw=p_mw))
         return self.of(network, self.ledger.equipment, *self.options, like=self)
 
+    def with_tolerance(self, tolerance_pu: float) -> Self:
+        reachable_pu = _reachable(tolerance_pu, self.network, self.grid.admittance)
+        grid = self.grid._replace(tolerance=reachable_pu)
+        return replace(self, grid=grid, options=(self.options[0], tolerance_pu))
+
     def for_small_changes(self) -> Self:
         """No bus switches, and the tolerance is as tight as rounding allows."""
-        tolerance = _reachable(1e-12, self.grid.admittance)
-        return replace(
-            self, grid=self.grid._replace(limited=self.grid.limited[:0], tolerance=tolerance)
-        )
+        tight = self.with_tolerance(1e-12)
+        return replace(tight, grid=tight.grid._replace(limited=self.grid.limited[:0]))
 
 
-def _reachable(tolerance_pu: float, admittance: FloatArray) -> float:
-    """Across a branch of almost no impedance, rounding alone leaves a mismatch."""
-    return float(max(tolerance_pu, 8 * np.finfo(float).eps * np.abs(admittance).max()))
+def _reachable(tolerance_pu: float, network: Network, admittance: FloatArray) -> float:
+    """The tolerance, or else what rounding leaves across the smallest impedance, up to a cap."""
+    rounding_pu = 8 * np.finfo(float).eps * np.abs(admittance).max()
+    ceiling_pu = USUAL_TOLERANCE_PU * rounding_allowance(network)
+    return float(max(tolerance_pu, min(rounding_pu, ceiling_pu)))
 
 
 def check_q_ranges(network: Network, topology: Topology) -> None:
@@ -144,9 +155,20 @@ def _admittances(
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
     """Each branch's admittances, the bus matrix's stored entries, and the shunts' (P, Q) demand."""
     branches, buses = network.branches, network.buses
-    by_branch = branch_admittances(branches, topology.live_branches, branches.tap_ratio)
+    by_branch = branch_admittances(network, topology.live_branches, branches.b_pu)
     by_bus = np.zeros(pattern.y_column.size, dtype=complex)
     shunts = ((buses.gs_mw + 1j * buses.bs_mvar) / network.base_mva)[pattern.case_row]
     by_bus[pattern.y_start[:-1]] = shunts
     np.add.at(by_bus, entries.ravel(), by_branch.ravel())
     return by_branch, by_bus.view(float), shunts.conj().view(float)
+
+
+def _series_entries(
+    network: Network, topology: Topology, pattern: Pattern, entries: IntArray
+) -> FloatArray:
+    live = topology.live_branches
+    series = live / series_impedances(network, live) / network.branches.tap_ratio
+    by_entry = np.zeros(pattern.y_column.size, dtype=complex)
+    _, from_to, to_from, _ = entries.T
+    np.add.at(by_entry, np.r_[from_to, to_from], np.tile(series, 2))
+    return by_entry.view(float)

@@ -39,6 +39,12 @@ class Ledger:
         rows[self._position[live]] = load_mva[live] / self._network.base_mva
         return rows.view(float)
 
+    def net_demand(self) -> FloatArray:
+        """Each bus's (P, Q) at the network's own loads, as the ledger's first rows."""
+        buses = self._network.buses
+        loads = self.demand_rows(buses.p_load_mw + 1j * buses.q_load_mvar)
+        return self.without_loads[: self.first_unit] + loads
+
     def devices(self) -> Devices:
         plants, base_mva = self.equipment.plants, self._network.base_mva
         live = self._topology.live_buses

@@ -1,6 +1,7 @@
 """Runs the kernel on a batch of inputs."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.drives import Drives, Target
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.kernel.batch import Batch, report_lanes, solve_batch, start_lanes
+from plf_core.powerflow.kernel.iteration import iterate_newton
 from plf_core.powerflow.kernel.lanes import WIDTH
 from plf_core.powerflow.kernel.layout import (
+    DOUBTFUL,
     SCENARIO,
     Anchor,
     Grid,
@@ -28,6 +31,7 @@ from plf_core.powerflow.kernel.probes import Probes
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.pivoting import iterate_with_pivoting
 from plf_core.powerflow.probing import build_probes
+from plf_core.powerflow.roots import settle_doubt
 from plf_core.powerflow.wiring import build_wiring, with_admittances
 
 _LEAST_JOB = 50_000  # bus solutions: about a millisecond, which outweighs starting a job
@@ -83,14 +87,14 @@ class Meter:
         return self._run(empty_batch(inputs, more_inputs, len(self.outputs), crossed=True), 1)
 
     def _run(self, batch: Batch, threads: int) -> Flows:
-        if batch.inputs.shape[1] + batch.more_inputs.shape[1] < self._inputs_needed:
+        inputs = batch.inputs.shape[1] + batch.more_inputs.shape[1]
+        if inputs < self._inputs_needed:
             raise InputError(f"there are too few inputs; give (scenarios, {self._inputs_needed})")
         least = WIDTH * -(-_LEAST_JOB // (WIDTH * self._grid.kind.size))
         if threads == 1 or batch.status.size < 2 * least:
-            self._solve([batch])
+            self._solve(inputs, [batch])
         else:
-            share_out(self._solve, _parts(batch, threads, least), threads)
-        _refuse_missing_inputs(batch)
+            share_out(partial(self._solve, inputs), _parts(batch, threads, least), threads)
         return Flows(self.outputs, batch.values, batch.status, batch.iterations)
 
     def single_lane(self, inputs: int) -> tuple[Kernel, Batch]:
@@ -108,18 +112,20 @@ class Meter:
             grid, probes = grid._replace(admittance=admittance), probes._replace(terms=terms)
         return Kernel(self._pattern, grid, self._anchor, self._wiring, probes, work)
 
-    def _solve(self, batches: Iterable[Batch]) -> None:
-        kernel = None
+    def _solve(self, inputs: int, batches: Iterable[Batch]) -> None:
+        pattern, grid, anchor, wiring, probes, work = self._kernel(inputs)
+        queue = queue_beside(work)
         for batch in batches:
-            if kernel is None:
-                kernel = self._kernel(batch.inputs.shape[1] + batch.more_inputs.shape[1])
-                queue = queue_beside(kernel.work)
-            pattern, grid, anchor, wiring, probes, work = kernel
             solve_batch(pattern, grid, anchor, wiring, probes, batch, work, queue)
-            for scenario in np.flatnonzero(batch.status) if self._needs_pivoting else ():
+            left = batch.status if self._needs_pivoting else batch.status == DOUBTFUL
+            for scenario in np.flatnonzero(left):
                 work.lane[SCENARIO, 0] = scenario
                 start_lanes(anchor, wiring, batch, work, 1)
-                iterate_with_pivoting(pattern, grid, work)
+                if self._needs_pivoting:
+                    iterate_with_pivoting(pattern, grid, work)
+                else:
+                    iterate_newton(pattern, grid, anchor, work, True)
+                settle_doubt(pattern, grid, work)
                 report_lanes(pattern, grid, probes, batch, work)
 
 
@@ -130,11 +136,3 @@ def _parts(batch: Batch, threads: int, least: int) -> Iterator[Batch]:
         size = max(left // (2 * threads * WIDTH) * WIDTH, least)
         yield Batch._make([*batch[:2], *(array[first : first + size] for array in batch[2:])])
         first += size
-
-
-def _refuse_missing_inputs(batch: Batch) -> None:
-    """A NaN load is bad input, not a collapse. Looking only at failed scenarios costs nothing."""
-    failed = np.flatnonzero(batch.status)
-    for inputs, rows in ((batch.inputs, batch.input_row), (batch.more_inputs, batch.more_row)):
-        if (missing := failed[~np.isfinite(inputs[rows[failed]]).all(axis=1)]).size:
-            raise InputError(f"scenario {missing[0]} has a NaN or infinite load; give finite ones")

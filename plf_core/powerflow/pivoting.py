@@ -6,7 +6,15 @@ from scipy.sparse.linalg import splu
 
 from plf_core.powerflow.kernel.equations import advance, fill_jacobian
 from plf_core.powerflow.kernel.iteration import assess, shorten_step
-from plf_core.powerflow.kernel.layout import DIVERGED, STATE, Grid, Pattern, Workspace
+from plf_core.powerflow.kernel.layout import (
+    CONVERGED,
+    DIVERGED,
+    DOUBTFUL,
+    STATE,
+    Grid,
+    Pattern,
+    Workspace,
+)
 
 
 def first_lane_jacobian(pattern: Pattern, work: Workspace) -> bsr_array:
@@ -15,7 +23,10 @@ def first_lane_jacobian(pattern: Pattern, work: Workspace) -> bsr_array:
 
 
 def iterate_with_pivoting(pattern: Pattern, grid: Grid, work: Workspace) -> None:
-    """The kernel's careful iteration on the first lane, with SuperLU for the linear systems."""
+    """The kernel's careful iteration on the first lane, with SuperLU for the linear systems.
+
+    It ends DOUBTFUL at a root, since these factors do not tell the branch.
+    """
     while assess(pattern, grid, work, True):
         fill_jacobian(pattern, grid, work)
         try:
@@ -26,3 +37,5 @@ def iterate_with_pivoting(pattern: Pattern, grid: Grid, work: Workspace) -> None
         work.step[:, 0] = factors.solve(work.step[:, 0])
         shorten_step(work)
         advance(work)
+    if work.lane[STATE, 0] == CONVERGED:
+        work.lane[STATE, 0] = DOUBTFUL

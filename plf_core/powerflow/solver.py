@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Literal, Self, get_args
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from plf_core.arrays import FloatArray
@@ -19,6 +18,7 @@ from plf_core.powerflow.drives import Drives
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.kernel.layout import Anchor
+from plf_core.powerflow.load_tables import load_arrays, refuse_missing
 from plf_core.powerflow.meter import Meter
 from plf_core.powerflow.outputs import Outputs
 
@@ -59,7 +59,13 @@ class PowerFlow:
         )
         self._anchor, self._needs_pivoting = find_anchor(self._circuit)
         self._load_meters: dict[tuple[str, ...], Meter] = {}
-        for note in self.topology.notes:
+        self.notes = self.topology.notes
+        if (reachable_pu := self._circuit.grid.tolerance) > tolerance_pu:
+            self.notes += (
+                f"Rounding across the smallest impedances allows a power mismatch of "
+                f"{reachable_pu:.1e} p.u., so that is the tolerance in place of {tolerance_pu:g}.",
+            )
+        for note in self.notes:
             warnings.warn(note, ModelWarning, stacklevel=2)
 
     @property
@@ -75,6 +81,10 @@ class PowerFlow:
     ) -> Self:
         """The load flow of `network.with_controls(...)`, prepared quickly from this one."""
         return self._on(self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu), self._anchor)
+
+    def refined(self, tolerance_pu: float) -> Self:
+        """The load flow with a tolerance as near to this one as rounding allows."""
+        return self._on(self._circuit.with_tolerance(tolerance_pu), self._anchor)
 
     def with_generation(self, p_mw: FloatArray) -> Self:
         """The load flow with another schedule, one value per generator."""
@@ -100,22 +110,19 @@ class PowerFlow:
         *,
         quantities: Iterable[str] = ("vm_pu", "va_degree"),
     ) -> Flows:
-        """Solve (scenarios, buses) loads. One row serves all scenarios; None is the case's."""
-        buses = self.network.buses
-        p = self._load_rows("p_load_mw", buses.p_load_mw if p_load_mw is None else p_load_mw)
-        q = self._load_rows(
-            "q_load_mvar", buses.q_load_mvar if q_load_mvar is None else q_load_mvar
-        )
-        if len(p) != len(q) and 1 not in (len(p), len(q)):
-            raise InputError(
-                f"there are {len(p)} rows of P and {len(q)} of Q; give as many of each"
-            )
-        shape = np.broadcast_shapes(p.shape, q.shape)
+        """Solve (scenarios, buses) loads. One row serves all scenarios; None is the case's.
+
+        An array follows the case's bus order. A DataFrame's columns, or a Series' index, are
+        matched to the buses' numbers or names.
+        """
+        p, q = load_arrays(self.network, p_load_mw, q_load_mvar)
         names = (quantities,) if isinstance(quantities, str) else tuple(quantities)
         if (meter := self._load_meters.get(names)) is None:
-            meter = self.meter(Outputs.every(self.network, names), Drives.all_loads(shape[1]))
+            meter = self.meter(Outputs.every(self.network, names), Drives.all_loads(p.shape[1]))
             self._load_meters = {names: meter}
-        return meter.read(np.broadcast_to(p, shape), np.broadcast_to(q, shape), self.threads)
+        flows = meter.read(p, q, self.threads)
+        refuse_missing(self.network, p, q, flows.converged, self.topology.live_buses)
+        return flows
 
     def meter(self, outputs: Outputs, drives: Drives, small_changes: bool = False) -> Meter:
         """The load flow as a function from the inputs of `drives` to `outputs`.
@@ -124,13 +131,3 @@ class PowerFlow:
         """
         circuit = self._circuit.for_small_changes() if small_changes else self._circuit
         return Meter(circuit, self._anchor, self._needs_pivoting, outputs, drives)
-
-    def _load_rows(self, name: str, loads: ArrayLike) -> FloatArray:
-        try:
-            rows = np.atleast_2d(np.asarray(loads, dtype=float))
-        except (TypeError, ValueError):
-            raise InputError(f"{name} is not an array of numbers; give one") from None
-        buses = len(self.network.buses)
-        if rows.ndim != 2 or rows.shape[1] != buses:
-            raise InputError(f"{name} has shape {np.shape(loads)}; give (scenarios, {buses})")
-        return rows

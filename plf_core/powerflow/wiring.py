@@ -20,12 +20,12 @@ _Wires = tuple[IntArray, IntArray, FloatArray]  # sources, rows of the table, ga
 
 def build_wiring(circuit: Circuit, drives: Drives) -> Wiring:
     """The wiring of injections and set points."""
-    ledger, buses = circuit.ledger, circuit.network.buses
+    ledger = circuit.ledger
     rest = np.concatenate(
         [ledger.without_loads, circuit.topology.vm_set_pu[circuit.pattern.case_row]]
     )
     if not drives.replaces_loads:
-        rest[: ledger.first_unit] += ledger.demand_rows(buses.p_load_mw + 1j * buses.q_load_mvar)
+        rest[: ledger.first_unit] = ledger.net_demand()
     return _joined(rest, list(_injection_wires(circuit, drives)))
 
 
@@ -43,10 +43,10 @@ def with_admittances(
         circuit.grid.admittance,
         wiring.rest.size,
     )
-    bare = replace(branches, b_pu=np.zeros(len(branches)))
+    series = branch_admittances(circuit.network, circuit.topology.live_branches, 0 * branches.b_pu)
     whole, ratio = circuit.branch_admittance, branches.tap_ratio[:, None]
     stamps = {
-        Target.ADMITTANCE: branch_admittances(bare, circuit.topology.live_branches, ratio[:, 0]),
+        Target.ADMITTANCE: series,
         Target.INVERSE_TAP: whole * [0, 1, 1, 0] * ratio,
         Target.INVERSE_TAP_SQUARED: whole * [1, 0, 0, 0] * ratio**2,
     }

@@ -94,7 +94,7 @@ def pf(
         buses=_bus_table(network, topology, flows),
         branches=_branch_table(network, topology, flows),
         generators=_generator_table(network, topology, flows),
-        notes=topology.notes,
+        notes=flow.notes,
     )
 
 

@@ -118,11 +118,12 @@ def _setup(study: Study, case: Network, period: Period, runtime: Runtime) -> Set
             model.mean_network,
             "enforce" if study.power_flow.q_limits == "enforce" else "ignore",
             runtime.threads,
-            tolerance_pu=1e-8 if model.inputs else _CERTAIN_TOLERANCE_PU,
             _equipment=model.mean_equipment,
         )
+    if not model.inputs:
+        flow = flow.refined(_CERTAIN_TOLERANCE_PU)
     return Setup(
-        study, case, model, limits, flow, outages, (*topology.notes, *notes), runtime, histories.all
+        study, case, model, limits, flow, outages, (*flow.notes, *notes), runtime, histories.all
     )
 
 

@@ -65,7 +65,7 @@ def solve_batch(
                 waiting += 1
             if waiting == WIDTH or (waiting and first + lane == scenarios - 1):
                 _load_lanes(anchor, wiring, batch, queue, waiting)
-                iterate_newton(pattern, grid, queue, False)
+                iterate_newton(pattern, grid, anchor, queue, False)
                 report_lanes(pattern, grid, probes, batch, queue)
                 waiting = 0
     for scenario in range(scenarios):
@@ -74,7 +74,7 @@ def solve_batch(
             waiting += 1
         if waiting == WIDTH or (waiting and scenario == scenarios - 1):
             start_lanes(anchor, wiring, batch, queue, waiting)
-            iterate_newton(pattern, grid, queue, True)
+            iterate_newton(pattern, grid, anchor, queue, True)
             report_lanes(pattern, grid, probes, batch, queue)
             waiting = 0
 

@@ -13,10 +13,12 @@ from plf_core.powerflow.kernel.lanes import (
     negative,
     select,
     splat,
+    square_root,
     store,
     store_pair,
 )
 from plf_core.powerflow.kernel.layout import (
+    CURRENT_FORM,
     NORM,
     PQ,
     REFERENCE,
@@ -55,8 +57,9 @@ def _bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> 
     e, f = load_pair(work.voltage, bus)
     vm_set = load(work.vm_set, bus)
     vm_error = 0.5 - 0.5 * (e * e + f * f) / (vm_set * vm_set)
+    vm_error += 0.0 * q_error  # a NaN load shows, also where a generator takes it up
     if grid.kind[bus] == REFERENCE:
-        return splat(0.0), vm_error
+        return 0.0 * p_error, vm_error
     at_limit = load(work.at_limit, bus)
     q_least, q_most = load_pair(grid.q_range, bus)
     q_error += select(at_limit > 0.0, q_most, q_least)
@@ -87,19 +90,32 @@ def compute_mismatch(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     store(work.lane, NORM, norm + 0.0 * total)  # `larger` drops a NaN; the sum keeps it
 
 
+@inlined
+def _clear_fill(pattern: Pattern, work: Workspace) -> None:
+    for block in pattern.lu_fill:
+        store_pair(work.blocks, 2 * block, 0.0, 0.0)
+        store_pair(work.blocks, 2 * block + 1, 0.0, 0.0)
+
+
+@inlined
+def _power_rows(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
+    """For P and for Q: 1 where the bus balances that power, and 0 where it holds its voltage."""
+    p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
+    return p_row, splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
+
+
 @compiled
 def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     """With a = V_i conj(Y_ij V_j): dS_i/d angle_j = -j a, and dS_i/d ln|V_j| = a.
 
     The diagonal gains j S_i and S_i. The row of a held angle or magnitude is a unit row.
+    With the specified S_i for the computed one, this is Newton's method on the currents.
     """
-    for block in pattern.lu_fill:
-        store_pair(work.blocks, 2 * block, 0.0, 0.0)
-        store_pair(work.blocks, 2 * block + 1, 0.0, 0.0)
+    current_form = load(work.lane, CURRENT_FORM)
+    _clear_fill(pattern, work)
     for bus in range(grid.kind.size):
         e, f = load_pair(work.voltage, bus)
-        p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
-        q_row = splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
+        p_row, q_row = _power_rows(grid, work, bus)
         for entry in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
             g, b = load_pair(grid.admittance, entry)
             far_e, far_f = load_pair(work.voltage, pattern.y_column[entry])
@@ -109,9 +125,35 @@ def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
             store_pair(work.blocks, 2 * block, p_row * q, p_row * p)
             store_pair(work.blocks, 2 * block + 1, negative(q_row * p), q_row * q)
         p, q = load_pair(work.power, bus)
+        p_error, q_error = load_pair(work.step, bus)
+        p, q = p + current_form * p_error, q + current_form * q_row * q_error
         add_pair(work.blocks, 2 * bus, 1.0 - p_row - p_row * q, p_row * p)
         add_pair(work.blocks, 2 * bus + 1, q_row * p, 1.0 - q_row + q_row * q)
     add_machine_slopes(grid, work)
+
+
+@compiled
+def fill_idle_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
+    """The Jacobian that the series admittances would give if no power flowed."""
+    _clear_fill(pattern, work)
+    for bus in range(grid.kind.size):
+        e, f = load_pair(work.voltage, bus)
+        p_row, q_row = _power_rows(grid, work, bus)
+        p_total, q_total = splat(0.0), splat(0.0)
+        for entry in range(pattern.y_start[bus] + 1, pattern.y_start[bus + 1]):
+            g, b = load_pair(grid.series, entry)
+            far_e, far_f = load_pair(work.voltage, pattern.y_column[entry])
+            both_pu = square_root((e * e + f * f) * (far_e * far_e + far_f * far_f))
+            p, q = negative(g * both_pu), b * both_pu
+            block = pattern.y_block[entry]
+            store_pair(work.blocks, 2 * block, p_row * q, p_row * p)
+            store_pair(work.blocks, 2 * block + 1, negative(q_row * p), q_row * q)
+            p_total -= p
+            q_total -= q
+        store_pair(work.blocks, 2 * bus, 1.0 - p_row + p_row * q_total, p_row * p_total)
+        store_pair(
+            work.blocks, 2 * bus + 1, negative(q_row * p_total), 1.0 - q_row + q_row * q_total
+        )
 
 
 @compiled

@@ -5,6 +5,7 @@ import numpy as np
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.elimination import factorise, substitute
 from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
+from plf_core.powerflow.kernel.inertia import doubt_low_roots
 from plf_core.powerflow.kernel.lanes import (
     WIDTH,
     absolute,
@@ -15,6 +16,7 @@ from plf_core.powerflow.kernel.lanes import (
 )
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
+    CURRENT_FORM,
     DIVERGED,
     HANDED_OVER,
     LAST_NORM,
@@ -44,11 +46,17 @@ _JOINT_SWITCHES = 10  # after these the worst bus switches alone, which breaks m
 _CAREFUL_SWITCHES = 60
 _LARGEST_TURN_RADIAN = 0.6
 _LARGEST_GROWTH = 0.2
+# A voltage gap across a small impedance gives powers so far off that a step on them leads to a
+# low root. The currents are linear in that gap, so a step on those closes it.
+_FAR_NORM_PU = 10.0
 
 
 @compiled
 def iterate_shared(pattern: Pattern, grid: Grid, anchor: Anchor, work: Workspace) -> None:
-    """Iterate on the anchor's factors. A lane that stalls or must switch is HANDED_OVER."""
+    """Iterate on the anchor's factors. A lane that stalls or must switch is HANDED_OVER.
+
+    This cannot end on a low root, which repels the iteration.
+    """
     while True:
         compute_mismatch(pattern, grid, work)
         measure_limit_excess(grid, work)
@@ -78,12 +86,15 @@ def _shared_state(grid: Grid, work: Workspace, lane: int) -> int:
 
 
 @compiled
-def iterate_newton(pattern: Pattern, grid: Grid, work: Workspace, careful: bool) -> None:
+def iterate_newton(
+    pattern: Pattern, grid: Grid, anchor: Anchor, work: Workspace, careful: bool
+) -> None:
     """Run Newton's method until no lane is RUNNING.
 
     An eager run switches Q limits on the way. A careful one switches only at a solution,
     and shortens long steps.
     """
+    stepped = False
     while assess(pattern, grid, work, careful):
         fill_jacobian(pattern, grid, work)
         factorise(pattern, work.blocks)
@@ -91,6 +102,11 @@ def iterate_newton(pattern: Pattern, grid: Grid, work: Workspace, careful: bool)
         if careful:
             shorten_step(work)
         advance(work)
+        stepped = True
+    if not stepped:
+        fill_jacobian(pattern, grid, work)
+        factorise(pattern, work.blocks)
+    doubt_low_roots(pattern, grid, work, anchor.inertia)
 
 
 @compiled
@@ -101,6 +117,7 @@ def assess(pattern: Pattern, grid: Grid, work: Workspace, careful: bool) -> bool
     running = switching = False
     for lane in range(WIDTH):
         work.lane[SWITCH_ABOVE, lane] = np.inf
+        work.lane[CURRENT_FORM, lane] = careful and work.lane[NORM, lane] > _FAR_NORM_PU
         if work.lane[STATE, lane] == RUNNING:
             work.lane[STATE, lane] = _newton_state(grid, work, lane, careful)
         if work.lane[STATE, lane] == RUNNING:

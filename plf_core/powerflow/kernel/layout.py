@@ -12,11 +12,14 @@ PQ, PV, REFERENCE = 1, 2, 3
 
 # A lane's state. The first three are also the final states of a scenario.
 CONVERGED, DIVERGED, LIMITS_CYCLE, RUNNING, HANDED_OVER, IDLE = range(6)
+DOUBTFUL = 6  # balanced, but perhaps on the low-voltage branch
 
 # Rows of Workspace.lane, each with one number per lane.
 STATE, NORM, LAST_NORM, STEPS, STEPS_SINCE_SWITCH, SWITCHES, STEP_LENGTH, SCENARIO = range(8)
 SWITCH_ABOVE, LIMIT_EXCESS = 8, 9
-_LANE_ROWS = 10
+CURRENT_FORM = 10  # 1 where the next step balances currents, not powers
+INERTIA = 11  # how many of the Jacobian's eigenvalues are negative
+_LANE_ROWS = 12
 
 
 class Pattern(NamedTuple):
@@ -52,6 +55,7 @@ class Grid(NamedTuple):
     """The values that scenarios share. `admittance` has lanes only if impedances vary."""
 
     admittance: FloatArray
+    series: FloatArray  # the branches' series admittances alone, added up in the same entries
     kind: IntArray
     q_range: FloatArray  # (least, most) of each bus's regulating units
     limited: IntArray  # PV buses whose Q limits are enforced
@@ -77,6 +81,7 @@ class Anchor(NamedTuple):
     voltage: FloatArray
     at_limit: FloatArray
     factors: FloatArray
+    inertia: float = 0.0
 
 
 class Workspace(NamedTuple):
