@@ -13,6 +13,7 @@ from algorithms.problem import FloatArray
 # A node limit, unlike a time limit, gives the same answer on every run.
 _OPTIONS: dict[str, bool | int | float] = {
     "output_flag": False,
+    "threads": 1,  # a forked child would wait for ever for its parent's worker threads
     "mip_rel_gap": 0.02,
     "mip_max_nodes": 100,
     "mip_allow_restart": False,
@@ -76,7 +77,10 @@ def _solve(programme: Programme) -> Any:
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
     highs.passModel(model)
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError:
+        # Other code in this process has started HiGHS with more threads, and it keeps to those.
+        highs.setOptionValue("threads", 0)
+        highs.run()
     if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         return None
     return highs.getSolution()

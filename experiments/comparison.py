@@ -10,6 +10,8 @@ from experiments import statistics
 from experiments.executors import open_executor
 from experiments.runs import Journal, run_trials
 
+MOST_RUNS = 100_000  # every run's history is held in memory
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -45,7 +47,12 @@ def compare(
         raise SetupError(
             "a comparison needs a problem, a solver, and runs and a budget of 1 or more"
         )
-    with open_executor(min(processes, len(problems) * len(solvers) * runs), scheduler) as executor:
+    if (total := len(problems) * len(solvers) * runs) > MOST_RUNS:
+        raise SetupError(
+            f"that is {total:,} runs in all, and the limit is {MOST_RUNS:,}; lower runs, "
+            "or compare fewer studies or solvers at a time"
+        )
+    with open_executor(min(processes, total), scheduler) as executor:
         found = run_trials(problems, solvers, runs, budget, seed, executor, journal, on_run)
     table = pd.DataFrame(
         [

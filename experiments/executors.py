@@ -1,6 +1,7 @@
 """Runs jobs in this process, in local processes, or on a Dask cluster."""
 
 import itertools
+import logging
 import os
 import pickle
 import threading
@@ -8,10 +9,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 1
 
 
 class ExecutorError(OSError):
@@ -39,18 +40,36 @@ class Executor:
         try:
             while True:
                 for number, job in itertools.islice(
-                    numbered, max(2 * self._workers() - len(pending), 0)
+                    numbered, max(2 * max(self._workers(), 1) - len(pending), 0)
                 ):
                     pending[
                         self._pool.submit(_call, packed, cloudpickle.dumps(job, protocol=4))
                     ] = number
                 if not pending:
                     return
-                for future in futures.wait(pending, return_when=futures.FIRST_COMPLETED).done:
+                for future in self._finished(pending):
                     yield pending.pop(future), pickle.loads(future.result())
         finally:
             for future in pending:
                 future.cancel()
+
+    def _finished(self, pending: Iterable[Any]) -> set[Any]:
+        """Wait for a job to end, but not for ever once no worker is left."""
+        deadline = None
+        while not (done := futures.wait(pending, _POLL_SECONDS, futures.FIRST_COMPLETED).done):
+            if self._workers():
+                deadline = None
+            elif deadline is None:
+                deadline = time.monotonic() + _WORKER_SECONDS
+                logging.getLogger(__name__).warning(
+                    "The cluster has no worker left; waiting %g s for a new one.", _WORKER_SECONDS
+                )
+            elif time.monotonic() > deadline:
+                raise ExecutorError(
+                    f"the cluster's last worker is gone, and none came in {_WORKER_SECONDS:g} s; "
+                    "start `dask worker`, and run this again"
+                )
+        return done
 
     def in_order(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
         early, due = {}, 0
@@ -74,9 +93,7 @@ def _call(packed: bytes, job: bytes) -> bytes:
 def open_executor(processes: int, scheduler: str | None = None) -> Iterator[Executor]:
     if scheduler is not None:
         with _client(scheduler) as client:
-            yield Executor(
-                client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
-            )
+            yield Executor(client.get_executor(pure=False), partial(_threads_of, client))
     elif processes == 1:
         yield Executor()
     else:
@@ -101,10 +118,19 @@ def _follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _threads_of(client: Any) -> int:
+    try:
+        return sum(client.nthreads().values())
+    except (OSError, AttributeError):  # the client forgets a scheduler that it has lost
+        raise ExecutorError(
+            "the Dask scheduler no longer answers; start it, and run this again"
+        ) from None
+
+
 @contextmanager
 def _client(address: str) -> Iterator[Any]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ExecutorError(
             "a scheduler needs Dask; install this package with its extra [cluster]"
@@ -123,4 +149,10 @@ def _client(address: str) -> Iterator[Any]:
             raise ExecutorError(
                 f"{address} has no workers; start `dask worker {address}`"
             ) from None
-        yield client
+        try:
+            yield client
+        except (KilledWorker, futures.CancelledError) as error:
+            raise ExecutorError(
+                f"the cluster at {address} gave up a job ({error!r:.200}); see its log, "
+                "and run this again"
+            ) from None

@@ -6,7 +6,7 @@ import platform
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 
 RECORD_FORMAT_VERSION = 1
@@ -47,10 +47,12 @@ class Record:
     inputs: dict[str, str]
     results: dict[str, str]
     obstacle: str = ""  # why the run cannot be repeated, if it cannot
+    others: dict[str, str] = field(default_factory=dict)  # files that replay does not compare
     format_version: int = field(default=RECORD_FORMAT_VERSION)
 
     def text(self) -> str:
-        return json.dumps(asdict(self), indent=2) + "\n"
+        keys = asdict(self)
+        return _text({**keys, "checksum": digest(_text(keys))})
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -92,8 +94,32 @@ class Record:
                     f"{path}: is damaged ({key} is missing or wrong); restore it from a copy"
                 )
         for name in (*keys["inputs"], *keys["results"]):
-            if ".." in name or "\\" in name or ":" in name or PurePosixPath(name).is_absolute():
+            if not _stays_inside(name):
                 raise RecordError(
                     f"{path}: names {name!r}, which is outside its folder; restore it"
                 )
         return cls(**{key: keys[key] for key in kinds}, obstacle=str(keys.get("obstacle", "")))
+
+
+def written_files(path: Path) -> dict[str, str]:
+    """The hash of each file that this record vouches for, itself too if it is unchanged."""
+    try:
+        content = path.read_bytes()
+        keys = json.loads(content)
+        hashes = {**keys.get("others", {}), **keys["inputs"], **keys["results"]}
+        rest = {key: value for key, value in keys.items() if key != "checksum"}
+        checksum = digest(_text(rest))  # the first release wrote none
+        unchanged = content == _text(keys).encode() and keys.get("checksum", checksum) == checksum
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return {}
+    hashes = {name: value for name, value in hashes.items() if _stays_inside(name)}
+    return {**hashes, RECORD_NAME: digest(content)} if unchanged else hashes
+
+
+def _text(keys: Mapping[str, Any]) -> str:
+    return json.dumps(keys, indent=2) + "\n"
+
+
+def _stays_inside(name: str) -> bool:
+    path = PureWindowsPath(name)  # takes both kinds of slash, and knows drives
+    return bool(name) and not path.anchor and ".." not in path.parts and "\0" not in name

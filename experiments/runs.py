@@ -1,7 +1,8 @@
 """Solvers x seeds x problems at equal budgets, with a journal that lets a comparison resume."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from algorithms import Problem, Solver, minimise
 from experiments.executors import Executor
-from experiments.folder import write_folder
+from experiments.folder import check_writable, clear_leftovers, write_folder
 from experiments.records import RecordError, digest
 from experiments.streams import stream
 
@@ -41,6 +42,9 @@ class Journal:
 
     def __init__(self, folder: Path, identities: Mapping[str, str]) -> None:
         self._folder, self._identities = folder, identities
+        with self._writing():
+            clear_leftovers(folder)
+            check_writable(folder)
 
     def name(self, trial: Trial, solver: Solver, budget: int, seed: int) -> str:
         settings = [
@@ -63,16 +67,25 @@ class Journal:
             if keys.pop("format_version") != JOURNAL_FORMAT_VERSION:
                 raise ValueError("another format_version")
             return Run(**keys)
-        except (ValueError, LookupError, TypeError, AttributeError) as error:
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise RecordError(
                 f"{path}: is damaged ({error}); delete it, and that run is repeated"
             ) from None
 
     def write(self, name: str, run: Run) -> None:
-        write_folder(
-            self._folder,
-            {name: json.dumps({"format_version": JOURNAL_FORMAT_VERSION, **asdict(run)})},
-        )
+        text = json.dumps({"format_version": JOURNAL_FORMAT_VERSION, **asdict(run)})
+        with self._writing():
+            write_folder(self._folder, {name: text})
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RecordError(
+                f"{self._folder}: cannot keep finished runs there ({error.strerror}); make room or "
+                "choose another folder. The same command resumes from the runs that were kept"
+            ) from None
 
 
 def run_trials(

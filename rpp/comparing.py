@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,6 +13,7 @@ from experiments.executors import ExecutorError
 from experiments.records import RecordError, package_version
 from experiments.runs import Journal
 from plf_core import InputError, Network
+from plf_core.formats.text import user_path
 from plf_core.parallel import thread_count
 from rpp.planning.commands import as_solver, solver_label
 from rpp.planning.problem import PlanningProblem
@@ -22,6 +22,7 @@ from rpp.records.recipe import DISTRIBUTION, Recipe, input_digest, solver_obstac
 from rpp.report.compare_summary import compare_summary
 from rpp.report.files import Result
 from rpp.report.summary import Summary
+from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.schema import Study
 from rpp.study.setup import Runtime
@@ -95,13 +96,15 @@ def compare(
     by_name = {solver_label(solver): solver for solver in given}
     if len(by_name) < len(given) or not listed:
         raise InputError("give at least one study, and each solver only once")
-    problems = [PlanningProblem.of(as_study(study), Runtime()) for study in listed]
+    resolved = [as_study(study) for study in listed]
+    files = InputFiles(resolved)
+    problems = [PlanningProblem.of(study, Runtime(), files) for study in resolved]
     named = {problem.study.name or problem.controls.network.name: problem for problem in problems}
     if len(named) < len(problems):
         raise InputError("two studies have the same name; give each its own")
     pairs = [(problem.study, problem.controls.network) for problem in problems]
     identities = {
-        n: package_version(DISTRIBUTION) + input_digest(*p)
+        n: package_version(DISTRIBUTION) + input_digest(*p, files)
         for n, p in zip(named, pairs, strict=True)
     }
     seed, show = problems[0].study.seed if seed is None else seed, progress or silent
@@ -114,9 +117,9 @@ def compare(
             seed=seed,
             processes=thread_count(threads),
             scheduler=scheduler,
-            journal=None if journal is None else Journal(Path(journal), identities),
+            journal=None if journal is None else Journal(user_path(journal), identities),
             on_run=lambda done, total: show("Running the solvers", done, total),
         )
     except (SetupError, ExecutorError, RecordError) as error:
         raise InputError(str(error)) from None
-    return CompareResult(**vars(found), studies=pairs, budget=budget, seed=seed)
+    return CompareResult(**vars(found), studies=pairs, budget=budget, seed=seed, _inputs=files)

@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 from plf_core.formats.matpower_layout import column_names, fields_of_network
+from plf_core.formats.saving import save_text
+from plf_core.formats.text import user_path
 from plf_core.network.model import Field, Network
 from plf_core.network.tables import Branches, Buses, Generators
 
@@ -13,7 +15,7 @@ _HEADINGS = {table.label: column_names(table) for table in (Buses, Generators, B
 
 def write_case(network: Network, path: str | os.PathLike[str]) -> None:
     """Write a case that reads back with exactly the same numbers."""
-    Path(path).write_text(case_text(network, Path(path).stem), encoding="utf-8", newline="\n")
+    save_text(user_path(path), case_text(network, Path(path).stem))
 
 
 def case_text(network: Network, function_name: str) -> str:

@@ -53,13 +53,13 @@ class Sample:
     ) -> None:
         self.size = size
         self._model, self._design = model, design(method, size, len(model.inputs), rng)
-        self._states = [(INTACT, size)] if outages is None else outages.draw(size, rng)
+        self.states = [(INTACT, size)] if outages is None else outages.draw(size, rng)
         groups = _BUS_SOLUTIONS_PER_CHUNK // len(model.mean_network.buses) // 64
         self._chunk_size = 64 * max(groups, 1)
 
     def chunks(self) -> Iterator[Chunk]:
         first = 0
-        for state, count in self._states:
+        for state, count in self.states:
             for done in range(0, count, self._chunk_size):
                 yield Chunk(first + done, min(self._chunk_size, count - done), state)
             first += count

@@ -86,6 +86,13 @@ def analyse_topology(network: Network) -> Topology:
     )
 
 
+def unsupplied_buses(network: Network, topology: Topology) -> BoolArray:
+    """Those with a load and no voltage, unless the case itself takes them out of service."""
+    buses = network.buses
+    loaded = (buses.p_load_mw != 0) | (buses.q_load_mvar != 0)
+    return loaded & ~topology.live_buses & (buses.type != BusType.ISOLATED)
+
+
 def _components(buses: int, from_rows: IntArray, to_rows: IntArray) -> IntArray:
     """A label for each bus, shared by those that these branches connect."""
     links = coo_array((np.ones(from_rows.size), (from_rows, to_rows)), shape=(buses, buses))

@@ -10,7 +10,7 @@ from plf_core.powerflow.drives import Drives
 from plf_core.powerflow.kernel.batch import Batch, start_lanes
 from plf_core.powerflow.kernel.elimination import factorise
 from plf_core.powerflow.kernel.equations import compute_mismatch, fill_jacobian
-from plf_core.powerflow.kernel.inertia import doubt_low_roots
+from plf_core.powerflow.kernel.inertia import reject_low_roots
 from plf_core.powerflow.kernel.iteration import iterate_newton
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
@@ -73,7 +73,7 @@ def _anchor_at(circuit: Circuit, work: Workspace) -> Anchor | None:
     factors = _sound_factors(circuit, work)
     work.lane[STATE, 0] = DOUBTFUL if factors is None else CONVERGED
     if factors is not None:
-        doubt_low_roots(circuit.pattern, circuit.grid, work, 0.0)
+        reject_low_roots(circuit.pattern, circuit.grid, work, 0.0)
     settle_doubt(circuit.pattern, circuit.grid, work)
     if work.lane[STATE, 0] != CONVERGED:
         return None

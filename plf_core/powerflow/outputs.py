@@ -33,6 +33,7 @@ QUANTITIES = {
     "loss_mvar": "system",
     "l_index_max": "system",
     "voltage_deviation_pu": "system",
+    "buses_unsupplied": "system",
 }
 
 

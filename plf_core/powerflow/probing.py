@@ -6,6 +6,7 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.network.tables import BusType
+from plf_core.network.topology import unsupplied_buses
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.kernel import probes as codes
 from plf_core.powerflow.kernel.elimination import factorise
@@ -66,6 +67,9 @@ def _bus(circuit: Circuit, name: str, rows: IntArray) -> _Group:
 
 
 def _system(circuit: Circuit, name: str, rows: IntArray) -> _Group:
+    if name == "buses_unsupplied":
+        count = float(unsupplied_buses(circuit.network, circuit.topology).sum())
+        return _Group(np.full(rows.size, codes.FIXED), rows, rows, np.full((rows.size, 1), count))
     last_bus = np.full(rows.size, circuit.grid.kind.size - 1)
     return _Group(np.full(rows.size, _SYSTEM_CODES[name]), rows, last_bus, np.zeros((rows.size, 0)))
 

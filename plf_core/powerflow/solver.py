@@ -30,6 +30,7 @@ class PowerFlow:
 
     A scenario's result does not depend on the others in its batch, nor on `threads`.
 
+    >>> import numpy as np
     >>> from plf_core import read_case
     >>> network = read_case("ieee14")
     >>> p_load_mw = np.outer([1.0, 1.1], network.buses.p_load_mw)

@@ -1,7 +1,7 @@
 """Dependent inputs: a Gaussian copula with the Nataf correction."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
@@ -23,8 +23,7 @@ class Copula:
 
     def __init__(self, columns: IntArray, matrix: FloatArray) -> None:
         self.columns, self.matrix = columns, matrix
-        beside = matrix[~np.eye(len(matrix), dtype=bool)]
-        self._common = float(beside[0]) if np.ptp(beside) == 0 else None
+        self._signs, self._common = _common_coefficient(matrix)
 
     @cached_property
     def root(self) -> FloatArray:
@@ -40,7 +39,17 @@ class Copula:
         else:  # one coefficient for all: the symmetric root costs n, not n^2, per scenario
             own = np.sqrt(1 - self._common)
             shared = np.sqrt(max(1 + (self.columns.size - 1) * self._common, 0)) - own
-            _add_common(scores, self.columns, own, shared / self.columns.size)
+            _add_common(scores, self.columns, self._signs, own, shared / self.columns.size)
+
+
+def _common_coefficient(matrix: FloatArray) -> tuple[FloatArray, float | None]:
+    """The coefficient of all pairs, if there is one once some inputs' signs are turned."""
+    beside = ~np.eye(len(matrix), dtype=bool)
+    for signs in (np.ones(len(matrix)), np.where(matrix[0] < 0, -1.0, 1.0)):
+        coefficients = (matrix * np.outer(signs, signs))[beside]
+        if np.ptp(coefficients) == 0:
+            return signs, float(coefficients[0])
+    return signs, None
 
 
 def copulas(
@@ -101,21 +110,33 @@ def _nataf(
     _, example, pair_of = np.unique(keys, return_index=True, return_inverse=True)
     first, second = table[kind[rows[example]]], table[kind[columns[example]]]
     target = wanted[rows[example], columns[example]]
-    low, high = -np.ones(target.size), np.ones(target.size)
-    least, most = (hermite.correlation(first, second, end) for end in (low, high))
+    found = _inverse(partial(hermite.correlation, first, second), target)
+    least, most = (hermite.correlation(first, second, np.full(target.size, end)) for end in (-1, 1))
+    for pair in np.flatnonzero(hermite.is_cut_short(first, second, found)):
+        exact = partial(
+            hermite.integrated, causes[rows[example[pair]]], causes[columns[example[pair]]]
+        )
+        least[pair], most[pair] = exact(-1.0), exact(1.0)
+        found[pair] = _inverse(np.vectorize(exact), target[[pair]]).item()
     for pair in np.flatnonzero((target < least - _ROUNDING) | (target > most + _ROUNDING))[:1]:
         raise InputError(
             f"{names[rows[example[pair]]]} and {names[columns[example[pair]]]} cannot have a "
             f"correlation of {target[pair]:g}; their distributions allow {least[pair]:.3f} to "
             f"{most[pair]:.3f}. Give a value in that range, or 1 or -1 for perfect dependence"
         )
+    scores = wanted.copy()
+    scores[rows, columns] = scores[columns, rows] = np.round(found, 12)[pair_of]
+    return scores
+
+
+def _inverse(rising: Callable[[FloatArray], FloatArray], target: FloatArray) -> FloatArray:
+    """Where between -1 and 1 the function reaches each target, by bisection."""
+    low, high = -np.ones(target.size), np.ones(target.size)
     for _ in range(45):
         middle = (low + high) / 2
-        short = hermite.correlation(first, second, middle) < target
+        short = rising(middle) < target
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    scores = wanted.copy()
-    scores[rows, columns] = scores[columns, rows] = np.round(high, 12)[pair_of]
-    return scores
+    return high
 
 
 @compiled
@@ -132,10 +153,13 @@ def _mix(scores: FloatArray, columns: IntArray, root_rows: FloatArray, mixed: Fl
 
 
 @compiled
-def _add_common(scores: FloatArray, columns: IntArray, own: float, shared: float) -> None:
+def _add_common(
+    scores: FloatArray, columns: IntArray, signs: FloatArray, own: float, shared: float
+) -> None:
     for scenario in range(scores.shape[0]):
         total = 0.0
         for column in columns:
             total += scores[scenario, column]
-        for column in columns:
-            scores[scenario, column] = own * scores[scenario, column] + shared * total
+        for member, column in enumerate(columns):
+            mixed = own * scores[scenario, column] + shared * total
+            scores[scenario, column] = signs[member] * mixed

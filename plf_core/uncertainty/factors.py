@@ -7,6 +7,7 @@ are exact, and for normal inputs all is exact.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,12 @@ def input_correlation(copula: Copula | JointRows, marginals: Sequence[Marginal])
     if all(marginal is STANDARD_NORMAL for marginal in marginals):
         return copula.matrix
     series = _series(marginals)
-    return hermite.correlation(series[:, None], series[None], copula.matrix)
+    pairs = series[:, None], series[None], copula.matrix
+    matrix, integrated = hermite.correlation(*pairs), cache(hermite.integrated)
+    for row, column in np.argwhere(np.triu(hermite.is_cut_short(*pairs), 1)).tolist():
+        exact = integrated(marginals[row], marginals[column], copula.matrix[row, column])
+        matrix[row, column] = matrix[column, row] = exact
+    return matrix
 
 
 def independent_factors(copula: Copula | JointRows, marginals: Sequence[Marginal]) -> list[Factor]:

@@ -5,11 +5,13 @@ then Cov(x, y) = sum c_n d_n r^n (Mehler). That turns the copula's integrals int
 """
 
 import numpy as np
+from scipy.fft import dct, idct
 
-from plf_core.arrays import FloatArray
+from plf_core.arrays import BoolArray, FloatArray
 from plf_core.uncertainty.marginals import SCORES, STANDARD_NORMAL, Marginal, Quadrature
 
 ORDERS = 120
+_NEGLIGIBLE_CORRELATION = 1e-4
 
 
 def polynomials(scores: FloatArray) -> FloatArray:
@@ -37,3 +39,21 @@ def correlation(first: FloatArray, second: FloatArray, of_scores: FloatArray) ->
     for degree in range(ORDERS, -1, -1):
         total = (total + first[..., degree] * second[..., degree]) * of_scores
     return total
+
+
+def is_cut_short(first: FloatArray, second: FloatArray, of_scores: FloatArray) -> BoolArray:
+    """Where the series' rest matters, as it does for two inputs with jumps and close scores."""
+    rest = first[..., -1] * second[..., -1] * np.abs(of_scores) ** (ORDERS + 1)
+    return rest > _NEGLIGIBLE_CORRELATION
+
+
+def integrated(first: Marginal, second: Marginal, of_scores: float) -> float:
+    """Pearson's coefficient with no series: the mean of x(z) E[y | z].
+
+    E[y | z] is y, blurred by the normal part of its score that z leaves open, at r z.
+    """
+    x, y = (Quadrature.over_scores(each.at_scores(SCORES), SCORES) for each in (first, second))
+    frequencies = np.pi * np.arange(SCORES.size) / (SCORES.size * (SCORES[1] - SCORES[0]))
+    blurred = idct(dct(y.values) * np.exp(-(1 - of_scores**2) * frequencies**2 / 2))
+    given_z = np.interp(of_scores * SCORES, SCORES, blurred)
+    return float(np.sum(x.weights * (x.values - x.mean) * given_z) / (x.std * y.std))

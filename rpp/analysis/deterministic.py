@@ -10,14 +10,19 @@ import pandas as pd
 
 from plf_core import Flows, Network, PowerFlow, Status, read_case
 from plf_core.errors import located
+from plf_core.formats.text import find_file
+from plf_core.network.bundled import bundled_cases
 from plf_core.network.tables import BusType
-from plf_core.network.topology import Topology
+from plf_core.network.topology import Topology, unsupplied_buses
 from plf_core.powerflow.outputs import QUANTITIES
 from plf_core.powerflow.solver import QLimits
 from rpp.records.recipe import Recipe
 from rpp.report.files import Result
 from rpp.report.pf_summary import pf_summary
 from rpp.report.summary import Summary
+from rpp.study.input_files import InputFiles
+from rpp.study.setup import warn
+from rpp.verification.unit_ranges import notes_of_one_flow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +30,8 @@ if TYPE_CHECKING:
 _QUANTITIES = [name for name in QUANTITIES if "_wind_" not in name and "_pv_" not in name]
 _REASONS = {
     Status.CONVERGED: "",
-    Status.DIVERGED: "The load flow found no solution. The grid may be unable to carry this load; "
+    Status.DIVERGED: "The load flow found no solution at which a grid could run. It may be unable "
+    "to carry this load; "
     "check that loads are in MW and impedances in p.u.",
     Status.LIMITS_CYCLE: "Generators keep switching on and off their Q limits, so the grid is at "
     "or beyond voltage collapse. Check the limits, or ignore them.",
@@ -47,13 +53,22 @@ class PfResult(Result):
     branches: pd.DataFrame
     generators: pd.DataFrame
     notes: tuple[str, ...]
+    buses_lost: int = 0
 
     @property
     def succeeded(self) -> bool:
         return self.converged
 
     def _record(self) -> dict[str, Any]:
-        names = ("q_limits", "converged", "reason", "load_mw", "lost_load_mw", "loss_mw")
+        names = (
+            "q_limits",
+            "converged",
+            "reason",
+            "load_mw",
+            "lost_load_mw",
+            "buses_lost",
+            "loss_mw",
+        )
         return {"command": "pf", "case": self.case.name, **{n: getattr(self, n) for n in names}}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -68,7 +83,11 @@ class PfResult(Result):
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.report.plots import voltage_profile
 
-        return {"Bus voltages": voltage_profile(self.buses)} if self.converged else {}
+        return (
+            {"Bus voltages": voltage_profile(self.buses[self.case.real_buses])}
+            if self.converged
+            else {}
+        )
 
 
 def pf(
@@ -83,7 +102,13 @@ def pf(
     with located(network.name if isinstance(case, Network | Mapping) else case):
         flow = PowerFlow(network, q_limits, threads=1)
     flows, topology = flow.solve(quantities=_QUANTITIES), flow.topology
+    notes = notes_of_one_flow(network, topology, flows)
+    warn(notes)
+    is_path = not isinstance(case, Network | Mapping)
     return PfResult(
+        _inputs=InputFiles(
+            others=[find_file(str(case), bundled_cases(), "case")] if is_path else []
+        ),
         case=network,
         q_limits=q_limits,
         converged=bool(flows.converged[0]),
@@ -94,7 +119,8 @@ def pf(
         buses=_bus_table(network, topology, flows),
         branches=_branch_table(network, topology, flows),
         generators=_generator_table(network, topology, flows),
-        notes=flow.notes,
+        notes=(*flow.notes, *notes),
+        buses_lost=int(unsupplied_buses(network, topology).sum()),
     )
 
 

@@ -24,6 +24,9 @@ from rpp.study.schema import Study
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Beyond this share of scenarios with no solution, moments and quantiles describe another grid.
+MOST_UNSOLVED = 0.01
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlfResult(Result):
@@ -126,7 +129,12 @@ class PlfResult(Result):
 
     @property
     def succeeded(self) -> bool:
-        return not math.isnan(self.loss_mw)
+        return not math.isnan(self.loss_mw) and self.unsolved_share <= MOST_UNSOLVED
+
+    @property
+    def unsolved_share(self) -> float:
+        """The share of the scenarios that have no solution, in the period where it is largest."""
+        return max(map(_unsolved_share, self._periods))
 
     @property
     def disagreeing(self) -> int | None:
@@ -146,6 +154,7 @@ class PlfResult(Result):
             **study_record(self.study, self.case),
             "converged": self.succeeded,
             **{name: getattr(self, name) for name in names.split()},
+            "unsolved_share": self.unsolved_share,
             "worst_risk": self.worst_risk,
             "any_violation_probability": self.any_violation_probability,
         }
@@ -167,7 +176,14 @@ class PlfResult(Result):
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.report.plf_plots import plf_figures
 
-        return plf_figures(self) if self.succeeded else {}
+        return {} if math.isnan(self.loss_mw) else plf_figures(self)
+
+
+def _unsolved_share(found: Findings) -> float:
+    sampled = found.counts.unsolved / found.counts.samples if found.counts else 0.0
+    if found.outages is None or found.counts is not None:
+        return sampled
+    return found.outages.figures(sampled=False)["collapse_probability"]
 
 
 def _any_violation(found: Findings) -> float:

@@ -1,6 +1,7 @@
 """The probabilistic load flow of a study."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 
 from plf_core.errors import InputError
@@ -12,9 +13,11 @@ from rpp.analysis.sampling import sampled
 from rpp.analysis.sheet import Sheet
 from rpp.progress import Progress
 from rpp.running import running
+from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.schema import Study
 from rpp.study.setup import Setup, prepare_periods, warn
+from rpp.verification.unit_ranges import range_notes
 
 
 def plf(
@@ -42,10 +45,15 @@ def plf(
         raise InputError(f"precision is for sampling; remove it, or use mc in place of {name}")
     if not fast and density is not None:
         raise InputError(f"{name} gives the empirical density; remove density")
+    files = InputFiles([resolved])
     with running(threads, progress, scheduler) as runtime:
-        return PlfResult.of(
-            resolved, [analyse(setup) for setup in prepare_periods(resolved, runtime)]
-        )
+        return replace(analysed(resolved, prepare_periods(resolved, runtime, files)), _inputs=files)
+
+
+def analysed(study: Study, periods: Sequence[Setup]) -> PlfResult:
+    result, notes = PlfResult.of(study, [analyse(setup) for setup in periods]), range_notes(periods)
+    warn(notes)
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def analyse(setup: Setup) -> Findings:

@@ -17,7 +17,7 @@ from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution
 from rpp.study.setup import Runtime, Setup
 
 QUANTILES = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
-_ON_REQUEST = ("p_to_mw", "q_to_mvar", "voltage_deviation_pu")
+_ON_REQUEST = ("p_to_mw", "q_to_mvar", "voltage_deviation_pu", "buses_unsupplied")
 _OUTPUTS_PER_BLOCK = 2048
 
 

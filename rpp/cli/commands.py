@@ -22,7 +22,7 @@ from rpp.cli.options import (
     Xlsx,
     text_option,
 )
-from rpp.cli.output import NO_RESULT, Output, default_folder, reporting
+from rpp.cli.output import NO_RESULT, Output, reporting, say_kept
 
 app = typer.Typer(
     help="Reactive power planning under uncertainty. Exit status: 0 done; 2 bad input; "
@@ -42,9 +42,10 @@ def init(
     ] = None,
 ) -> None:
     """Write a first study for a grid."""
+    from plf_core.formats.text import user_path
     from rpp.study.template import write_template
 
-    path = out or Path(f"{Path(case).stem}.toml")
+    path = user_path(out or f"{Path(case).stem}.toml")
     with reporting(quiet=True):
         write_template(case, path)
     typer.echo(f"Wrote {path}. Put in your own limits and prices, then run: rpp plan {path}")
@@ -70,7 +71,7 @@ def pf(
 ) -> None:
     """Solve one AC load flow."""
     limits: Any = q_limits  # checked by the load flow
-    Output(out or default_folder(case, "pf"), xlsx, json, quiet).run(lambda _: rpp.pf(case, limits))
+    Output("pf", out, xlsx, json, quiet).run(lambda *_: rpp.pf(case, limits), others=[case])
 
 
 @app.command()
@@ -95,8 +96,9 @@ def plf(
         "threads": threads,
         "scheduler": scheduler,
     }
-    Output(out or default_folder(study, "plf"), xlsx, json, quiet).run(
-        lambda shown: rpp.plf(study, method, samples, seed, **given, progress=shown)
+    Output("plf", out, xlsx, json, quiet).run(
+        lambda loaded, shown: rpp.plf(loaded[0], method, samples, seed, **given, progress=shown),
+        [study],
     )
 
 
@@ -113,10 +115,11 @@ def plan(
     quiet: Quiet = False,
 ) -> None:
     """Choose capacitors, taps and other controls, and verify the plan on fresh AC samples."""
-    Output(out or default_folder(study, "plan"), xlsx, json, quiet).run(
-        lambda shown: rpp.plan(
-            study, solver, seed, threads=threads, scheduler=scheduler, progress=shown
-        )
+    Output("plan", out, xlsx, json, quiet).run(
+        lambda loaded, shown: rpp.plan(
+            loaded[0], solver, seed, threads=threads, scheduler=scheduler, progress=shown
+        ),
+        [study],
     )
 
 
@@ -133,10 +136,12 @@ def verify(
     quiet: Quiet = False,
 ) -> None:
     """Test a given plan on fresh AC samples."""
-    Output(out or default_folder(study, "verify"), xlsx, json, quiet).run(
-        lambda shown: rpp.verify(
-            study, plan, seed, threads=threads, scheduler=scheduler, progress=shown
-        )
+    Output("verify", out, xlsx, json, quiet).run(
+        lambda loaded, shown: rpp.verify(
+            loaded[0], plan, seed, threads=threads, scheduler=scheduler, progress=shown
+        ),
+        [study],
+        [plan],
     )
 
 
@@ -153,10 +158,11 @@ def dispatch(
     quiet: Quiet = False,
 ) -> None:
     """Choose which generators follow the swings of wind and sun."""
-    Output(out or default_folder(study, "dispatch"), xlsx, json, quiet).run(
-        lambda shown: rpp.dispatch(
-            study, solver, seed, threads=threads, scheduler=scheduler, progress=shown
-        )
+    Output("dispatch", out, xlsx, json, quiet).run(
+        lambda loaded, shown: rpp.dispatch(
+            loaded[0], solver, seed, threads=threads, scheduler=scheduler, progress=shown
+        ),
+        [study],
     )
 
 
@@ -173,8 +179,11 @@ def stability(
     quiet: Quiet = False,
 ) -> None:
     """Find the L-index, the loading margin, and P-V and Q-V curves."""
-    Output(out or default_folder(study, "stability"), xlsx, json, quiet).run(
-        lambda shown: rpp.stability(study, method, samples, seed, threads=threads, progress=shown)
+    Output("stability", out, xlsx, json, quiet).run(
+        lambda loaded, shown: rpp.stability(
+            loaded[0], method, samples, seed, threads=threads, progress=shown
+        ),
+        [study],
     )
 
 
@@ -193,10 +202,14 @@ def compare(
     quiet: Quiet = False,
 ) -> None:
     """Compare solvers at equal budgets. Run it again to resume after an interruption."""
-    folder = out or default_folder(studies[0], "compare")
-    where: Any = {"journal": folder / "journal", "threads": threads, "scheduler": scheduler}
-    Output(folder, xlsx, json, quiet).run(
-        lambda shown: rpp.compare(studies, solvers, runs, budget, seed, **where, progress=shown)
+    output = Output("compare", out, xlsx, json, quiet)
+    journal = output.folder(studies[0]) / "journal"
+    where: Any = {"journal": journal, "threads": threads, "scheduler": scheduler}
+    output.run(
+        lambda loaded, shown: rpp.compare(
+            loaded, solvers, runs, budget, seed, **where, progress=shown
+        ),
+        studies,
     )
 
 
@@ -209,10 +222,18 @@ def replay(
     quiet: Quiet = False,
 ) -> None:
     """Run a recorded command again. Exit status 3 if the result differs."""
-    with reporting(quiet or json) as (progress, _):
+    from plf_core.formats.text import user_path
+    from rpp.records.replaying import stored_files
+    from rpp.report.files import common_files
+    from rpp.report.folders import check_folder
+
+    with reporting(quiet or json) as (progress, said):
+        if out is not None:
+            check_folder(user_path(out), common_files(1, False), stored_files(user_path(folder)))
         again = rpp.replay(folder, threads=threads, progress=progress)
         if out is not None:
             again.result.write(out)
+    say_kept(said)
     if json:
         names = ("same", "identical", "differences", "changes")
         typer.echo(json_format.dumps({name: getattr(again, name) for name in names}, indent=2))

@@ -1,7 +1,7 @@
 """Runs a command's job, and turns its outcome into files, text and an exit status."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,17 +14,15 @@ from rpp.progress import Progress, silent
 
 if TYPE_CHECKING:
     from rpp.report.files import Result
+    from rpp.study.schema import Study
 
 BAD_INPUT, NO_RESULT, INTERRUPTED = 2, 3, 130
-
-
-def default_folder(source: str, command: str) -> Path:
-    return Path("results", f"{Path(source).stem}-{command}")
 
 
 @contextmanager
 def reporting(quiet: bool) -> Iterator[tuple[Progress, list[warnings.WarningMessage]]]:
     """Show progress, collect warnings, and turn bad input into a message."""
+    from rpp.report.folders import NO_ROOM
     from rpp.report.terminal import shown_progress
 
     try:
@@ -35,34 +33,74 @@ def reporting(quiet: bool) -> Iterator[tuple[Progress, list[warnings.WarningMess
     except rpp.InputError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(BAD_INPUT) from None
+    except OSError as error:  # such as a library's cache or scratch file
+        if error.errno not in NO_ROOM:
+            raise
+        typer.echo(f"Error: cannot write ({error.strerror}); make room on the disk", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def say_kept(said: list[warnings.WarningMessage]) -> None:
+    """A user's file under a new name is said even when all else is quiet."""
+    from rpp.report.files import KeptFileWarning
+
+    for warning in said:
+        if warning.category is KeptFileWarning:
+            typer.echo(f"Warning: {warning.message}", err=True)
 
 
 @dataclass(frozen=True)
 class Output:
-    folder: Path
+    command: str
+    out: Path | None
     xlsx: bool
     json: bool
     quiet: bool
 
-    def run(self, job: Callable[[Progress], "Result"]) -> None:
-        from rpp.report.files import check_folder
-        from rpp.report.terminal import print_summary
+    def folder(self, source: str) -> Path:
+        from plf_core.formats.text import user_path
 
+        return user_path(self.out or Path("results", f"{Path(source).stem}-{self.command}"))
+
+    def run(
+        self,
+        job: Callable[[list["Study"], Progress], "Result"],
+        studies: Sequence[str] = (),
+        others: Sequence[str] = (),
+    ) -> None:
+        """`job` gets the loaded `studies`. `others` names the further files that it reads."""
+        from plf_core.formats.text import user_path
+        from rpp.cli.file_names import file_names
+        from rpp.report.files import KeptFileWarning
+        from rpp.report.folders import check_folder
+        from rpp.report.terminal import print_summary
+        from rpp.study.input_files import InputFiles
+
+        folder = self.folder([*studies, *others][0])
         with reporting(self.quiet or self.json) as (progress, said):
-            check_folder(self.folder)
+            loaded = [rpp.load_study(name) for name in studies]
+            inputs = InputFiles(loaded, map(user_path, others)).paths
+            check_folder(folder, file_names(self.command, loaded, self.xlsx), inputs)
             try:
-                result = job(progress)
+                result = job(loaded, progress)
                 status = 0 if result.succeeded else NO_RESULT
             except KeyboardInterrupt as stop:
                 if not hasattr(stop, "result"):
-                    raise typer.Exit(INTERRUPTED) from None
+                    raise
                 result, status = stop.result, INTERRUPTED
-            result.write(self.folder, xlsx=self.xlsx)
+            written = result.write(folder, xlsx=self.xlsx)
         if self.json:
-            typer.echo((self.folder / "result.json").read_text(encoding="utf-8"), nl=False)
+            typer.echo((written / "result.json").read_text(encoding="utf-8"), nl=False)
         elif not self.quiet:
             summary = result._summary()
-            notes = dict.fromkeys([*summary.notes, *(str(warning.message) for warning in said)])
-            print_summary(replace(summary, notes=list(notes)))
-            typer.echo(f"Results are in {self.folder}; open {self.folder / 'report.html'}")
+            warned = (str(each.message) for each in said if each.category is not KeptFileWarning)
+            print_summary(replace(summary, notes=list(dict.fromkeys([*summary.notes, *warned]))))
+            typer.echo(f"Results are in {written}; open {written / 'report.html'}")
+        if written != folder:
+            typer.echo(
+                f"The finished result in {folder} stays; this one is in {written}.", err=True
+            )
+        say_kept(said)
         raise typer.Exit(status)

@@ -1,6 +1,7 @@
 """Dispatch from a study to a verdict."""
 
 import os
+from dataclasses import replace
 
 from algorithms import Problem, SetupError, Solver
 from plf_core.errors import InputError, located
@@ -12,9 +13,11 @@ from rpp.planning.commands import as_solver, solver_label
 from rpp.progress import Progress
 from rpp.running import running
 from rpp.study.dispatch_schema import CONE_SOLVER
+from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.schema import Study
 from rpp.study.setup import Runtime, prepare, warn
+from rpp.verification.unit_ranges import range_notes
 from rpp.verification.verdict import Verdict, verification_samples
 
 _MOST_ATTEMPTS = 3
@@ -34,10 +37,11 @@ def dispatch(
     wanted = solver or resolved.dispatch.solver
     chosen = None if wanted == CONE_SOLVER else as_solver(wanted)
     with running(threads, progress, scheduler) as runtime:
-        setup = prepare(resolved, runtime)
+        files = InputFiles([resolved])
+        setup = prepare(resolved, runtime, files)
         with located(resolved.place):
             try:
-                return _dispatch(Scope.of(setup), chosen)
+                return replace(_dispatch(Scope.of(setup), chosen), _inputs=files)
             except SetupError as error:
                 raise InputError(str(error)) from None
 
@@ -76,6 +80,9 @@ def _dispatch(scope: Scope, solver: Solver | None) -> DispatchResult:
             "without losses, and the measured costs include them."
         )
         warn(notes[-1:])
+    # The active ranges are among the limits, so the verdict has them.
+    warn(reactive := range_notes([tested.survey.setup], ["q_gen_mvar"]))
+    notes += reactive
     if solver is not None:
         notes.append("This solver may stop short of the cheapest shares, which socp finds.")
     surely = verdict.refuted and attempt == 1 and not passes and solver is None

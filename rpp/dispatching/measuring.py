@@ -26,7 +26,7 @@ class CostTally:
     def add(self, flows: Flows, chunk: Chunk) -> None:
         p_mw = np.ascontiguousarray(flows["p_gen_mw"][flows.converged].T)
         costs = np.sum([curve(row) for curve, row in zip(self._curves, p_mw, strict=True)], axis=0)
-        self._sums.append([costs.size, costs.sum()])
+        self._sums.append([costs.size, costs.sum(), costs.var() * costs.size if costs.size else 0])
 
     def fork(self) -> Self:
         fork = copy.copy(self)
@@ -38,8 +38,15 @@ class CostTally:
 
     @property
     def mean(self) -> float:
-        count, total = np.sum(self._sums, axis=0)
+        count, total, _ = np.sum(self._sums, axis=0)
         return float(total / (count or np.nan))
+
+    @property
+    def standard_error(self) -> float:
+        """From the squares within each chunk, and those between the chunks."""
+        counts, totals, within = np.transpose(self._sums)
+        between = (totals - counts * self.mean) ** 2 / np.maximum(counts, 1)
+        return float(np.sqrt(np.sum(within + between)) / (counts.sum() or np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,7 @@ class Measurement:
     decision: Decision
     survey: Survey
     expected_cost: float
+    cost_standard_error: float
     histogram: HistogramTally
 
 
@@ -61,7 +69,9 @@ def measure(
     seen = survey(
         setup, draw(setup, samples, *purpose), f"Measuring {name}", tallies=[costs, histogram]
     )
-    return Measurement(decision, seen, costs.mean + _other_costs(scope), histogram)
+    return Measurement(
+        decision, seen, costs.mean + _other_costs(scope), costs.standard_error, histogram
+    )
 
 
 def _other_costs(scope: Scope) -> float:

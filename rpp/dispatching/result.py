@@ -74,6 +74,7 @@ class DispatchResult(Result):
                 / each.survey.counts.samples,
                 "loss_mw": each.survey.scores.means[1],
                 "holds": risks[name].holds.all(),
+                "expected_cost_standard_error": each.cost_standard_error,
             }
             for name, each in measured.items()
         ]

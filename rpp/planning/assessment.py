@@ -2,15 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from plf_core.arrays import FloatArray
+from plf_core.network.topology import analyse_topology, unsupplied_buses
+from plf_core.outages.states import INTACT
+from rpp.planning.economics import HOURS_PER_YEAR, is_a_year
 from rpp.planning.plan_file import plan_table
 from rpp.planning.problem import PlanningProblem
-from rpp.planning.result import PlanResult, SearchRecord
+from rpp.planning.result import UNLIKE_SHARE, PlanResult, SearchRecord
+from rpp.study.setup import warn
 from rpp.verification.risk_table import failures_in_words, risk_table
 from rpp.verification.survey import PAIRED_SAMPLES, Survey, draw, survey
+from rpp.verification.unit_ranges import range_notes
 from rpp.verification.verdict import Verdict
 
 _REMEDY = "Controls that shift it far enough would do: capacitors, reactors, taps or set points."
@@ -38,8 +45,8 @@ def plan_result(
     timed = [(old, new) for old, new in zip(before, after, strict=True) if new.setup.weight]
     weights = np.array([[new.setup.weight] for _, new in timed])
     scores = np.sum(weights * [new.scores.means for _, new in timed], axis=0)
-    savings, errors = np.array([_savings(old, new) for old, new in timed]).transpose(1, 0, 2)
-    saved = np.sum(weights * savings, axis=0)
+    gains, errors = np.array([savings(old, new) for old, new in timed]).transpose(1, 0, 2)
+    saved = np.sum(weights * gains, axis=0)
     investment = float(economics.investment(point[None])[0])
     reasons = [] if verdict.holds else [*failures_in_words(risk, verdict, _REMEDY), *remarks]
     if (economics.overruns(point[None]) > 0).any():
@@ -51,7 +58,17 @@ def plan_result(
         controls.settings(point, n, controls.network) for n in range(len(controls.periods) or 1)
     ]
     cases = [controls.network.with_controls(*each) for each in settings]
+    conditions = pd.DataFrame(
+        [_condition(old, new) for old, new in zip(before, after, strict=True)]
+    )
+    time_shares = np.array([seen.setup.weight for seen in after])
+    hours = sum(period.hours for period in problem.study.periods) or HOURS_PER_YEAR
+    warn(found := [*_hours_notes(hours), *range_notes([seen.setup for seen in after])])
     return PlanResult(
+        conditions=conditions,
+        hours=hours,
+        lost_supply_probability=float(time_shares @ conditions.lost_supply_probability),
+        expected_load_lost_mw=float(time_shares @ conditions.expected_load_lost_mw),
         study=problem.study,
         _setups=problem.conditions,
         case=controls.network,
@@ -81,10 +98,50 @@ def plan_result(
         search=search,
         notes=tuple(
             dict.fromkeys(
-                [*(n for s in problem.conditions for n in s.notes), *notes, *_collapse_notes(timed)]
+                [
+                    *(n for s in problem.conditions for n in s.notes),
+                    *notes,
+                    *_collapse_notes(timed),
+                    *found,
+                ]
             )
         ),
     )
+
+
+def _condition(before: Survey, after: Survey) -> dict[str, Any]:
+    """The figures of one period or contingency."""
+    flow = after.setup.flow
+    lost = np.array(
+        [
+            unsupplied_buses(
+                flow.network,
+                flow.topology
+                if state == INTACT
+                else analyse_topology(flow.network.without(*state)),
+            )
+            for state, _ in after.sample.states
+        ]
+    )
+    shares = np.array([count for _, count in after.sample.states]) / after.sample.size
+    return {
+        **after.setup.labels,
+        "any_violation_probability": after.counts.any_violation / after.counts.samples,
+        "any_violation_probability_before": before.counts.any_violation / before.counts.samples,
+        "unsolved_share": after.counts.unsolved / after.counts.samples,
+        "unsolved_share_before": before.counts.unsolved / before.counts.samples,
+        "lost_supply_probability": shares[lost.any(axis=1)].sum(),
+        "buses_lost": lost.sum(axis=1).max(),
+        "expected_load_lost_mw": shares @ (lost @ flow.network.buses.p_load_mw),
+    }
+
+
+def _hours_notes(hours: float) -> list[str]:
+    note = (
+        f"The periods add up to {hours:,g} h, not to a year. Yearly figures take them as shares "
+        f"of {HOURS_PER_YEAR:,} h."
+    )
+    return [] if is_a_year(hours) else [note]
 
 
 def _paired_size(after: Survey) -> int:
@@ -92,7 +149,7 @@ def _paired_size(after: Survey) -> int:
     return after.sample.size if after.setup.outages else min(after.sample.size, PAIRED_SAMPLES)
 
 
-def _savings(before: Survey, after: Survey) -> FloatArray:
+def savings(before: Survey, after: Survey) -> FloatArray:
     """By how much each score falls, and the standard error of that."""
     old, new = before.scores.first, after.scores.first
     solved = new[~np.isnan(new[:, 0])]
@@ -122,7 +179,7 @@ def _collapse_notes(timed: Sequence[tuple[Survey, Survey]]) -> list[str]:
         f"A share of {old:.3g} of the scenarios has no solution without the plan, and {new:.3g} "
         "with it. Each expected loss covers only the solved ones"
     )
-    unlike = abs(old - new) > 0.01
+    unlike = abs(old - new) > UNLIKE_SHARE
     return [
         note + (", so the profit compares unlike things: do not rely on it." if unlike else ".")
     ]

@@ -12,6 +12,7 @@ from algorithms.milp import Milp
 from algorithms.on_pymoo import Nsga2
 from algorithms.registry import name_of
 from plf_core.errors import InputError
+from plf_core.formats.text import user_path
 from rpp.planning.assessment import plan_result
 from rpp.planning.front import measured_front
 from rpp.planning.plan_file import read_plan
@@ -20,6 +21,7 @@ from rpp.planning.result import PlanResult, SearchRecord
 from rpp.planning.search import PlanSearch
 from rpp.progress import Progress
 from rpp.running import running
+from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.schema import Study
 from rpp.study.setup import Runtime, warn
@@ -52,13 +54,15 @@ def plan(
     """
     with running(threads, progress, scheduler) as runtime:
         chosen = None if solver is None else as_solver(solver)
-        problem = PlanningProblem.of(as_study(study, seed), runtime)
+        resolved = as_study(study, seed)
+        files = InputFiles([resolved])
+        problem = PlanningProblem.of(resolved, runtime, files)
         chosen = chosen or as_solver(problem.options.solver)
         notes = problem.controls.notes()
         warn(notes)
         search = PlanSearch(problem, chosen)
         try:
-            return _plan(problem, chosen, search, notes)
+            return replace(_plan(problem, chosen, search, notes), _inputs=files)
         except SetupError as error:
             raise InputError(f"{problem.study.place}: {error}") from None
         except KeyboardInterrupt:
@@ -70,7 +74,8 @@ def plan(
             result = plan_result(
                 problem, point, verdict, "unverified", notes, _record(chosen, search)
             )
-            raise PlanInterrupted(replace(result, reasons=(remark,), interrupted=True)) from None
+            result = replace(result, reasons=(remark,), interrupted=True, _inputs=files)
+            raise PlanInterrupted(result) from None
 
 
 def _plan(
@@ -110,16 +115,15 @@ def verify(
 ) -> PlanResult:
     """Test a plan (a result, a table like `PlanResult.plan`, or a CSV file) on new samples."""
     with running(threads, progress, scheduler) as runtime:
-        problem = PlanningProblem.of(as_study(study, seed), runtime)
-        given = plan.plan if isinstance(plan, PlanResult) else plan
-        point, notes = read_plan(
-            given if isinstance(given, pd.DataFrame) else Path(given), problem.controls
-        )
+        resolved, given = as_study(study, seed), plan.plan if isinstance(plan, PlanResult) else plan
+        source = given if isinstance(given, pd.DataFrame) else user_path(given)
+        files = InputFiles([resolved], [source] if isinstance(source, Path) else [])
+        problem = PlanningProblem.of(resolved, runtime, files)
+        point, notes = read_plan(source, problem.controls)
         warn(notes)
         verdict = Verifier("verification").judge(problem.under(point))
-        return plan_result(
-            problem, point, verdict, "verified" if verdict.holds else "unverified", notes
-        )
+        status = "verified" if verdict.holds else "unverified"
+        return replace(plan_result(problem, point, verdict, status, notes), _inputs=files)
 
 
 def planning_problem(

@@ -8,17 +8,17 @@ from rpp.study.limits import limit_set
 from rpp.study.outages import check_count
 from rpp.study.setup import Setup
 
-_MOST_CONTINGENCIES = 500
+_MOST_CONTINGENCIES, _MOST_CONDITIONS = 500, 10_000
 
 
 def conditions(periods: list[Setup]) -> list[Setup]:
     with located(periods[0].study.place):
         if periods[0].study.limits is None or not len(periods[0].limits):
             raise InputError("limits: nothing is limited; add vm_pu and risk under [limits]")
-        return [condition for period in periods for condition in _of_period(period)]
+        return [condition for period in periods for condition in _of_period(period, len(periods))]
 
 
-def _of_period(period: Setup) -> list[Setup]:
+def _of_period(period: Setup, periods: int) -> list[Setup]:
     study, outages = period.study, period.outages
     if outages is None or study.outages is None:
         return [period]
@@ -27,6 +27,11 @@ def _of_period(period: Setup) -> list[Setup]:
             raise InputError('outages: give availabilities, or set planning = "contingencies"')
         return [replace(period, outages=outages.unlimited())]
     check_count(outages, 'set planning = "risk"', _MOST_CONTINGENCIES)
+    if (total := outages.count * periods) > _MOST_CONDITIONS:
+        raise InputError(
+            f"that is {total:,} pairs of a period and a contingency, and the limit is "
+            f"{_MOST_CONDITIONS:,}; join similar periods, or list fewer states"
+        )
     own = study.outages.limits
     wanted = study.limits.replace(**own.given()) if own and study.limits else study.limits
     with located("outages"):

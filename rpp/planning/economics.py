@@ -11,6 +11,11 @@ from rpp.study.plan_schema import Planning
 HOURS_PER_YEAR = 8760
 
 
+def is_a_year(hours: float) -> bool:
+    """52 weeks and a leap year both count."""
+    return abs(hours - HOURS_PER_YEAR) <= 24 + 1e-6
+
+
 def annuity(lifetime_years: float | None, discount_rate: float | None) -> float:
     """The share of an investment that is charged each year; all of it if no lifetime is given.
 

@@ -1,13 +1,16 @@
 """The front of cost against risk, measured on AC samples."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from algorithms.driver import pareto_rows
 from plf_core.arrays import FloatArray
+from rpp.planning.assessment import savings
 from rpp.planning.plan_file import plan_text
 from rpp.planning.problem import PlanningProblem
-from rpp.verification.survey import draw, survey
+from rpp.verification.survey import Survey, draw, survey
 from rpp.verification.verdict import Verdict, verification_samples
 
 _MOST_PLANS = 20
@@ -26,24 +29,25 @@ def measured_front(
     points = points[
         np.unique(np.linspace(0, len(points) - 1, _MOST_PLANS * bool(len(points))).astype(int))
     ]
-    before_mw = _measure(problem, problem.controls.existing, 0)[0][1]
-    rows = []
+    before, economics, rows = _surveys(problem, problem.controls.existing, 0), problem.economics, []
+    before_mw = _scores(before)[1]
     for number, point in enumerate([chosen, *points], 1):
-        scores, risk, upper = _measure(problem, point, number)
-        objective = problem.economics.objective(point[None], scores[None], before_mw)[0]
-        investment = problem.economics.investment(point[None])[0]
+        after = _surveys(problem, point, number)
+        scores, bounds = _scores(after), Verdict(after, 0, ()).upper
         rows.append(
             (
-                objective,
-                investment,
+                economics.objective(point[None], scores[None], before_mw)[0],
+                economics.investment(point[None])[0],
                 scores[1],
-                risk,
-                upper,
+                max(seen.risks.max() for seen in after),
+                max(bounds(seen).max() for seen in after),
                 number == 1,
                 plan_text(problem.controls, point),
+                _standard_error(problem, before, after),
             )
         )
-    columns = "objective investment loss_mw worst_risk worst_risk_upper chosen plan"
+    columns = "objective investment loss_mw worst_risk worst_risk_upper chosen plan "
+    columns += "objective_standard_error"
     table = pd.DataFrame(rows, columns=columns.split())
     kept = pareto_rows(table.worst_risk.to_numpy(), np.nan_to_num(table.objective, nan=np.inf))
     return table.loc[np.union1d(kept, [0])].sort_values(
@@ -51,10 +55,8 @@ def measured_front(
     )
 
 
-def _measure(
-    problem: PlanningProblem, point: FloatArray, number: int
-) -> tuple[FloatArray, float, float]:
-    surveys = [
+def _surveys(problem: PlanningProblem, point: FloatArray, number: int) -> list[Survey]:
+    return [
         survey(
             setup,
             draw(setup, verification_samples(setup.limits.risk) // _SAMPLE_SHARE, "front"),
@@ -62,12 +64,19 @@ def _measure(
         )
         for setup in problem.under(point)
     ]
-    scores = np.sum(
-        [seen.setup.weight * seen.scores.means for seen in surveys if seen.setup.weight], axis=0
-    )
-    bounds = Verdict(surveys, 0, ()).upper
-    return (
-        scores,
-        max(seen.risks.max() for seen in surveys),
-        max(bounds(seen).max() for seen in surveys),
-    )
+
+
+def _scores(surveys: list[Survey]) -> FloatArray:
+    return np.sum([s.setup.weight * s.scores.means for s in surveys if s.setup.weight], axis=0)
+
+
+def _standard_error(problem: PlanningProblem, before: list[Survey], after: list[Survey]) -> float:
+    """Of a profit from the paired savings, and of any other objective from its own values."""
+    objective, errors = problem.options.objective, []
+    for old, new in zip(before, after, strict=True):
+        if objective == "profit":
+            error = problem.economics.value_per_mw_year * savings(old, new)[1, 1]
+        else:
+            error = pd.Series(new.scores.first[:, int(objective == "loss")]).sem(ddof=0)
+        errors += [new.setup.weight * error] if new.setup.weight else []
+    return math.hypot(*errors)

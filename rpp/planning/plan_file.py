@@ -7,7 +7,8 @@ import pandas as pd
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, located, suggestion
-from plf_core.formats.table import Row, plain_name, read_table
+from plf_core.formats.tables.cells import StoredNumber, TableFile, plain_name
+from plf_core.formats.tables.rows import Row, Table, read_table
 from rpp.planning.controls import BANKS, EVERY_PERIOD, KINDS, Controls
 from rpp.report.wording import situation
 
@@ -38,7 +39,10 @@ def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray
     """The plan's point, and notes on it. A control that is not listed stays as it is."""
     point, first_line = controls.existing.copy(), dict[int, int]()
     with located(plan if isinstance(plan, Path) else "plan"):
-        for row in read_table(plan, _REQUIRED) if isinstance(plan, Path) else _frame_rows(plan):
+        table = (
+            read_table(TableFile(plan), _REQUIRED) if isinstance(plan, Path) else _of_frame(plan)
+        )
+        for row in table.rows:
             with located(f"line {row.line}"):
                 for variable in _variables(row, controls):
                     if variable in first_line:
@@ -49,18 +53,23 @@ def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray
                     point[variable] = _value(row, variable, controls)
     off_step = (np.abs(controls.space.snap(point) - point) > 1e-9) & (point != controls.existing)
     if not off_step.any():
-        return point, []
+        return point, table.notes
     names = listing(map("{} {}".format, controls.kind[off_step], controls.element[off_step]))
     return point, [
-        f"The plan's values for {names} are off the study's steps; they are used as given."
+        *table.notes,
+        f"The plan's values for {names} are off the study's steps; they are used as given.",
     ]
 
 
-def _frame_rows(frame: pd.DataFrame) -> list[Row]:
+def _of_frame(frame: pd.DataFrame) -> Table:
     if missing := [name for name in _REQUIRED if name not in frame.columns]:
         raise InputError(f"column {missing[0]} is missing; give {', '.join(_REQUIRED)}")
     records = frame.astype(object).where(frame.notna(), "").to_dict("records")
-    return [Row(n, {k: str(v) for k, v in cells.items()}) for n, cells in enumerate(records, 1)]
+    texts = [
+        {key: StoredNumber(v) if isinstance(v, float) else str(v) for key, v in cells.items()}
+        for cells in records
+    ]
+    return Table([Row(line, cells) for line, cells in enumerate(texts, 1)], [])
 
 
 def _variables(row: Row, controls: Controls) -> list[int]:
@@ -97,9 +106,10 @@ def _variables(row: Row, controls: Controls) -> list[int]:
 
 
 def _value(row: Row, variable: int, controls: Controls) -> float:
-    value, space = row.number("value"), controls.space
-    lower, upper = space.lower[variable], space.upper[variable]
-    if not lower - 1e-9 <= value <= upper + 1e-9 and value != controls.existing[variable]:
+    lower, upper = controls.space.lower[variable], controls.space.upper[variable]
+    existing = controls.existing[variable]
+    value = row.number("value", within=(min(lower, existing), max(upper, existing)))
+    if not lower - 1e-9 <= value <= upper + 1e-9 and value != existing:
         raise InputError(
             f"value {value:g} is outside the study's range of {lower:g} to {upper:g}; "
             "correct it, or widen the range"

@@ -30,6 +30,7 @@ from rpp.planning.correction import excess
 from rpp.planning.economics import Economics
 from rpp.planning.plan_file import plan_table
 from rpp.planning.prediction import PointEstimatePredictor, Predictor
+from rpp.study.input_files import InputFiles
 from rpp.study.plan_schema import Planning
 from rpp.study.schema import Study
 from rpp.study.setup import Runtime, Setup, prepare_periods
@@ -56,8 +57,10 @@ class PlanningProblem:
     loss_before_mw: float = 0.0
 
     @classmethod
-    def of(cls, study: Study, runtime: Runtime | None = None) -> Self:
-        periods = prepare_periods(study, runtime)
+    def of(
+        cls, study: Study, runtime: Runtime | None = None, files: InputFiles | None = None
+    ) -> Self:
+        periods = prepare_periods(study, runtime, files)
         with located(study.place):
             if study.plan is None:
                 raise InputError(

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from plf_core import Network
 from plf_core.errors import InputError, suggestion
+from rpp.planning.economics import HOURS_PER_YEAR, is_a_year
 from rpp.records.recipe import Recipe, solver_obstacle
 from rpp.report.assumptions import grounded
 from rpp.report.files import Result, csv_text, study_record
+from rpp.report.folders import INTERRUPTED_FOLDER, holds_finished_result
 from rpp.report.plan_summary import plan_summary
 from rpp.report.summary import Summary
 from rpp.study.schema import Study
@@ -18,6 +21,9 @@ from rpp.study.setup import Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# If the plan changes the share of solved scenarios by more, its losses cannot be compared.
+UNLIKE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,8 @@ class PlanResult(Result):
         "voltage_deviation_before_pu voltage_deviation_after_pu samples_before interrupted "
         "investment loss_before_mw loss_after_mw allowed_risk worst_risk worst_risk_upper "
         "worst_risk_before worst_risk_upper_before any_violation_probability "
-        "any_violation_probability_before unsolved unsolved_before samples confidence attempts"
+        "any_violation_probability_before unsolved unsolved_before samples confidence attempts "
+        "hours profit_in_stated_hours lost_supply_probability buses_lost expected_load_lost_mw"
     )
 
     study: Study
@@ -66,6 +73,10 @@ class PlanResult(Result):
     search: SearchRecord | None
     notes: tuple[str, ...]
     _setups: Sequence[Setup]
+    conditions: pd.DataFrame  # one row for each period and contingency
+    hours: float  # of all periods together
+    lost_supply_probability: float
+    expected_load_lost_mw: float
     front: pd.DataFrame | None = None
     interrupted: bool = False
 
@@ -86,6 +97,25 @@ class PlanResult(Result):
     @property
     def annual_profit(self) -> float:
         return self.annual_savings - self.annual_cost
+
+    @property
+    def profit_in_stated_hours(self) -> float:
+        """If losses are saved only in the periods' own hours, and the banks cost a year's worth."""
+        return self.annual_savings * self.hours / HOURS_PER_YEAR - self.annual_cost
+
+    @property
+    def buses_lost(self) -> int:
+        """The most buses with load that lose their supply at once, in any sampled state."""
+        return int(self.conditions.buses_lost.max())
+
+    @property
+    def _covers_a_year(self) -> bool:
+        return is_a_year(self.hours)
+
+    @property
+    def _compares_like_things(self) -> bool:
+        gaps = self.conditions.unsolved_share - self.conditions.unsolved_share_before
+        return bool(abs(gaps @ [setup.weight for setup in self._setups]) <= UNLIKE_SHARE)
 
     @property
     def worst_risk(self) -> float:
@@ -151,7 +181,12 @@ class PlanResult(Result):
             "capacitors": self.capacitors.to_dict("records"),
             "reactors": self.reactors.to_dict("records"),
             "taps": self.taps.to_dict("records"),
+            "conditions": self.conditions.to_dict("records"),
         }
+
+    def _folder(self, asked: Path) -> Path:
+        beside = self.interrupted and holds_finished_result(asked)
+        return asked / INTERRUPTED_FOLDER if beside else asked
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         # After `verify`, plan.csv may be the user's own file, in this very folder.

@@ -11,7 +11,9 @@ from scipy import stats
 from experiments.records import RECORD_NAME, Record, digest, versions
 from plf_core import Network
 from plf_core.formats.matpower_writer import case_text
+from rpp.study.coefficients import LabelledMatrix
 from rpp.study.distribution_schema import is_frozen
+from rpp.study.input_files import InputFiles
 from rpp.study.schema import STUDY_FORMAT_VERSION, Study
 from rpp.study.section import Section
 
@@ -36,7 +38,8 @@ def solver_obstacle(names: Sequence[str]) -> str:
 class _Inputs:
     """Collects the resolved inputs. Each study's keys are stored as JSON beside its case."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, files: InputFiles) -> None:
+        self._read = files.read
         self.files: dict[str, str | bytes] = {}
         self.obstacle = recipe.obstacle
         self.arguments = {**recipe.arguments, "cases": [], "studies": []}
@@ -66,8 +69,10 @@ class _Inputs:
             if is_frozen(keys.get("distribution")):
                 keys |= self._by_name(keys["distribution"])
             return {key: self._plain(entry) for key, entry in keys.items()}
+        if isinstance(value, LabelledMatrix):
+            return {"rows": list(value), "labels": value.labels}
         if isinstance(value, Path):
-            content = value.read_bytes()
+            content = self._read(value)
             name = f"{digest(content)[:12]}/{value.name}"  # notes and reports show the name
             return self._add(name, content).removeprefix("inputs/")
         return [self._plain(entry) for entry in value] if isinstance(value, tuple) else value
@@ -82,21 +87,38 @@ class _Inputs:
         return {"distribution": family.name, "parameters": {k: float(v) for k, v in given.items()}}
 
 
-def input_digest(study: Study, case: Network) -> str:
+def input_digest(study: Study, case: Network, read: InputFiles) -> str:
     """Changes whenever the study, its case or one of its tables does."""
-    files = _Inputs(Recipe("", {}, [(study, case)])).files
-    return digest(json.dumps({name: digest(content) for name, content in files.items()}))
+    files = _Inputs(Recipe("", {}, [(study, case)]), read).files
+    return digest(json.dumps(_digests(files)))
 
 
-def record_files(recipe: Recipe, results: Mapping[str, str | bytes]) -> dict[str, str | bytes]:
-    inputs = _Inputs(recipe)
+def record_files(
+    recipe: Recipe,
+    read: InputFiles,
+    results: Mapping[str, str | bytes],
+    pages: Mapping[str, str | bytes],
+    earlier: Mapping[str, str],
+) -> dict[str, str | bytes]:
+    """The stored inputs and record.json. It goes on vouching for the `earlier` files that stay."""
+    inputs = _Inputs(recipe, read)
+    replaced = {*inputs.files, *results, RECORD_NAME}
     record = Record(
         command=recipe.command,
         arguments=inputs.arguments,
         seeds=[study.seed for study, _ in recipe.studies if study is not None],
-        versions=versions([DISTRIBUTION, *_PACKAGES.split()]),
-        inputs={name: digest(content) for name, content in inputs.files.items()},
-        results={name: digest(content) for name, content in results.items()},
+        versions=present_versions(),
+        inputs=_digests(inputs.files),
+        results=_digests(results),
         obstacle=inputs.obstacle,
+        others={name: earlier[name] for name in earlier if name not in replaced} | _digests(pages),
     )
     return {**inputs.files, RECORD_NAME: record.text()}
+
+
+def present_versions() -> dict[str, str]:
+    return versions([DISTRIBUTION, *_PACKAGES.split()])
+
+
+def _digests(files: Mapping[str, str | bytes]) -> dict[str, str]:
+    return {name: digest(content) for name, content in files.items()}

@@ -3,20 +3,22 @@
 import inspect
 import json
 import os
-import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import rpp
-from experiments.records import RECORD_NAME, Record, RecordError, digest
+from experiments.records import RECORD_NAME, Record, RecordError, digest, written_files
 from plf_core import InputError, read_case
 from plf_core.errors import located
+from plf_core.formats.text import user_path
 from rpp.progress import Progress
 from rpp.records.differences import differences
+from rpp.records.recipe import present_versions
 from rpp.report.files import Result
 from rpp.study.loading import with_paths
 from rpp.study.schema import Study
+from rpp.study.tables import named_files
 
 # The arguments that each command's record may hold.
 _ARGUMENTS = {
@@ -51,7 +53,7 @@ def replay(
 
     It changes nothing there.
     """
-    stored = Path(folder)
+    stored = user_path(folder)
     try:
         record = Record.read(stored)
     except RecordError as error:
@@ -63,22 +65,22 @@ def replay(
     running = {"threads": threads, "progress": progress}
     accepted = inspect.signature(function).parameters
     result = function(subject, **arguments, **{k: v for k, v in running.items() if k in accepted})
-    with tempfile.TemporaryDirectory() as scratch:
-        result.write(scratch)
-        again = Record.read(Path(scratch))
-        found = [
-            line
-            for name in record.results
-            for line in _compare(name, record, stored, Path(scratch))
-        ]
+    fresh, now = result._results(), present_versions()
+    found = [line for name in record.results for line in _compare(name, record, stored, fresh)]
     changes = [
-        f"{name} was {then}, and is {again.versions.get(name)}"
+        f"{name} was {then}, and is {now.get(name)}"
         for name, then in record.versions.items()
-        if again.versions.get(name) != then
+        if now.get(name) != then
     ]
-    return Replay(
-        result, tuple(found), not found and again.results == record.results, tuple(changes)
+    identical = not found and all(
+        digest(fresh[name]) == old for name, old in record.results.items()
     )
+    return Replay(result, tuple(found), identical, tuple(changes))
+
+
+def stored_files(folder: Path) -> list[Path]:
+    """What a replay of this folder reads."""
+    return [folder / name for name in (RECORD_NAME, *written_files(folder / RECORD_NAME))]
 
 
 def _call(record: Record, folder: Path) -> tuple[Any, Any, dict[str, Any]]:
@@ -87,17 +89,21 @@ def _call(record: Record, folder: Path) -> tuple[Any, Any, dict[str, Any]]:
             raise KeyError(name)
         return folder / name
 
+    def study_keys(name: str) -> dict[str, Any]:
+        keys = json.loads(stored(name).read_bytes())
+        for file in named_files(keys):
+            if f"inputs/{file}" not in record.inputs or str(file).startswith(("~", "/")):
+                raise InputError(
+                    f"{name} reads {file!r}, which the record does not list; restore it"
+                )
+        return with_paths(keys, folder / "inputs")
+
     try:
         cases = [
             replace(read_case(stored(file)), name=name) for file, name in record.arguments["cases"]
         ]
         studies = [
-            Study.checked(
-                {
-                    **with_paths(json.loads(stored(file).read_bytes()), folder / "inputs"),
-                    "case": case,
-                }
-            )
+            Study.checked({**study_keys(file), "case": case})
             for file, case in zip(record.arguments["studies"], cases, strict=False)
         ]
         arguments = {name: record.arguments[name] for name in _ARGUMENTS[record.command]}
@@ -123,11 +129,11 @@ def _call(record: Record, folder: Path) -> tuple[Any, Any, dict[str, Any]]:
     return getattr(rpp, record.command), subject, arguments
 
 
-def _compare(name: str, record: Record, stored: Path, fresh: Path) -> list[str]:
-    if not (fresh / name).is_file():
+def _compare(name: str, record: Record, stored: Path, fresh: dict[str, str]) -> list[str]:
+    if name not in fresh:
         return [f"{name}: it is no longer written"]
-    new = (fresh / name).read_bytes()
-    if not (stored / name).is_file():
+    new = fresh[name].encode()
+    if not (stored / name).is_file() or (stored / name).is_symlink():
         return [] if digest(new) == record.results[name] else [f"{name}: its hash differs"]
     old = (stored / name).read_bytes()
     edited = [f"{name}: the stored file was changed after the run"] * (

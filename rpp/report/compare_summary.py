@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rpp.report.summary import Summary, Table
+from plf_core.errors import listing
+from rpp.report.summary import Summary, Table, outcome
 from rpp.report.wording import number
 
 if TYPE_CHECKING:
@@ -31,10 +32,13 @@ def compare_summary(result: "CompareResult") -> Summary:
         _study_table(name, rows, result.tests[result.tests.study == name])
         for name, rows in result.summary.groupby("study", sort=False)
     ]
+    holding = result.summary.groupby("study", sort=False).holding.sum()
+    failing = holding.index[holding == 0].tolist()
+    caveat = f", but no run's plan for {listing(failing)} passes verification" * bool(failing)
     return Summary(
         "Comparison of solvers",
-        f"By median run: {', '.join(order)}.",
-        True,
+        f"By median run: {', '.join(order)}{caveat}.",
+        outcome(result.succeeded, bool(failing)),
         explanation,
         tables,
         [],

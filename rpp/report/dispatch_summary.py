@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from rpp.report.summary import Summary, Table
-from rpp.report.wording import element_label, evidence, number, probability, with_bound
+from rpp.report.ranking import worst_first
+from rpp.report.summary import Summary, Table, outcome
+from rpp.report.wording import element_label, evidence, margin, number, probability, with_bound
 
 if TYPE_CHECKING:
     from rpp.dispatching.result import DispatchResult
@@ -20,20 +21,26 @@ def dispatch_summary(result: "DispatchResult") -> Summary:
         [
             str(row.Index),
             number(row.expected_cost, ",.2f"),
+            number(row.expected_cost_standard_error, ",.2f"),
             probability(row.worst_branch_risk),
             with_bound(row.worst_risk, row.worst_risk_upper),
         ]
         for row in result.strategies.itertuples()
     ]
     tables = [
-        Table("Strategies", ["", "Cost an hour", "Worst branch", "Worst limit"], strategies),
+        Table(
+            "Strategies",
+            ["", "Cost an hour", "Standard error", "Worst branch", "Worst limit"],
+            strategies,
+            caption="All are measured on the same samples, so their errors move together.",
+        ),
         _followers(result),
         _risks(result),
     ]
     return Summary(
         title=result.study.name or result.case.name,
         verdict=_VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0]),
-        good=result.succeeded,
+        outcome=outcome(result.succeeded, False),
         explanation=[*result.reasons, evidence(result.samples, result.confidence)],
         tables=tables,
         notes=result.notes,
@@ -65,7 +72,22 @@ def _followers(result: "DispatchResult") -> Table:
 
 def _risks(result: "DispatchResult") -> Table:
     risks = result.risk.pivot_table("risk", ["quantity", "element"], "strategy", sort=False)
-    worst = risks.loc[risks.max(axis=1).nlargest(10).index]
-    worst = worst[worst.max(axis=1) > 0] if worst.any(axis=None) else worst.head(1)
-    rows = [[element_label(*output), *map(probability, row)] for output, row in worst.iterrows()]
-    return Table("Worst risks", ["Output", *risks.columns], rows, terminal_rows=5)
+    chosen = result.risk[result.risk.strategy == "chance_constrained"].join(
+        risks, on=risks.index.names
+    )
+    worst = worst_first(
+        chosen,
+        chosen[risks.columns].max(axis=1),
+        chosen.band_low,
+        chosen.band_high,
+        result.case.base_mva,
+    )
+    rows = [
+        [
+            element_label(limit.quantity, limit.element),
+            *(probability(limit[name]) for name in risks.columns),
+            margin(limit.margin, limit.quantity),
+        ]
+        for _, limit in worst.head(10).iterrows()
+    ]
+    return Table("Worst risks", ["Output", *risks.columns, "Its margin"], rows, terminal_rows=5)

@@ -5,19 +5,21 @@ import math
 import os
 import warnings
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from experiments.folder import check_writable, write_folder
-from experiments.records import package_version
-from plf_core import InputError, ModelWarning, Network
-from plf_core.errors import listing
+from experiments.records import RECORD_NAME, package_version
+from plf_core import ModelWarning, Network
 from plf_core.formats.matpower_writer import case_text
+from plf_core.formats.text import user_path
 from rpp.records.recipe import DISTRIBUTION, Recipe, record_files
+from rpp.report import folders
 from rpp.report.summary import Summary
+from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
 
 if TYPE_CHECKING:
@@ -27,7 +29,14 @@ RESULT_FORMAT_VERSION = 1
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+class KeptFileWarning(ModelWarning):
+    """A file that was in the way of a result has got a new name."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(ABC):
+    _inputs: InputFiles = field(default_factory=InputFiles, kw_only=True)
+
     @property
     @abstractmethod
     def succeeded(self) -> bool:
@@ -64,61 +73,71 @@ class Result(ABC):
         """The report's matplotlib figures, by title."""
         return self._figures()
 
-    def write(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> None:
-        """Write the tables, report.html and result.json. If that fails, earlier files stay."""
-        from rpp.report.page import report_page
+    def write(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> Path:
+        """Write the tables, report.html and result.json, and return the folder.
 
+        A file in the way is replaced only if an earlier run wrote it and it is unchanged. Any
+        other gets a new name, with a warning. If writing fails, the folder stays as it was.
+        """
+        target = self._folder(user_path(folder))
+        with folders.writing_in(target):
+            results, pages = self._results(xlsx), self._pages(xlsx)
+            earlier = folders.earlier_files(target)
+            recorded = record_files(self._recipe(), self._inputs, results, pages, earlier)
+            files = {**recorded, **pages, **results}  # result.json comes last, for those who poll
+            kept = folders.put_files(target, files, earlier, self._inputs.paths)
+        for note in kept:
+            warnings.warn(note, KeptFileWarning, stacklevel=2)
+        for note in folders.stale_notes(target, [name for name in earlier if name not in files]):
+            warnings.warn(note, ModelWarning, stacklevel=2)
+        return target
+
+    def _folder(self, asked: Path) -> Path:
+        return asked
+
+    def _results(self, xlsx: bool = False) -> dict[str, str]:
+        """The files that a replay compares."""
         summary = self._summary()
-        files: dict[str, str | bytes] = {
+        files = {
             **{f"{name}.csv": csv_text(table) for name, table in self._tables().items()},
             **{f"{name}.m": case_text(case, name) for name, case in self._cases().items()},
-            "report.html": report_page(summary, self._figures(), self._recipe().obstacle),
+        }
+        record = {
+            "format_version": RESULT_FORMAT_VERSION,
+            "version": package_version(DISTRIBUTION),
+            "outcome": summary.outcome,
+            "headline": summary.verdict,
+            **self._record(),
+            "warnings": list(summary.notes),
+            "files": [*files, "report.html", *["results.xlsx"] * xlsx],
+        }
+        return {
+            **files,
+            "result.json": json.dumps(_plain(record), indent=2, allow_nan=False) + "\n",
+        }
+
+    def _pages(self, xlsx: bool) -> dict[str, str | bytes]:
+        from rpp.report.page import report_page
+
+        summary, obstacle = self._summary(), self._recipe().obstacle
+        pages: dict[str, str | bytes] = {
+            "report.html": report_page(summary, self._figures(), obstacle)
         }
         if xlsx:
             from rpp.report.workbook import workbook
 
-            files["results.xlsx"] = workbook(summary, self._tables())
-        record = {
-            "format_version": RESULT_FORMAT_VERSION,
-            "version": package_version(DISTRIBUTION),
-            **self._record(),
-            "warnings": list(summary.notes),
-            "files": list(files),
-        }
-        result = {"result.json": json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"}
-        tables = {name: text for name, text in files.items() if name.endswith((".csv", ".m"))}
-        files |= {**record_files(self._recipe(), tables | result), **result}
-        stale = [name for name in _earlier_files(Path(folder)) if name not in files]
-        try:
-            write_folder(Path(folder), files)
-        except OSError as error:
-            raise unwritable(folder, error) from None
-        if stale:
-            note = f"{folder} also holds {listing(stale)} from an earlier and different run."
-            warnings.warn(note, ModelWarning, stacklevel=2)
+            pages["results.xlsx"] = workbook(summary, self._tables())
+        return pages
 
 
-def _earlier_files(folder: Path) -> list[str]:
-    try:
-        names = json.loads((folder / "result.json").read_text(encoding="utf-8"))["files"]
-        return [name for name in names if (folder / name).exists()]
-    except (OSError, ValueError, LookupError, TypeError):
-        return []
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse a folder that cannot be written, before any work is done."""
-    try:
-        check_writable(folder)
-    except OSError as error:
-        raise unwritable(folder, error) from None
-
-
-def unwritable(folder: str | os.PathLike[str], error: OSError) -> InputError:
-    return InputError(
-        f"{folder}: cannot write results there ({error.strerror}); "
-        "close any open result file, or choose another folder"
-    )
+def common_files(studies: int, xlsx: bool) -> list[str]:
+    """The names that any command writes, beside its own tables."""
+    suffixes = ["", *(f"_{number}" for number in range(2, studies + 1))]
+    return [
+        *("report.html", "result.json", RECORD_NAME, *["results.xlsx"] * xlsx),
+        *(f"inputs/case{suffix}.m" for suffix in suffixes),
+        *(f"inputs/study{suffix}.json" for suffix in suffixes[:studies]),
+    ]
 
 
 def study_record(study: Study, case: Network) -> dict[str, Any]:

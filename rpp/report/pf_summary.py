@@ -2,17 +2,24 @@
 
 from typing import TYPE_CHECKING
 
-from rpp.report.summary import Summary, Table
+from rpp.report.summary import Summary, Table, outcome
+from rpp.report.wording import counted
 
 if TYPE_CHECKING:
     from rpp.analysis.deterministic import PfResult
 
 
 def pf_summary(result: "PfResult") -> Summary:
+    lost = (
+        f", but {counted(result.buses_lost, 'bus has', 'buses have')} no supply: "
+        f"{result.lost_load_mw:.4g} MW of load is lost"
+    )
     return Summary(
         title=f"Load flow of {result.case.name}",
-        verdict="Converged." if result.converged else "Did not converge.",
-        good=result.converged,
+        verdict=f"Converged{lost * bool(result.buses_lost)}."
+        if result.converged
+        else "Did not converge.",
+        outcome=outcome(result.converged, result.buses_lost > 0),
         explanation=[result.reason] if result.reason else [],
         tables=[_totals(result)] if result.converged else [],
         notes=result.notes,
@@ -20,7 +27,8 @@ def pf_summary(result: "PfResult") -> Summary:
 
 
 def _totals(result: "PfResult") -> Table:
-    vm_pu, loading = result.buses.set_index("bus").vm_pu, result.branches.loading_percent
+    vm_pu = result.buses[result.case.real_buses].set_index("bus").vm_pu
+    loading = result.branches.loading_percent
     rows = [
         ["Buses", f"{len(vm_pu):,}"],
         ["Q limits", result.q_limits],

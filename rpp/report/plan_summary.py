@@ -2,12 +2,16 @@
 
 from typing import TYPE_CHECKING
 
-from rpp.report.summary import Summary, Table
+from rpp.report.ranking import worst_first
+from rpp.report.summary import Summary, Table, outcome
 from rpp.report.wording import (
+    counted,
     element_label,
     evidence,
+    margin,
     number,
     probability,
+    share,
     situation,
     span,
     with_bound,
@@ -28,20 +32,55 @@ def plan_summary(result: "PlanResult") -> Summary:
     if (result.risk.samples == 1).all():
         proof = "Nothing in this study is random, so each limit either holds or does not."
     tables = [*_banks(result), _taps(result), _settings(result), _money(result), _overall(result)]
+    risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
+    verdict, caveats = _VERDICTS[result.status].format(risk=risk), _caveats(result)
+    if caveats and result.succeeded:
+        verdict = f"{verdict.removesuffix('.')}, but {'; and '.join(caveats)}."
+    elif caveats:
+        verdict += f" Besides, {'; and '.join(caveats)}."
     return Summary(
         title=result.study.name or result.planned_case.name,
-        verdict=_VERDICTS[result.status].format(
-            risk=" or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
-        ),
-        good=result.succeeded,
+        verdict=verdict,
+        outcome=outcome(result.succeeded, bool(caveats)),
         explanation=[*result.reasons, proof],
         tables=[
             *(table for table in tables if table.rows),
-            _risks(result, "Worst risks with the plan", "risk"),
-            _risks(result, "Worst risks without it", "risk_before"),
+            _risks(result, "Worst risks with the plan", ""),
+            _risks(result, "Worst risks without it", "_before"),
         ],
         notes=result.notes,
     )
+
+
+def _caveats(result: "PlanResult") -> list[str]:
+    caveats, conditions = [], result.conditions
+    if result.lost_supply_probability:
+        buses = counted(result.buses_lost, "bus has", "buses have")
+        caveats.append(
+            f"up to {buses} no supply {share(result.lost_supply_probability)} of the time "
+            f"({result.expected_load_lost_mw:.3g} MW of load is lost on average)"
+        )
+    elif result.buses_lost:
+        worst = conditions.loc[conditions.buses_lost.idxmax()]
+        others = int((conditions.buses_lost > 0).sum()) - 1
+        caveats.append(
+            f"{counted(result.buses_lost, 'bus has', 'buses have')} no supply{situation(worst)}"
+            + f" (supply is lost in {counted(others, 'more case', 'more cases')} too)"
+            * bool(others)
+        )
+    if _is_priced(result) and not result._covers_a_year:
+        caveats.append(
+            f"the periods add up to {result.hours:,g} h: the profit is "
+            f"{number(result.annual_profit, ',.0f')} if they stand for a year, and "
+            f"{number(result.profit_in_stated_hours, ',.0f')} in those hours alone"
+        )
+    if _is_priced(result) and not result._compares_like_things:
+        caveats.append("the profit is unreliable, since many scenarios have no solution")
+    return caveats
+
+
+def _is_priced(result: "PlanResult") -> bool:
+    return result.study.plan is not None and result.study.plan.energy_price_per_mwh is not None
 
 
 def _banks(result: "PlanResult") -> list[Table]:
@@ -90,7 +129,9 @@ def _money(result: "PlanResult") -> Table:
         "Annual profit": result.annual_profit,
         "Its standard error": result.annual_profit_standard_error,
     }
-    if result.study.plan is None or result.study.plan.energy_price_per_mwh is None:
+    if not result._covers_a_year:
+        figures[f"Profit in the stated {result.hours:,g} h alone"] = result.profit_in_stated_hours
+    if not _is_priced(result):
         figures = {"Investment": result.investment} if result.investment else {}
     caption = "A negative profit is the price of meeting the limits."
     rows = [[label, number(value, ",.0f")] for label, value in figures.items()]
@@ -116,25 +157,35 @@ def _overall(result: "PlanResult") -> Table:
             with_bound(result.worst_risk_before, result.worst_risk_upper_before),
             with_bound(result.worst_risk, result.worst_risk_upper),
         ],
-        [
-            "Any violation at all",
-            probability(result.any_violation_probability_before),
-            probability(result.any_violation_probability),
-        ],
     ]
+    conditions = result.conditions
+    label = (
+        "Any violation in the intact grid"
+        if "contingency" in conditions
+        else "Any violation at all"
+    )
+    label += ", over all periods" * ("period" in conditions)
+    overall = result.any_violation_probability_before, result.any_violation_probability
+    rows.append([label, *map(probability, overall)])
+    for each in conditions.to_dict("records"):
+        if where := situation(each):
+            own = each["any_violation_probability_before"], each["any_violation_probability"]
+            rows.append([f"Any violation{where}", *map(probability, own)])
     return Table("Before and after", ["", "Before", "After"], rows)
 
 
-def _risks(result: "PlanResult", title: str, column: str) -> Table:
-    worst = result.risk.sort_values(column, ascending=False, kind="stable").head(10)
+def _risks(result: "PlanResult", title: str, suffix: str) -> Table:
+    risk, low, high = (result.risk[name + suffix] for name in ("risk", "band_low", "band_high"))
+    worst = worst_first(result.risk, risk, low, high, result.case.base_mva).head(10)
     rows = [
         [
             element_label(limit.quantity, limit.element) + situation(limit._asdict()),
             span(limit.lower_limit, limit.upper_limit),
+            margin(limit.margin, limit.quantity),
             with_bound(limit.risk_before, limit.risk_upper_before),
             with_bound(limit.risk, limit.risk_upper),
         ]
-        for place, limit in enumerate(worst.itertuples())
-        if place == 0 or getattr(limit, column) > 0
+        for limit in worst.itertuples()
     ]
-    return Table(title, ["Output", "Limits", "Before", "After"], rows, terminal_rows=5)
+    caption = "" if risk.any() else "No limit was broken, so these are the ones with least margin."
+    return Table(title, ["Output", "Limits", "Margin", "Before", "After"], rows, 5, caption)

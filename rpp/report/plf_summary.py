@@ -1,48 +1,70 @@
 """The summary of a probabilistic load flow."""
 
+import math
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rpp.report.summary import Summary, Table
-from rpp.report.wording import element_label, number, probability, situation, span, with_bound
+from rpp.report.ranking import worst_first
+from rpp.report.summary import Summary, Table, outcome
+from rpp.report.wording import (
+    element_label,
+    margin,
+    number,
+    probability,
+    share,
+    situation,
+    span,
+    with_bound,
+)
 
 if TYPE_CHECKING:
     from rpp.analysis.plf_result import PlfResult
 
 _SAMPLES_FOR_TAILS = 100_000
+_NEGLIGIBLE_RISK = 1e-12
 
 
 def plf_summary(result: "PlfResult") -> Summary:
-    verdict, explanation = _verdict(result)
-    if result.unsolved_samples:
+    has_figures = not math.isnan(result.loss_mw)
+    verdict, explanation = _verdict(result) if has_figures else _no_figures(result)
+    if has_figures and result.unsolved_share:
+        where = " in the worst period" * bool(result.study.periods)
+        unsolved = f"{share(result.unsolved_share)} of the scenarios{where} have no solution."
+        if result.succeeded:
+            verdict = f"{verdict.removesuffix('.')}; {unsolved}"
+        else:
+            verdict, explanation = f"Did not converge: {unsolved}", [verdict, *explanation]
         explanation.append(
-            f"{result.unsolved_samples:,} of {result.samples:,} samples have no solution. They "
-            "count against every limit, and are left out of moments and quantiles."
+            "Scenarios with no solution count against every limit, and are left out of moments "
+            "and quantiles."
         )
     tables = (
         [_totals(result), _risks(result), *_hours(result), *_outages(result), _drivers(result)]
-        if result.succeeded
+        if has_figures
         else []
     )
+    unconfirmed = result.density != "empirical" and result.disagreeing != 0
     return Summary(
         title=result.study.name or result.case.name,
         verdict=verdict,
-        good=result.succeeded and not result.disagreeing,
+        outcome=outcome(result.succeeded, unconfirmed or result.unsolved_share > 0),
         explanation=explanation,
         tables=[table for table in tables if table.rows],
         notes=result.notes,
     )
 
 
-def _verdict(result: "PlfResult") -> tuple[str, list[str]]:
+def _no_figures(result: "PlfResult") -> tuple[str, list[str]]:
     sampled = result.density == "empirical"
-    if not result.succeeded:
-        remedy = "Lower the load." if sampled else "Use --method mc to see how often."
-        return "Did not converge.", [
-            f"{result.unsolved:,} of {result.load_flows:,} load flows have no solution. {remedy}"
-        ]
-    if sampled:
+    return "Did not converge.", [
+        f"{result.unsolved:,} of {result.load_flows:,} load flows have no solution. "
+        + ("Lower the load." if sampled else "Use --method mc to see how often.")
+    ]
+
+
+def _verdict(result: "PlfResult") -> tuple[str, list[str]]:
+    if result.density == "empirical":
         few = f"The 1e-4 quantiles need {_SAMPLES_FOR_TAILS:,} samples or more to mean much."
         return f"Sampled {result.samples:,} scenarios.", [few] * (
             result.samples < _SAMPLES_FOR_TAILS
@@ -64,7 +86,8 @@ def _label(row: pd.Series) -> str:
 
 
 def _totals(result: "PlfResult") -> Table:
-    voltages = result.outputs[result.outputs.quantity == "vm_pu"]
+    outputs, real = result.outputs, result.case.buses.number[result.case.real_buses]
+    voltages = outputs[(outputs.quantity == "vm_pu") & outputs.element.isin(real)]
     low, high = voltages.loc[voltages.q0001.idxmin()], voltages.loc[voltages.q9999.idxmax()]
     rows = [
         ["Random inputs", f"{result.inputs:,}"],
@@ -90,8 +113,12 @@ def _risks(result: "PlfResult") -> Table:
     limited = result.outputs.dropna(subset="violation_probability")
     worst = limited.filter(["violation_probability", "sampled_probability"]).max(axis=1)
     estimated, rows = result.density != "empirical", []
-    for _, output in limited.loc[worst.nlargest(10).index].iterrows():
+    # A series' tail can be so thin that its size means nothing.
+    risk = worst.where(worst > _NEGLIGIBLE_RISK, 0)
+    ranked = worst_first(limited, risk, limited.q0001, limited.q9999, result.case.base_mva)
+    for _, output in ranked.head(10).iterrows():
         row = [_label(output), span(output.lower_limit, output.upper_limit)]
+        row.append(margin(output.margin, output.quantity))
         row += [probability(output.violation_probability)] * estimated
         if result.samples:
             row.append(with_bound(output.sampled_probability, output.sampled_probability_upper))
@@ -99,10 +126,13 @@ def _risks(result: "PlfResult") -> Table:
     columns = [
         "Output",
         "Limits",
+        "Margin",
         *["Estimated"] * estimated,
         *["Sampled (95 % bound)"] * bool(result.samples),
     ]
-    return Table("Worst risks", columns, rows, terminal_rows=5)
+    return Table(
+        "Worst risks", columns, rows, 5, "The margin lies between the 1e-4 quantile and the limit."
+    )
 
 
 def _hours(result: "PlfResult") -> list[Table]:

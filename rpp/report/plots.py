@@ -80,7 +80,7 @@ def limit_figures(risk: pd.DataFrame) -> dict[str, Figure]:
 
 def _band_figures(risk: pd.DataFrame, when: str) -> dict[str, Figure]:
     figures = {}
-    for quantity, rows in risk.groupby("quantity", sort=False):
+    for quantity, rows in risk[risk.quantity.isin(_BAND_TITLES)].groupby("quantity", sort=False):
         title, element, y_label = _BAND_TITLES[quantity]
         low, high = rows.filter(like="band_low"), rows.filter(like="band_high")
         room = np.minimum(low.min(axis=1) - rows.lower_limit, rows.upper_limit - high.max(axis=1))

@@ -1,9 +1,10 @@
 """The summary of a stability study."""
 
+import math
 from typing import TYPE_CHECKING
 
-from rpp.report.summary import Summary, Table
-from rpp.report.wording import element_label, number, probability
+from rpp.report.summary import Summary, Table, outcome
+from rpp.report.wording import element_label, number, probability, share
 
 if TYPE_CHECKING:
     from rpp.voltage_stability.result import StabilityResult
@@ -31,14 +32,11 @@ def stability_summary(result: "StabilityResult") -> Summary:
         ]
         for row in result.buses.head(5).itertuples()
     ]
-    verdict = f"At the mean, the loads can grow by {result.loading_margin:.1%} before collapse."
-    check = flows._summary()
+    check, caveat = flows._summary(), _caveat(result)
     return Summary(
         title=flows.study.name or flows.case.name,
-        verdict=verdict
-        if result.succeeded
-        else "Did not converge: the mean loads are beyond collapse.",
-        good=result.succeeded,
+        verdict=_verdict(result, caveat),
+        outcome=outcome(result.succeeded, bool(caveat)),
         explanation=[f"L-index and losses: {check.verdict}", *check.explanation],
         tables=[
             Table(f"Loading margin in {figures['samples']:,} scenarios", [], margins),
@@ -55,3 +53,29 @@ def stability_summary(result: "StabilityResult") -> Summary:
         ],
         notes=result.notes,
     )
+
+
+def _verdict(result: "StabilityResult", caveat: str) -> str:
+    if math.isnan(result.loading_margin):
+        return "Did not converge: the mean loads are beyond collapse."
+    growth = f"by {result.loading_margin:.1%} before collapse"
+    if math.isinf(result.loading_margin):
+        growth = "a hundredfold with no collapse"
+    if not result.succeeded:
+        return f"Did not converge: {caveat}. At the mean, the loads can grow {growth}."
+    return f"At the mean, the loads can grow {growth}{f', but {caveat}' * bool(caveat)}."
+
+
+def _caveat(result: "StabilityResult") -> str:
+    flows = result.probabilistic
+    if unsolved := max(result.margin_figures["collapse_probability"], flows.unsolved_share):
+        return f"{share(unsolved)} of the scenarios have no solution"
+    if not flows.succeeded:
+        return f"some points of {flows.method} have no solution"
+    if flows.disagreeing:
+        return (
+            f"sampling contradicts {flows.disagreeing:,} of the {len(flows.outputs):,} estimated "
+            "L-indices, voltages and losses"
+        )
+    unchecked = flows.density != "empirical" and flows.disagreeing is None
+    return "the estimated L-index is not checked by sampling" * unchecked

@@ -2,6 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
+
+# Green and amber banners go with exit status 0, and a red one with 3.
+Outcome = Literal["ok", "caution", "failed"]
+
+
+def outcome(succeeded: bool, has_caveat: bool) -> Outcome:
+    return ("caution" if has_caveat else "ok") if succeeded else "failed"
 
 
 @dataclass(frozen=True)
@@ -19,7 +27,7 @@ class Table:
 class Summary:
     title: str
     verdict: str
-    good: bool
+    outcome: Outcome
     explanation: Sequence[str]
     tables: Sequence[Table]
     notes: Sequence[str]

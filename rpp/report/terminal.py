@@ -29,7 +29,7 @@ def print_summary(summary: Summary) -> None:
             console.print(table.caption, soft_wrap=True)
     for note in summary.notes:
         plain_console(stderr=True).print(f"\nWarning: {note}", style="yellow", soft_wrap=True)
-    style = "bold green" if summary.good else "bold red"
+    style = "bold " + {"ok": "green", "caution": "yellow", "failed": "red"}[summary.outcome]
     console.print(f"\n{summary.verdict}", style=style, soft_wrap=True)
     for line in summary.explanation:
         console.print(line, soft_wrap=True)

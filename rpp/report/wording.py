@@ -25,6 +25,7 @@ _QUANTITIES = {
     "loss_mvar": ("the reactive losses", "Mvar"),
     "voltage_deviation_pu": ("the voltage deviation", "p.u."),
     "l_index_max": ("the largest L-index", ""),
+    "buses_unsupplied": ("the number of buses without supply", ""),
 }
 UNITS = {quantity: unit for quantity, (_, unit) in _QUANTITIES.items()}
 
@@ -70,3 +71,23 @@ def span(low: float, high: float) -> str:
     if low == -math.inf:
         return f"up to {high:.4g}"
     return f"{number(low, '.4g')} to {number(high, '.4g')}"
+
+
+def share(value: float) -> str:
+    """
+    >>> [share(p) for p in (0.2, 0.96123, 0.99999, 1, 3e-6)]
+    ['20 %', '96.1 %', 'over 99.9 %', '100 %', '0.0003 %']
+    """
+    return (
+        "over 99.9 %"
+        if 0.999 < value < 1
+        else f"{float(f'{100 * value:.3g}'):.10f}".rstrip("0").rstrip(".") + " %"
+    )
+
+
+def counted(count: int, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"
+
+
+def margin(value: float, quantity: str) -> str:
+    return f"{number(value, '.3g')} {UNITS[quantity]}".rstrip()

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,21 @@ _ROWS_PER_SHEET = 1_000_000
 
 
 def workbook(summary: Summary, tables: Mapping[str, pd.DataFrame]) -> bytes:
-    book = Workbook(write_only=True)
+    book, content = Workbook(write_only=True), io.BytesIO()
+    try:
+        _fill(book, summary, tables)
+        book.save(content)
+    except OSError:
+        # Each sheet streams into a scratch file, and would report this again when collected.
+        for sheet in book.worksheets:
+            for stream in (sheet, sheet._writer):
+                with suppress(Exception):
+                    stream.close()
+        raise
+    return content.getvalue()
+
+
+def _fill(book: Any, summary: Summary, tables: Mapping[str, pd.DataFrame]) -> None:
     first = book.create_sheet("summary")
     first.column_dimensions["A"].width = 40
     lines: list[Any] = [
@@ -33,9 +48,6 @@ def workbook(summary: Summary, tables: Mapping[str, pd.DataFrame]) -> bytes:
             rows = frame.iloc[start : start + _ROWS_PER_SHEET].itertuples(index=False)
             for row in (frame.columns, *rows):
                 sheet.append([_cell(sheet, value) for value in row])
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -1,16 +1,20 @@
 """A study's correlations, as blocks over the input columns."""
 
+import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from plf_core.errors import InputError, suggestion
+from plf_core.powerflow.drives import Target
 from plf_core.uncertainty.copula import Block
 from plf_core.uncertainty.joint_rows import JointRows
+from plf_core.uncertainty.model import RandomInput
+from rpp.study.coefficients import Given, LabelledMatrix, in_order
 from rpp.study.histories import History
 from rpp.study.input_schema import Correlation
 
-Given = float | tuple[tuple[float, ...], ...]
 # A load at a constant power factor is one input, which is both its P and its Q.
 _MATCHES = {
     "load": ("load", "load_p", "load_q"),
@@ -19,25 +23,68 @@ _MATCHES = {
 }
 
 
-def between_groups(groups: Sequence[Sequence[int]], given: Given) -> Block:
-    """Correlate every column of a group with those of the other groups. A group may be empty."""
-    count = len(groups)
+class Member(NamedTuple):
+    """What one row of a correlation matrix stands for.
+
+    A sign is -1 for an input that rises as its load falls, which a negative load's factor does.
+    """
+
+    names: Sequence[str]  # any of them may be its label
+    columns: Sequence[int]
+    signs: Sequence[float] | float = 1.0
+
+
+def between_members(members: Sequence[Member], given: Given) -> Block:
+    """Correlate every column of a member with those of the others. A member may have none."""
     if isinstance(given, float):
-        filled = sum(map(bool, groups))
+        filled = sum(bool(member.columns) for member in members)
         if filled > 2 and given < -1 / (filled - 1) - 1e-9:
             raise InputError(
                 f"{filled} inputs cannot all have a correlation of {given:g} with each other; "
                 f"the least possible is {-1 / (filled - 1):.3g}"
             )
-        matrix = np.full((count, count), given)
-    elif len(given) != count:
-        raise InputError(f"the matrix has {len(given)} rows for {count} inputs; give one for each")
+        matrix = np.full((len(members), len(members)), given)
     else:
-        matrix = np.array(given).reshape(count, count).clip(-1, 1)
+        if isinstance(given, LabelledMatrix) and len(given) != len(members):
+            # It need not list a bus with no load.
+            members = [member for member in members if member.columns]
+        matrix = in_order(given, [member.names for member in members])
     np.fill_diagonal(matrix, np.nan)
-    owner = np.repeat(np.arange(count), [len(group) for group in groups])
-    columns = np.array([column for group in groups for column in group], dtype=int)
-    return columns, matrix[np.ix_(owner, owner)]
+    owner = np.repeat(np.arange(len(members)), [len(member.columns) for member in members])
+    columns = np.array([column for member in members for column in member.columns], dtype=int)
+    signs = np.concatenate([[], *(np.broadcast_to(m.signs, len(m.columns)) for m in members)])
+    return columns, matrix[np.ix_(owner, owner)] * np.outer(signs, signs)
+
+
+def load_sign(given: RandomInput, part: str = "p") -> float:
+    """Whether a load's P (or its Q, if asked for or alone) rises with the input."""
+    target, _, gain = given.effects[0]
+    if target != Target.LOAD:
+        return 1.0
+    return math.copysign(1, (gain.imag or gain.real) if part == "q" else (gain.real or gain.imag))
+
+
+def input_member(
+    inputs: Sequence[RandomInput], name: str, *aliases: str, part: str = "p"
+) -> Member:
+    columns = [column for column, each in enumerate(inputs) if each.name == name]
+    signs = [load_sign(inputs[column], part) for column in columns]
+    return Member([*names_of(name), *aliases], columns, signs)
+
+
+def names_of(name: str) -> list[str]:
+    """The labels that may stand for an input.
+
+    >>> names_of("load_p:4")
+    ['load_p:4', 'load:4', '4', 'bus 4']
+    """
+    kind, _, element = name.partition(":")
+    table = {"generator": "gen", "impedance": "branch"}.get(kind, "bus")
+    if not element:
+        return [name]
+    return list(
+        dict.fromkeys([name, f"{kind.partition('_')[0]}:{element}", element, f"{table} {element}"])
+    )
 
 
 def with_histories(
@@ -65,15 +112,17 @@ def with_histories(
     return [*blocks, *given], rows
 
 
-def named_block(block: Correlation, names: Sequence[str]) -> Block:
-    groups: dict[str, list[int]] = {}
+def named_block(block: Correlation, inputs: Sequence[RandomInput]) -> Block:
+    members: dict[str, Member] = {}
     for selector in block.inputs:
-        for name in selected(selector, names):
-            groups[name] = [column for column, other in enumerate(names) if other == name]
-    if len(groups) < 2:
+        found = selected(selector, [each.name for each in inputs])
+        part = "q" if selector.lower().strip().startswith("load_q") else "p"
+        for name in found:
+            members[name] = input_member(inputs, name, *[selector] * (len(found) == 1), part=part)
+    if len(members) < 2:
         raise InputError("inputs: a correlation needs two or more inputs; name more")
     given = block.matrix if block.coefficient is None else block.coefficient
-    return between_groups(list(groups.values()), given or 0.0)
+    return between_members(list(members.values()), given or 0.0)
 
 
 def selected(selector: str, names: Sequence[str]) -> list[str]:

@@ -8,11 +8,16 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from scipy import stats
 
 from plf_core.errors import InputError, suggestion
+from plf_core.formats.tables.zones import named_zone
+from plf_core.formats.text import known_encoding
 from plf_core.uncertainty.fitting import FITS
 from plf_core.uncertainty.marginals import Discrete, Marginal, from_scipy
 from rpp.study.section import NonNegative, Number, Numbers, Positive, Section, choice
+from rpp.study.tables import decimal_mark, table_path
 
-_HISTORY_KEYS = "file column sheet time day_first divide_by gaps remove_periodic fit"
+_HISTORY_KEYS = (
+    "file column sheet encoding decimal time day_first time_zone divide_by gaps remove_periodic fit"
+)
 
 
 def _one_or_two(columns: Any) -> Any:
@@ -21,6 +26,11 @@ def _one_or_two(columns: Any) -> Any:
     ):
         raise ValueError("name one column, or two for the date and the time of day")
     return [columns] if isinstance(columns, str) else columns
+
+
+def _known_zone(name: str) -> str:
+    named_zone(name)
+    return name
 
 
 def is_frozen(value: Any) -> bool:
@@ -64,11 +74,14 @@ class Distributed(Section):
     probabilities: Numbers | None = None
     parameters: dict[str, Number] | None = None
 
-    file: Annotated[Path, AfterValidator(Path.absolute)] | None = None
+    file: Annotated[Path, AfterValidator(table_path)] | None = None
     column: str | None = None
     sheet: str | None = None
+    encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
+    decimal: Annotated[str, AfterValidator(decimal_mark)] | None = None
     time: Annotated[tuple[str, ...], BeforeValidator(_one_or_two)] = ()
     day_first: bool | None = None
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     divide_by: Positive = 1.0
     gaps: Annotated[str, choice("refuse", "skip")] = "refuse"
     remove_periodic: Annotated[str, choice("day", "week", "year")] | None = None

@@ -11,9 +11,12 @@ from plf_core.errors import InputError, listing, located
 from plf_core.uncertainty.fitting import fitted
 from plf_core.uncertainty.marginals import Discrete, Marginal
 from rpp.study.distribution_schema import Distributed
-from rpp.study.series import Moment, Series, SeriesReader
+from rpp.study.input_files import InputFiles
+from rpp.study.series import SeriesReader
+from rpp.study.timelines import Moment, Pairing
 
 _POOR_FIT = 0.05
+Series = dict[Moment, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +34,19 @@ class History:
 class Histories:
     """Those of one study. `sources` pairs each block with whether it may be negative."""
 
-    def __init__(self, sources: Iterable[tuple[Distributed, bool]]) -> None:
-        reader = SeriesReader()
-        blocks, series = [], []
-        for block, signed in sources:
-            if block.file is not None:
-                with located(block.file):
-                    series.append(reader.read(block, block.file, signed))
-                blocks.append(block)
-        self._found: dict[int, History] = {}
-        self.notes, groups = reader.notes, _groups(blocks, series)
+    def __init__(self, sources: Iterable[tuple[Distributed, bool]], files: InputFiles) -> None:
+        measured = [(block, block.file, signed) for block, signed in sources if block.file]
+        blocks = [block for block, _, _ in measured]
+        reader = SeriesReader(blocks, files)
+        columns = [reader.read(*source) for source in measured]
+        pairing = Pairing([column.timeline for column in columns])
+        series = [
+            {at: values[row] for row, at in pairing.moments(timeline, ~np.isnan(values)).items()}
+            for values, timeline in columns
+        ]
+        self._found: dict[Distributed, History] = {}
+        self.notes = [*reader.notes, *pairing.notes]
+        groups = _groups(blocks, series)
         if len(groups) > 1:
             names = listing(
                 dict.fromkeys(f"{blocks[n].column} in {_name(blocks[n])}" for n, *_ in groups)
@@ -54,10 +60,10 @@ class Histories:
             for n in members:
                 values = np.array([series[n][moment] for moment in moments])
                 with located(blocks[n].file):
-                    self._found[id(blocks[n])] = self._history(blocks[n], number, values)
+                    self._found[blocks[n]] = self._history(blocks[n], number, values)
 
     def of(self, block: Distributed) -> History | None:
-        return self._found.get(id(block))
+        return self._found.get(block) if block.file else None
 
     def marginal(self, block: Distributed) -> Marginal:
         history = self.of(block)

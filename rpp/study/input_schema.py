@@ -1,11 +1,11 @@
 """The study's random inputs."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from rpp.study import tables
+from rpp.study.coefficients import Coefficients
 from rpp.study.distribution_schema import Distributed, Distribution
 from rpp.study.section import (
     BusChoice,
@@ -24,30 +24,6 @@ from rpp.study.section import (
 
 CURVE_EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}
 Share = Annotated[NonNegative, Field(le=1)]
-
-
-def _coefficients(given: Any) -> Any:
-    if not isinstance(given, float):
-        if any(len(row) != len(given) for row in given):
-            raise ValueError("the matrix is not square; give each row one entry for each row")
-        matrix = np.array(given).reshape(len(given), len(given))
-        for row, column in np.argwhere(np.abs(matrix - matrix.T) > 1e-9)[:1] + 1:
-            raise ValueError(
-                f"entries ({row}, {column}) and ({column}, {row}) differ; make them equal"
-            )
-        if (np.abs(matrix.diagonal() - 1) > 1e-9).any():
-            raise ValueError("the diagonal is not all 1; give correlations, not covariances")
-    if np.abs(given).max(initial=0) > 1 + 1e-9:
-        raise ValueError("a coefficient is outside -1 to 1; correct it")
-    return given
-
-
-Coefficients = Annotated[
-    Number | tuple[Numbers, ...],
-    one_message("give one coefficient, or a matrix as a list of rows"),
-    BeforeValidator(tables.matrix),
-    AfterValidator(_coefficients),
-]
 
 
 class Loads(Distributed):

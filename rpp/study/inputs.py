@@ -25,9 +25,18 @@ from plf_core.uncertainty.model import RandomInput, UncertaintyModel
 from plf_core.uncertainty.rts import rts_hourly_load
 from rpp.study import plants
 from rpp.study.balancing import responses, with_table
-from rpp.study.dependence import Given, between_groups, named_block, with_histories
+from rpp.study.coefficients import Given
+from rpp.study.dependence import (
+    Member,
+    between_members,
+    load_sign,
+    named_block,
+    names_of,
+    with_histories,
+)
 from rpp.study.distribution_schema import Distributed, Distribution
 from rpp.study.histories import Histories, History
+from rpp.study.input_files import InputFiles
 from rpp.study.input_schema import GeneratorStates, Impedances, Loads, Plants, Pv, Wind
 from rpp.study.schema import Study
 from rpp.study.selection import branch_rows, bus_rows, generator_rows
@@ -35,11 +44,11 @@ from rpp.study.selection import branch_rows, bus_rows, generator_rows
 _PARTS = {"both": ("p", "q"), "p": ("p",), "q": ("q",)}
 
 
-def histories_of(study: Study) -> Histories:
+def histories_of(study: Study, files: InputFiles) -> Histories:
     others = [block.source for block in (*study.wind, *study.pv)]
     others += [block.factor for block in study.impedances]
     others += [study.slack_voltage] if study.slack_voltage else []
-    return Histories([*((b, True) for b in study.loads), *((b, False) for b in others)])
+    return Histories([*((b, True) for b in study.loads), *((b, False) for b in others)], files)
 
 
 def uncertainty_model(
@@ -59,10 +68,9 @@ def uncertainty_model(
     if study.slack_voltage is not None:
         with located("slack_voltage"):
             builder.add_slack_voltage(study.slack_voltage)
-    names = [each.name for each in builder.inputs]
     for number, block in enumerate(study.correlation, 1):
         with _inside(f"correlation[{number}]"):
-            builder.blocks.append(named_block(block, names))
+            builder.blocks.append(named_block(block, builder.inputs))
     shared = responses(study.balancing, network, topology, builder.random_units)
     equipment = Equipment(tuple(builder.plants), shared)
     blocks, rows = with_histories(builder.blocks, builder.measured)
@@ -113,15 +121,20 @@ class _Builder:
                     groups = [
                         self._load(block, marginal, *pair) for pair in zip(rows, owned, strict=True)
                     ]
-                    self._correlate(groups, block.correlation)
+                    buses = self._network.buses.number[rows]
+                    names = [
+                        [n for kind in "pq" for n in names_of(f"load_{kind}:{bus}")]
+                        for bus in buses
+                    ]
+                    self._correlate(names, groups, block.correlation)
                     self._note_history(block, groups)
 
     def add_wind(self, farms: Wind) -> None:
         output, machine = plants.wind_output(farms, self._histories), plants.wind_machine(farms)
         for clusters in self._add_plants("wind", farms, output, farms.clusters, machine):
-            self._correlate(
-                [[c] for c in clusters], farms.cluster_correlation, "cluster_correlation"
-            )
+            names = [[f"cluster {number}"] for number in range(1, len(clusters) + 1)]
+            groups = [[column] for column in clusters]
+            self._correlate(names, groups, farms.cluster_correlation, "cluster_correlation")
 
     def add_pv(self, block: Pv) -> None:
         self._add_plants("pv", block, plants.pv_output(block, self._histories), 1, None)
@@ -148,7 +161,7 @@ class _Builder:
             [self._add_once(f"impedance:{row + 1}", admittance, Effect(Target.ADMITTANCE, row, 1))]
             for row in rows
         ]
-        self._correlate(groups, block.correlation)
+        self._correlate(self._names(groups), groups, block.correlation)
         self._note_history(block.factor, groups)
 
     def add_slack_voltage(self, voltage: Distribution) -> None:
@@ -175,12 +188,23 @@ class _Builder:
             raise InputError(f"{name} is in an earlier block too; keep one")
         return self._add(name, marginal, effect)
 
+    def _names(self, groups: list[list[int]]) -> list[list[str]]:
+        return [names_of(self.inputs[group[0]].name) for group in groups]
+
     def _correlate(
-        self, groups: list[list[int]], given: Given | None, key: str = "correlation"
+        self,
+        names: list[list[str]],
+        groups: list[list[int]],
+        given: Given | None,
+        key: str = "correlation",
     ) -> None:
         if given is not None:
+            members = [
+                Member(labels, columns, [load_sign(self.inputs[column]) for column in columns])
+                for labels, columns in zip(names, groups, strict=True)
+            ]
             with located(key):
-                self.blocks.append(between_groups(groups, given))
+                self.blocks.append(between_members(members, given))
 
     def _load(
         self, block: Loads, marginal: Marginal | None, row: int, parts: list[str]
@@ -214,7 +238,7 @@ class _Builder:
             self.plants += [Plant(kind, row, block.rated_mw / clusters, machine=machine)] * clusters
             effects = [Effect(Target.PLANT, first + n, gain) for n in range(clusters)]
             groups.append([self._add(name, output, effect) for effect in effects])
-        self._correlate(groups, block.correlation)
+        self._correlate(self._names(groups), groups, block.correlation)
         self._note_history(block.source, groups)
         return groups
 

@@ -46,6 +46,7 @@ class Limits(Section):
     branch_ratings: bool = False
     loading_percent: Positive = 100.0
     l_index: Annotated[Positive, Field(le=1)] | None = None
+    lost_supply: Annotated[str, choice("allowed", "violation")] = "allowed"
     risk: Annotated[Number, Field(ge=1e-6, le=0.5)] = 1e-4
 
 

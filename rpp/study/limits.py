@@ -41,10 +41,7 @@ class LimitSet:
 
     @cached_property
     def scale(self) -> FloatArray:
-        """The excess that counts as a violation of one, which makes quantities comparable."""
-        quantity = self.outputs.quantity
-        scales = {"vm_pu": 0.1, "l_index": 0.1, "loading_percent": 100.0}
-        return np.array([scales.get(name, self.network.base_mva) for name in quantity.tolist()])
+        return excess_scale(self.outputs.quantity.tolist(), self.network.base_mva)
 
     @cached_property
     def watched(self) -> Outputs:
@@ -58,6 +55,7 @@ class LimitSet:
             "bus": topology.live_buses,
             "branch": topology.live_branches,
             "generator": topology.live_generators,
+            "system": np.ones(1, dtype=bool),
         }
         kept = {name: live[QUANTITIES[name]][rows] for name, rows in self.outputs.rows.items()}
         outputs = Outputs({name: rows[kept[name]] for name, rows in self.outputs.rows.items()})
@@ -73,6 +71,12 @@ class LimitSet:
             np.concatenate([[], *(upper for _, _, upper in bounds.values())]),
             risk,
         )
+
+
+def excess_scale(quantities: Sequence[str], base_mva: float) -> FloatArray:
+    """The excess that counts as a violation of one, which makes quantities comparable."""
+    scales = {"vm_pu": 0.1, "l_index": 0.1, "loading_percent": 100.0}
+    return np.array([scales.get(name, base_mva) for name in quantities])
 
 
 def with_ratings(network: Network, topology: Topology, ratings: Sequence[Rating]) -> Network:
@@ -111,12 +115,14 @@ def limit_set(
         bounds["loading_percent"] = _up_to(limits.loading_percent, rated)
         if not rated.any():
             notes.append(f"No branch of {network.name} has a rating, so no current is limited.")
+    if limits is not None and limits.lost_supply == "violation":
+        bounds["buses_unsupplied"] = _up_to(0, np.ones(1, dtype=bool))
     return LimitSet.of(network, bounds, (limits or Limits()).risk), notes
 
 
 def _up_to(most: float, chosen: BoolArray) -> Bounds:
     rows = np.flatnonzero(chosen)
-    return rows, np.full(rows.size, -np.inf), np.full(rows.size, most)
+    return rows, np.full(rows.size, -np.inf), np.full(rows.size, float(most))
 
 
 def _voltage_bounds(limits: Limits, network: Network, topology: Topology) -> Bounds:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from plf_core.errors import InputError, located
-from plf_core.formats.text import find_file, read_text
+from plf_core.formats.text import find_file, read_text, user_path
 from rpp.study.schema import Study
 
 
@@ -44,7 +44,7 @@ def with_paths(keys: Any, folder: Path) -> Any:
     if not isinstance(keys, dict):
         return keys
     return {
-        key: (folder / value).absolute()
+        key: user_path(value, folder).absolute()
         if key == "file" and isinstance(value, str)
         else with_paths(value, folder)
         for key, value in keys.items()

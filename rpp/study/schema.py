@@ -34,9 +34,10 @@ from rpp.study.section import (
     explained,
     one_message,
 )
-from rpp.study.tables import participation
+from rpp.study.tables import named_files, participation, table_path
 
 STUDY_FORMAT_VERSION = 1
+MOST_PERIODS = 10_000  # a year of hours fits
 METHODS = (*SCHEMES, *DESIGNS)
 
 
@@ -60,6 +61,15 @@ class Period(Section):
     loads: tuple[Loads, ...] = ()
     wind: tuple[Wind, ...] | None = None
     pv: tuple[Pv, ...] | None = None
+
+
+def _not_too_many(periods: Any) -> Any:
+    if isinstance(periods, list | tuple) and len(periods) > MOST_PERIODS:
+        raise ValueError(
+            f"there are {len(periods):,}, and the limit is {MOST_PERIODS:,}; join similar ones, "
+            "or give measured hours as a history"
+        )
+    return periods
 
 
 def _named_apart(periods: tuple[Period, ...]) -> tuple[Period, ...]:
@@ -103,7 +113,9 @@ class Study(Section):
     impedances: tuple[Impedances, ...] = ()
     correlation: tuple[Correlation, ...] = ()
     balancing: Annotated[Balancing, BeforeValidator(participation)] = Balancing()
-    periods: Annotated[tuple[Period, ...], AfterValidator(_named_apart)] = ()
+    periods: Annotated[
+        tuple[Period, ...], BeforeValidator(_not_too_many), AfterValidator(_named_apart)
+    ] = ()
     outages: OutageOptions | None = None
     ratings: tuple[Rating, ...] = ()
     limits: Limits | None = None
@@ -113,12 +125,14 @@ class Study(Section):
     stability: StabilityOptions = StabilityOptions()
 
     _file: Path | None = PrivateAttr(default=None)
+    _tables: frozenset[Path] = PrivateAttr(default=frozenset())  # every file that a key names
 
     def __init__(self, **keys: Any) -> None:
         try:
             super().__init__(**keys)
         except ValidationError as error:
             raise explained(error) from None
+        self._tables = frozenset(map(table_path, named_files({**keys, "case": None})))
 
     @property
     def file(self) -> Path | None:
@@ -133,4 +147,5 @@ class Study(Section):
     def replace(self, **changes: Any) -> Self:
         changed = super().replace(**changes)
         changed._file = self._file
+        changed._tables |= self._tables
         return changed

@@ -1,26 +1,32 @@
-"""One measured column as values by time, without the rows that are no measurements."""
+"""One measured column, without the rows that are no measurements."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from plf_core.arrays import FloatArray
-from plf_core.errors import InputError, listing
-from plf_core.formats.stamps import stamps, time_columns
-from plf_core.formats.table import Row, plain_name, read_table
+from plf_core.errors import InputError, listing, located
+from plf_core.formats.tables.cells import Formula, TableFile, plain_name
+from plf_core.formats.tables.numbers import NotANumberError
+from plf_core.formats.tables.rows import Row, read_table
+from plf_core.formats.tables.stamps import is_date, time_columns
+from plf_core.formats.tables.zones import named_zone
 from rpp.study.distribution_schema import Distributed
+from rpp.study.input_files import InputFiles
+from rpp.study.timelines import Timeline
 
 _SENSOR_OFFSET = 0.02  # of the largest value: a reading this far below 0 is a 0
 _MISSING_MARKS = (99, 99.9, 999, 999.9, 9900, 9999, 9999.9, 99999, 999999)
 _OUTLIER = 10  # times the 99 % quantile
 _FOOTER_ROWS = 12
 _SUMMARY = re.compile(
-    r"(grand )?(total|sum|summe|somme|gesamt|mean|mittel|moyenne|average|avg|min|max)",
+    r"(grand )?(totals?|totaal|totale|sum|summe|summary|somme|gesamt\w*|mean|mittel|mittelwert"
+    r"|durchschnitt|moyenne|average|avg|min|minimum|max|maximum)\b",
     re.IGNORECASE,
 )
 _CYCLES: dict[str, Callable[[datetime], object]] = {
@@ -28,55 +34,62 @@ _CYCLES: dict[str, Callable[[datetime], object]] = {
     "week": lambda at: (at.weekday(), at.time()),
     "year": lambda at: (at.month, at.time()),
 }
-# A row's time, or its line where there is none. The count tells a repeated clock hour apart.
-Moment = tuple[datetime | int, int]
-Series = dict[Moment, float]
+
+
+class Series(NamedTuple):
+    """One value for each row of the timeline, NaN at a gap."""
+
+    values: FloatArray
+    timeline: Timeline
 
 
 class SeriesReader:
-    """Reads each file once, and collects `notes` on what it leaves out."""
+    """Reads the histories of these blocks, and collects `notes` on what it leaves out.
 
-    def __init__(self) -> None:
+    What one block says of a file, such as its encoding, serves the other blocks of that file too.
+    """
+
+    def __init__(self, blocks: Sequence[Distributed], files: InputFiles) -> None:
         self.notes: list[str] = []
-        self._tables: dict[tuple[Path, str | None], list[Row]] = {}
-        self._times: dict[tuple[object, ...], list[datetime]] = {}
+        self._blocks, self._files = blocks, files
+        self._tables: dict[TableFile, list[Row]] = {}
+        self._timelines: dict[tuple[object, ...], Timeline] = {}
 
     def read(self, block: Distributed, path: Path, signed: bool) -> Series:
-        column, named = plain_name(block.column or ""), [plain_name(name) for name in block.time]
-        rows = self._tables.get((path, block.sheet))
-        if not rows or not {column, *named} <= set(rows[0].cells):
-            rows = self._trimmed(read_table(path, [column, *named], block.sheet), path)
-            self._tables[path, block.sheet] = rows
-        if len(rows) < 2:
-            raise InputError(f"column {block.column} has under two values; give more")
-        times = self._stamps(block, path, rows, named or time_columns(rows))
-        values = self._values(block, path, rows, column, signed)
+        content = self._files.read(path)
+        file = TableFile(path, block.sheet, self._key(block, "encoding"), block.decimal, content)
+        with located(path):
+            rows = self._rows(file, block.column or "", block.time)
+            values = self._values(block, path, rows, plain_name(block.column or ""), signed)
+        timeline = self._timeline(block, path, rows)
         if block.remove_periodic:
-            if not times:
-                raise InputError("remove_periodic needs dates; name their column under time")
-            values = _without_cycle(values, times, block.remove_periodic)
-        seen: Counter[datetime | int] = Counter()
-        series: Series = {}
-        lines: Sequence[datetime | int] = [row.line for row in rows]
-        for at, value in zip(times or lines, values.tolist(), strict=True):
-            seen[at] += 1
-            if not np.isnan(value):
-                series[at, seen[at]] = value if signed else max(value, 0.0)
-        return series
+            timeline.require(~np.isnan(values), "for remove_periodic")
+            with located(path):
+                values = _without_cycle(values, timeline.clocks, block.remove_periodic)
+        return Series(values if signed else np.maximum(values, 0), timeline)
+
+    def _key(self, block: Distributed, key: str) -> Any:
+        beside = (b for b in self._blocks if (b.file, b.sheet) == (block.file, block.sheet))
+        given = (getattr(each, key) for each in (block, *beside))
+        return next((value for value in given if value is not None), None)
+
+    def _rows(self, file: TableFile, column: str, time: Sequence[str]) -> list[Row]:
+        rows = self._tables.get(file)
+        if not rows or not {plain_name(name) for name in (column, *time)} <= set(rows[0].cells):
+            table = read_table(file, [column, *time])
+            self.notes += table.notes
+            rows = self._tables[file] = self._trimmed(table.rows, file.path)
+        if len(rows) < 2:
+            raise InputError(f"column {column} has under two values; give more")
+        return rows
 
     def _trimmed(self, rows: list[Row], path: Path) -> list[Row]:
         """Without units under the header, and without totals and remarks at the end."""
-        first = next((n for n, row in enumerate(rows) if _has_figures(row)), len(rows))
-        rows, left_out = rows[first:], list[int]()
+        starts = (n for n, row in enumerate(rows) if _has_figures(row) or time_columns([row]))
+        rows = rows[next(starts, len(rows)) :]
+        body, left_out = rows[: max(len(rows) - _FOOTER_ROWS, 1)], list[int]()
         dated = time_columns(rows)[:1] if rows else []
-        for row in rows[: -_FOOTER_ROWS - 1 : -1]:
-            undated = any(not re.search(r"\d\d", row.cells[name]) for name in dated)
-            if (
-                _has_figures(row)
-                and not undated
-                and not any(map(_SUMMARY.match, row.cells.values()))
-            ):
-                break
+        while len(rows) > len(body) and _is_footer(rows[-1], body, dated):
             left_out.insert(0, rows.pop().line)
         if left_out:
             self.notes.append(
@@ -84,16 +97,16 @@ class SeriesReader:
             )
         return rows
 
-    def _stamps(
-        self, block: Distributed, path: Path, rows: list[Row], columns: list[str]
-    ) -> list[datetime]:
-        key = (path, block.sheet, rows[0].line, *columns, block.day_first)
-        if columns and key not in self._times:
-            times = self._times[key] = stamps(rows, columns, block.day_first)
-            if breaks := _breaks(times):
-                lines = listing(rows[place].line for place in breaks)
-                self.notes.append(f"In {path.name}, the time jumps or repeats at line {lines}.")
-        return self._times.get(key, [])
+    def _timeline(self, block: Distributed, path: Path, rows: list[Row]) -> Timeline:
+        columns = [plain_name(name) for name in block.time] or time_columns(rows)
+        day_first, zone = self._key(block, "day_first"), self._key(block, "time_zone")
+        key = (path, block.sheet, rows[0].line, *columns, day_first, zone)
+        if key not in self._timelines:
+            self._timelines[key] = Timeline(
+                path, rows, columns, day_first, zone and named_zone(zone)
+            )
+            self.notes += self._timelines[key].notes()
+        return self._timelines[key]
 
     def _values(
         self, block: Distributed, path: Path, rows: list[Row], column: str, signed: bool
@@ -104,7 +117,7 @@ class SeriesReader:
                 values[place] = row.number(column)
             except InputError as error:
                 problem = str(error).replace(column, block.column or column, 1)
-                if any(map(str.isdigit, row.cells[column].replace("#DIV/0!", ""))):
+                if not isinstance(error, NotANumberError):
                     raise InputError(f"line {row.line}: {problem}") from None
                 faults[place] = problem
         marked = np.isin(np.abs(values), _MISSING_MARKS)
@@ -130,22 +143,27 @@ class SeriesReader:
 
 
 def _has_figures(row: Row) -> bool:
+    if any(isinstance(cell, Formula) for cell in row.cells.values()):
+        return True
     return any(re.match(r"[-+\u2212]?[.,]?\d(?!\d*/[a-z])", cell) for cell in row.cells.values())
 
 
-def _breaks(times: Sequence[datetime]) -> list[int]:
-    """The rows that do not follow at the usual step. A typical year may change year by month."""
-    steps = [later - earlier for earlier, later in pairwise(times)]
-    usual = Counter(steps).most_common(1)[0][0]
-    return [
-        n
-        for n, step in enumerate(steps, 1)
-        if step != usual and not (times[n].day == 1 and abs(step.days) > 300)
-    ]
+def _is_footer(row: Row, body: list[Row], dated: list[str]) -> bool:
+    for name in dated:
+        cell = row.cells[name]
+        if is_date(cell, name) and not _SUMMARY.match(cell):
+            return False
+        if not re.search(r"\d\d", cell) and all(each.cells[name] for each in body):
+            return True
+    labels = [(name, cell) for name, cell in row.cells.items() if _SUMMARY.match(cell)]
+    is_total = any(all(each.cells[name] != cell for each in body) for name, cell in labels)
+    return is_total or not _has_figures(row)
 
 
-def _without_cycle(values: FloatArray, times: Sequence[datetime], cycle: str) -> FloatArray:
+def _without_cycle(values: FloatArray, times: Mapping[int, datetime], cycle: str) -> FloatArray:
     """Each value less the mean of its place in the cycle, plus the mean of all."""
+    if not times:
+        raise InputError("remove_periodic needs dates; name their column under time")
     places, rest = defaultdict(list), values.copy()
     for row in np.flatnonzero(~np.isnan(values)).tolist():
         places[_CYCLES[cycle](times[row])].append(row)

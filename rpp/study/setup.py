@@ -3,15 +3,12 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
 from plf_core import InputError, ModelWarning, Network, PowerFlow, read_case
 from plf_core.errors import located
-from plf_core.formats.text import find_file
 from plf_core.methods.sample import Spread
-from plf_core.network.bundled import bundled_cases
 from plf_core.network.topology import analyse_topology
 from plf_core.outages.meters import StateMeters
 from plf_core.outages.states import Outages
@@ -21,6 +18,7 @@ from plf_core.powerflow.outputs import Outputs
 from plf_core.uncertainty.model import UncertaintyModel
 from rpp.progress import Progress, silent
 from rpp.study.histories import History
+from rpp.study.input_files import InputFiles, case_path
 from rpp.study.inputs import histories_of, uncertainty_model
 from rpp.study.limits import LimitSet, limit_set, with_ratings
 from rpp.study.outages import outage_model
@@ -79,22 +77,25 @@ class Setup:
         return StateMeters(self.flow, outputs, self.model.drives, small_changes)
 
 
-def prepare(study: Study, runtime: Runtime | None = None) -> Setup:
+def prepare(study: Study, runtime: Runtime | None = None, files: InputFiles | None = None) -> Setup:
     """A study that must have a single period."""
     if study.periods:
         raise InputError(f"{study.place}: periods: this command takes one period; remove them")
-    return prepare_periods(study, runtime)[0]
+    return prepare_periods(study, runtime, files)[0]
 
 
-def prepare_periods(study: Study, runtime: Runtime | None = None) -> list[Setup]:
+def prepare_periods(
+    study: Study, runtime: Runtime | None = None, files: InputFiles | None = None
+) -> list[Setup]:
     case, runtime = _case(study), runtime or Runtime.of(None, None)
+    files = files or InputFiles()
     if not study.periods:
         with located(study.place):
-            return [_setup(study, case, Period(name="", hours=1), runtime)]
+            return [_setup(study, case, Period(name="", hours=1), runtime, files)]
     hours, setups = sum(period.hours for period in study.periods), []
     for number, period in enumerate(study.periods):
         with located(f"{study.place}: in period {period.name!r}"):
-            setup = _setup(study_in(study, period), case, period, runtime)
+            setup = _setup(study_in(study, period), case, period, runtime, files)
         setups.append(
             replace(
                 setup, labels={"period": period.name}, period=number, weight=period.hours / hours
@@ -103,10 +104,12 @@ def prepare_periods(study: Study, runtime: Runtime | None = None) -> list[Setup]
     return setups
 
 
-def _setup(study: Study, case: Network, period: Period, runtime: Runtime) -> Setup:
+def _setup(
+    study: Study, case: Network, period: Period, runtime: Runtime, files: InputFiles
+) -> Setup:
     topology = analyse_topology(case)
     network = network_in(with_ratings(case, topology, study.ratings), topology, period)
-    histories = histories_of(study)
+    histories = histories_of(study, files)
     model = uncertainty_model(study, network, topology, histories)
     limits, notes = limit_set(study.limits, study.power_flow.q_limits, network, topology)
     outages = None if study.outages is None else outage_model(study.outages, topology)
@@ -133,9 +136,4 @@ def warn(notes: Iterable[str]) -> None:
 
 
 def _case(study: Study) -> Network:
-    if isinstance(study.case, Network):
-        return study.case
-    with located(f"{study.place}: case"):
-        folder = study.file.parent if study.file else Path()
-        path = find_file(study.case, bundled_cases(), "case", folder)
-    return read_case(path)
+    return study.case if isinstance(study.case, Network) else read_case(case_path(study))

@@ -10,6 +10,8 @@ import numpy as np
 
 from plf_core import InputError, PowerFlow, read_case
 from plf_core.errors import located
+from plf_core.formats.saving import save_text
+from plf_core.formats.text import user_path
 from plf_core.network.model import TAP_RANGE
 from rpp.study.selection import bus_rows
 
@@ -40,7 +42,8 @@ def write_template(case: str, path: Path) -> None:
         else f"               # assumed: give your own branches and range"
         f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
     )
-    place = Path(os.path.relpath(case, path.parent)).as_posix() if Path(case).is_file() else case
+    file = user_path(case)
+    place = Path(os.path.relpath(file, path.parent)).as_posix() if file.is_file() else case
     text = Template(Path(__file__).with_name("template.txt").read_text("utf-8")).substitute(
         case=json.dumps(place, ensure_ascii=False),
         low=min(0.95, math.floor((vm_pu[loads].min() - 0.01) * 100) / 100),
@@ -52,8 +55,11 @@ def write_template(case: str, path: Path) -> None:
         most=f"{10 * step_mvar:g}",
         taps=off + taps,
     )
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists already; choose another name with --out")
     try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+        save_text(path, text)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; choose another name with --out") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); make room, or choose another with --out"
+        ) from None

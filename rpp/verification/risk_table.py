@@ -80,8 +80,10 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> lis
             f"The spread is wider than the band for {names}. Fixed settings shift a spread but "
             "hardly narrow it: widen the band, allow more risk, or reduce the swings."
         )
-    elif len(breached):
+    elif (breached.quantity != "buses_unsupplied").any():
         lines.append(f"No spread is wider than its band. {remedy}")
+    if (breached.quantity == "buses_unsupplied").any():
+        lines.append("No setting restores supply: add a circuit, or raise the availabilities.")
     return lines
 
 

@@ -12,8 +12,9 @@ from plf_core.errors import InputError, located
 from plf_core.network.tables import BusType
 from plf_core.powerflow.continuation import Curve
 from rpp.analysis.plf_result import PlfResult
-from rpp.analysis.probabilistic import analyse
+from rpp.analysis.probabilistic import analysed
 from rpp.progress import Progress
+from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.schema import Study
 from rpp.study.selection import bus_rows
@@ -41,7 +42,8 @@ def stability(
         },
         stability={} if samples is None else {"samples": samples},
     )
-    setup = prepare(given, Runtime.of(threads, progress))
+    files = InputFiles([given])
+    setup = prepare(given, Runtime.of(threads, progress), files)
     with located(f"{given.place}: stability.buses"):
         chosen = bus_rows(setup.case, setup.flow.topology, given.stability.buses)
         if setup.flow.topology.regulated_buses[chosen].any():
@@ -50,7 +52,7 @@ def stability(
         "The L-index covers the outage states; margins and curves are the intact grid's."
     ] * bool(setup.outages)
     warn(notes)
-    flows = PlfResult.of(given, [analyse(setup)])
+    flows = replace(analysed(given, [setup]), _inputs=files)
     intact = replace(setup, outages=None)
     setup.runtime.progress("Tracing the P-V curves", 0, None)
     curve = p_v_curve(intact)
@@ -72,6 +74,7 @@ def stability(
         bus: -pd.Series(q_mvar).min() for bus, q_mvar in zip(numbers, q_v.values(), strict=True)
     }
     return StabilityResult(
+        _inputs=files,
         probabilistic=flows,
         loading_margin=margin,
         margins=pd.DataFrame(

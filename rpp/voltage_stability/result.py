@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rpp.analysis.plf_result import PlfResult
+from rpp.analysis.plf_result import MOST_UNSOLVED, PlfResult
 from rpp.records.recipe import Recipe
 from rpp.report.files import Result, study_record
 from rpp.report.stability_summary import stability_summary
@@ -30,7 +30,8 @@ class StabilityResult(Result):
 
     @property
     def succeeded(self) -> bool:
-        return not math.isnan(self.loading_margin)
+        solved = self.margin_figures["collapse_probability"] <= MOST_UNSOLVED
+        return bool(solved and self.probabilistic.succeeded and not math.isnan(self.loading_margin))
 
     @property
     def outputs(self) -> pd.DataFrame:
@@ -57,6 +58,7 @@ class StabilityResult(Result):
             **study_record(self.probabilistic.study, self.probabilistic.case),
             "converged": self.succeeded,
             "method": self.probabilistic.method,
+            "disagreeing": self.probabilistic.disagreeing,
             "loading_margin": self.loading_margin,
             "sampled_loading_margin": self.margin_figures,
             "l_index_max": largest[["mean", "std", "q9999"]].to_dict(),
@@ -78,4 +80,4 @@ class StabilityResult(Result):
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.report.stability_plots import stability_figures
 
-        return stability_figures(self) if self.succeeded else {}
+        return {} if math.isnan(self.loading_margin) else stability_figures(self)

@@ -82,3 +82,17 @@ def test_texts_keep_quotes_and_percent_signs():
 def test_refuses_with_the_line(statement, words):
     with pytest.raises(InputError, match=f"^line 2: .*{words}"):
         run(f"a = [1 2; 3 4];\n{statement}")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "".join(f"x{n} = ones(4000);" for n in range(60)),
+        "x = {" + "ones(4000) " * 60 + "};",
+        "c = {1};" + "c = {c, c};" * 60,
+    ],
+    ids=["variables", "parts", "nested"],
+)
+def test_a_file_has_one_budget_of_cells(source):
+    with pytest.raises(InputError, match="over 50,000,000 cells together"):
+        run(source)

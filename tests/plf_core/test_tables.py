@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from plf_core import InputError
-from plf_core.formats.stamps import stamps, time_columns
-from plf_core.formats.table import read_matrix, read_table
+from plf_core.formats.tables.cells import TableFile
+from plf_core.formats.tables.matrix import read_matrix
+from plf_core.formats.tables.rows import read_table
+from plf_core.formats.tables.stamps import stamps, time_columns
 from plf_core.formats.text import MOST_BYTES
 
 NUMBERS = st.floats(-1e9, 1e9, allow_nan=False)
@@ -21,7 +23,14 @@ def path(tmp_path_factory):
 
 def rows_of(path, text, *required):
     path.write_text(text)
-    return read_table(path, required)
+    return read_table(TableFile(path), required).rows
+
+
+def clocks(rows, columns, day_first=None):
+    found = stamps(rows, columns, day_first)
+    if isinstance(found[0], InputError):
+        raise found[0]
+    return [getattr(stamp, "clock", None) for stamp in found]
 
 
 @given(
@@ -34,7 +43,7 @@ def test_what_is_written_reads_back(path, rows, marks, encoding, titles):
     with path.open("w", encoding=encoding, newline="") as file:
         cells = [[repr(number).replace(".", marks[1]) for number in row] for row in rows]
         csv.writer(file, delimiter=marks[0]).writerows([*titles, ["Load MW", "B"], *cells, []])
-    read = read_table(path, ["load_mw", "b"])
+    read = read_table(TableFile(path), ["load_mw", "b"]).rows
     assert [(row.number("load_mw"), row.number("b")) for row in read] == rows
 
 
@@ -43,8 +52,8 @@ def test_damage_gives_our_own_error_or_numbers(path, place, cut, noise):
     text = b"time,a\n2024-03-01 10:00,1.5\n13/03/2024 24:00,2\n"
     path.write_bytes(text[:place] + noise + text[place + cut :])
     try:
-        rows = read_table(path, ["time", "a"])
-        read = [row.number("a") for row in rows], stamps(rows, ["time"], None)
+        rows = read_table(TableFile(path), ["time", "a"]).rows
+        read = [row.number("a") for row in rows], clocks(rows, ["time"], None)
     except InputError:
         return
     assert len(read[0]) == len(read[1])
@@ -88,18 +97,27 @@ def test_an_ambiguous_comma_is_refused(path):
         "a,x\n14.03.2024 00:00 - 14.03.2024 01:00,1",
         "a,x\n13.03.2024 24.00 Uhr,1",
         "Timestamp,x\n14-Mar-2024 0:00,1",
+        "a;x\nDo, 14. März 2024 00:00;1",
+        "a;x\njeudi 14 mars 2024 00h00;1",
+        "a;x\n14 de marzo de 2024;1",
+        "a;x\nDo 14.03.2024 - 00:00;1",
+        "a;x\n14. 3. 2024 0:00;1",
+        "a;x\nThu Mar 14 00:00:00 CET 2024;1",
+        "a;x\n2024-03-14T00:00+01:00[Europe/Berlin];1",
+        "a;x\n2024-03-14T00:00Z/2024-03-14T01:00Z;1",
+        "Datum;von;x\n14.03.2024;00:00-00:15;1",
     ],
 )
 def test_dates_as_people_spell_them(path, text):
     rows = rows_of(path, text, "x")
-    assert stamps(rows, time_columns(rows), None) == [datetime(2024, 3, 14)]
+    assert clocks(rows, time_columns(rows), None) == [datetime(2024, 3, 14)]
 
 
 def test_an_ambiguous_date_is_refused(path):
     rows = rows_of(path, "date,x\n01/02/2024,1", "x")
     with pytest.raises(InputError, match="day or the month first"):
-        stamps(rows, ["date"], None)
-    assert stamps(rows, ["date"], True) == [datetime(2024, 2, 1)]
+        clocks(rows, ["date"], None)
+    assert clocks(rows, ["date"], True) == [datetime(2024, 2, 1)]
 
 
 @pytest.mark.parametrize(
@@ -109,11 +127,14 @@ def test_an_ambiguous_date_is_refused(path):
         "a,1,0.5,ok\nb,0.5,1,ok\nTotal,1.5,1.5",
         "Title\n;a;b\na;1;0,5\nb;0,5;1",
         ",7,8\n7,1,.5\n8,.5,1",
+        ",8,7\n7,.5,1\n8,1,.5",
+        "# a b\n1.000e+00 5.000e-01\n5.000e-01 1.000e+00",
+        "1,000;0,500\n;1,000",
     ],
 )
 def test_a_matrix_with_or_without_labels(path, text):
     path.write_text(text)
-    assert read_matrix(path) == [[1, 0.5], [0.5, 1]]
+    assert read_matrix(TableFile(path)).rows == [[1, 0.5], [0.5, 1]]
 
 
 def test_a_workbook_is_searched_for_the_columns(tmp_path):
@@ -123,15 +144,15 @@ def test_a_workbook_is_searched_for_the_columns(tmp_path):
     for row in (["Site 1"], [], ["Time", "MW"], [datetime(2024, 3, 14, 5), 1.234]):
         data.append(row)
     book.save(tmp_path / "a.xlsx")
-    (row,) = read_table(tmp_path / "a.xlsx", ["mw"])
+    (row,) = read_table(TableFile(tmp_path / "a.xlsx"), ["mw"]).rows
     assert (row.line, row.number("mw")) == (4, 1.234)
-    assert stamps([row], time_columns([row]), None) == [datetime(2024, 3, 14, 5)]
+    assert clocks([row], time_columns([row]), None) == [datetime(2024, 3, 14, 5)]
     with pytest.raises(InputError, match="no such sheet"):
-        read_table(tmp_path / "a.xlsx", ["mw"], "other")
+        read_table(TableFile(tmp_path / "a.xlsx", "other"), ["mw"])
 
 
 def test_a_huge_file_is_refused_unread(path):
     with path.open("wb") as file:
         file.truncate(MOST_BYTES + 1)
     with pytest.raises(InputError, match="at most 256 MB"):
-        read_table(path, ["a"])
+        read_table(TableFile(path), ["a"])

@@ -88,3 +88,15 @@ def test_samples_and_outage_sweeps_are_the_same_in_shards(cluster, small_study, 
     there = rpp.plan(small_study, scheduler=cluster[0])
     pd.testing.assert_frame_equal(there.risk, small_plan.risk, check_exact=True)
     assert there.annual_profit == small_plan.annual_profit
+
+
+def test_a_run_ends_when_its_last_worker_dies(cluster, small_study, monkeypatch, caplog):
+    def kill_workers(stage, done, total):
+        if done:
+            monkeypatch.setattr("experiments.executors._WORKER_SECONDS", 1)
+            for worker in cluster[1]:
+                worker.kill()
+
+    with pytest.raises(rpp.InputError, match="last worker is gone, and none came in 1 s"):
+        rpp.compare(small_study, "random", 30, 5, scheduler=cluster[0], progress=kill_workers)
+    assert "no worker left; waiting 1 s" in caplog.text

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import rpp
 from experiments import stream
 from rpp.study.setup import prepare
-from tests.support import three_bus
+from tests.support import CASES, three_bus
 
 CURVE = {"shape": "linear", "cut_in": 3, "rated": 12, "cut_out": 20}
 FARMS = {"buses": [2, 3], "rated_mw": 30, "speed": stats.weibull_min(2, scale=8), "curve": CURVE}
@@ -102,3 +102,41 @@ def test_every_method_takes_dependent_inputs(method):
 def test_an_impossible_correlation_names_its_cause(block, message):
     with pytest.raises(rpp.InputError, match=message):
         model_and_draws(loads=[{"cv": 0.1}], pv=[PV], generators=[UNIT], correlation=[block])
+
+
+def test_a_negative_load_has_the_correlation_that_was_asked_for():
+    outputs = rpp.plf(CASES / "verdicts" / "negative-load" / "neg.toml", "mc", 100_000).outputs
+    assert outputs.query("quantity == 'p_gen_mw'")["std"].item() == pytest.approx(
+        3.8**0.5, rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"loads": [{"part": "p", "cv": 0.1, "correlation": 0.6}]},
+        {"loads": [{"part": "p", "distribution": stats.lognorm(0.3), "correlation": 0.6}]},
+        {"loads": [{"cv": 0.1, "constant_power_factor": True, "correlation": 0.6}]},
+        {
+            "loads": [{"part": "p", "cv": 0.1}],
+            "correlation": [{"inputs": ["load"], "coefficient": 0.6}],
+        },
+    ],
+)
+def test_correlations_are_those_of_the_powers_whatever_their_signs(keys):
+    model = prepare(rpp.Study(case=three_bus("mpc.bus(:, PD) = [-5; 20; -60];"), **keys)).model
+    p_mw = model.at_scores(stream(2).standard_normal((200_000, 3))) * model.drives.gain.real
+    np.testing.assert_allclose(np.corrcoef(p_mw.T), 0.6 + 0.4 * np.eye(3), atol=0.01)
+
+
+@pytest.mark.parametrize("coefficient", [0.9, 0.99])
+def test_rare_states_get_their_correlation(coefficient):
+    states = {"distribution": "discrete", "values": [1, 2], "probabilities": [0.95, 0.05]}
+    model = prepare(
+        rpp.Study(case=three_bus(), loads=[{"part": "p", **states, "correlation": coefficient}])
+    ).model
+    r, edge = model.copulas[0].matrix[0, 1], stats.norm.isf(0.05)
+    both = 0.05 - 2 * special.owens_t(edge, np.sqrt((1 - r) / (1 + r)))
+    assert (both - 0.05**2) / (0.05 * 0.95) == pytest.approx(coefficient, abs=1e-3)
+    covariance = model.covariance_times(np.eye(2))
+    assert covariance[0, 1] / covariance[0, 0] == pytest.approx(coefficient, abs=1e-3)

@@ -29,6 +29,8 @@ class Interpreter:
         self.row_lines: dict[str, list[int]] = {}
         self._line = 0
         self._axis_lengths: list[int] = []
+        self._held: dict[str, int] = {}  # each variable's cells
+        self._cells = 0  # those of all variables, and of the present statement's parts
 
     def run(self, statements: list[Statement]) -> None:
         try:
@@ -42,7 +44,7 @@ class Interpreter:
     def _run_block(self, statements: list[Statement]) -> bool:
         """False once the file has returned."""
         for statement in statements:
-            self._line = statement.line
+            self._line, self._cells = statement.line, sum(self._held.values())
             match statement:
                 case Command(name="return"):
                     return False
@@ -77,7 +79,7 @@ class Interpreter:
         else:
             value = self._evaluate(source)
             self._forget(target.name)
-            self.variables[target.name] = value
+            self._keep(target.name, value)
             if isinstance(source, Brackets) and np.shape(value)[:1] == (len(source.lines),):
                 self.row_lines[target.name] = source.lines
 
@@ -87,19 +89,24 @@ class Interpreter:
         for known in list(self.variables):
             if f"{known}.".startswith(f"{name}.") or name.startswith(f"{known}."):
                 del self.variables[known]
+                self._held.pop(known, None)
+
+    def _keep(self, name: str, value: Value) -> None:
+        self.variables[name], self._held[name] = value, values.count_cells(value)
+        values.check_budget(sum(self._held.values()))
 
     def _assign_part(self, target: Reference, source: Expression) -> None:
         matrix = self._matrix(target.name) if target.name in self.variables else np.zeros((0, 0))
         subscripts = self._subscripts(matrix, target.arguments or [])
         if source == Brackets([], [], cells=False) and not target.braces:
-            self.variables[target.name] = values.delete(matrix, subscripts)
+            self._keep(target.name, values.delete(matrix, subscripts))
             self.row_lines.pop(target.name, None)
             return
         value = self._evaluate(source)
         if target.braces:
             value = values.boxed(value)
         block = values.numeric(value) if isinstance(value, str) else value
-        self.variables[target.name] = values.write(matrix, subscripts, block)
+        self._keep(target.name, values.write(matrix, subscripts, block))
 
     def _matrix(self, name: str) -> Matrix:
         value = self.variables[name]
@@ -116,6 +123,12 @@ class Interpreter:
         return subscripts
 
     def _evaluate(self, expression: Expression) -> Value:
+        value = self._compute(expression)
+        self._cells += np.size(value)
+        values.check_budget(self._cells)
+        return value
+
+    def _compute(self, expression: Expression) -> Value:
         match expression:
             case Constant(value):
                 return value if isinstance(value, str) else np.array(value, ndmin=2)

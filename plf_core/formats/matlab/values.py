@@ -12,8 +12,8 @@ from plf_core.errors import InputError
 Matrix = NDArray[Any]  # float, bool for a logical, object for a cell array
 Value = Matrix | str
 
-MAX_CELLS = 50_000_000
-
+MAX_CELLS = 50_000_000  # for all of a file's matrices together
+_CELLS_PER_BOX = 50  # an entry of a cell array costs about as much as so many numbers
 CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": np.pi}
 CONSTANTS |= {"true": True, "false": False, "eps": float(np.finfo(float).eps)}
 
@@ -59,6 +59,23 @@ def _sized(rows: float, columns: float) -> tuple[int, int]:
     if not (rows >= 0 and columns >= 0 and max(rows, 1) * max(columns, 1) <= MAX_CELLS):
         raise InputError(f"cannot make a {rows:g} by {columns:g} matrix; check its size")
     return int(rows), int(columns)
+
+
+def check_budget(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"the file's matrices have over {MAX_CELLS:,} cells together; remove the unused ones"
+        )
+
+
+def count_cells(value: Value) -> int:
+    if isinstance(value, str) or value.dtype != object:
+        return len(value) if isinstance(value, str) else value.size
+    total = _CELLS_PER_BOX * value.size
+    for entry in value.flat:
+        check_budget(total)
+        total += count_cells(entry)
+    return total
 
 
 def _extent(matrix: Matrix) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.elimination import factorise, substitute
 from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
-from plf_core.powerflow.kernel.inertia import doubt_low_roots
+from plf_core.powerflow.kernel.inertia import reject_low_roots
 from plf_core.powerflow.kernel.lanes import (
     WIDTH,
     absolute,
@@ -47,8 +47,9 @@ _CAREFUL_SWITCHES = 60
 _LARGEST_TURN_RADIAN = 0.6
 _LARGEST_GROWTH = 0.2
 # A voltage gap across a small impedance gives powers so far off that a step on them leads to a
-# low root. The currents are linear in that gap, so a step on those closes it.
-_FAR_NORM_PU = 10.0
+# low root. The currents are linear in that gap, so a step on those closes it. Nor do they
+# balance at a voltage of zero, as the powers do.
+_FAR_NORM_PU, _USUAL_STEPS = 10.0, 12
 
 
 @compiled
@@ -106,7 +107,7 @@ def iterate_newton(
     if not stepped:
         fill_jacobian(pattern, grid, work)
         factorise(pattern, work.blocks)
-    doubt_low_roots(pattern, grid, work, anchor.inertia)
+    reject_low_roots(pattern, grid, work, anchor.inertia)
 
 
 @compiled
@@ -117,7 +118,8 @@ def assess(pattern: Pattern, grid: Grid, work: Workspace, careful: bool) -> bool
     running = switching = False
     for lane in range(WIDTH):
         work.lane[SWITCH_ABOVE, lane] = np.inf
-        work.lane[CURRENT_FORM, lane] = careful and work.lane[NORM, lane] > _FAR_NORM_PU
+        astray = work.lane[NORM, lane] > _FAR_NORM_PU or work.lane[STEPS, lane] > _USUAL_STEPS
+        work.lane[CURRENT_FORM, lane] = careful and astray
         if work.lane[STATE, lane] == RUNNING:
             work.lane[STATE, lane] = _newton_state(grid, work, lane, careful)
         if work.lane[STATE, lane] == RUNNING:

@@ -18,8 +18,9 @@ DOUBTFUL = 6  # balanced, but perhaps on the low-voltage branch
 STATE, NORM, LAST_NORM, STEPS, STEPS_SINCE_SWITCH, SWITCHES, STEP_LENGTH, SCENARIO = range(8)
 SWITCH_ABOVE, LIMIT_EXCESS = 8, 9
 CURRENT_FORM = 10  # 1 where the next step balances currents, not powers
-INERTIA = 11  # how many of the Jacobian's eigenvalues are negative
-_LANE_ROWS = 12
+INERTIA, IDLE_INERTIA = 11, 12  # how many of a Jacobian's eigenvalues are negative
+FARTHEST_SQUARE = 13  # of any bus's voltage, or of its inverse
+_LANE_ROWS = 14
 
 
 class Pattern(NamedTuple):

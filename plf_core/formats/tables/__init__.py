@@ -1,0 +1,1 @@
+"""CSV and xlsx tables, as spreadsheets and people save them."""

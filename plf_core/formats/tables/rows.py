@@ -1,0 +1,157 @@
+"""Finds a table's header, and gives the rows under it."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+from plf_core.errors import InputError, listing, suggestion
+from plf_core.formats.tables.cells import Formula, Line, TableFile, plain_name, readings
+from plf_core.formats.tables.numbers import NumberForms
+from plf_core.formats.text import encoding_advice
+
+_TITLE_LINES = 200
+
+
+@dataclass(frozen=True)
+class Row:
+    """The trimmed cells of one line, by their column's plain name."""
+
+    line: int
+    cells: dict[str, str]
+    forms: NumberForms = field(default_factory=NumberForms)
+
+    def number(self, column: str, within: tuple[float, float] | None = None) -> float:
+        return self.forms.value(self.cells[column], column, within)
+
+    def whole_number(self, column: str) -> int:
+        value = self.number(column)
+        if not value.is_integer() or abs(value) > 2**53:
+            raise InputError(f"{column} is {value:g}; write a whole number")
+        return int(value)
+
+
+class Table(NamedTuple):
+    """`notes` name the rows that may be meant as data, and are left out."""
+
+    rows: list[Row]
+    notes: list[str]
+
+
+class _Header(NamedTuple):
+    line: Line
+    names: list[str]
+    delimiter: str
+    body: Iterable[Line]
+
+
+def read_table(file: TableFile, columns: Sequence[str]) -> Table:
+    """The rows under the first line that names these columns."""
+    required = [plain_name(column) for column in columns]
+    header = _find_header(file, columns)
+    if twice := [name for name in required if header.names.count(name) > 1]:
+        raise InputError(f"line {header.line.number}: column {twice[0]} appears twice; remove one")
+    body = [line for line in header.body if line.cells != header.line.cells]
+    places = [header.names.index(name) for name in required]
+    comments, doubtful = _comments(body, places)
+    cells = {
+        line.number: _cells(header.names, line) for line in body if line.number not in comments
+    }
+    forms = NumberForms(list(cells.values()), header.delimiter, file.decimal)
+    notes = [f"In {file.path.name}, line {listing(doubtful)} starts with # and is left out."]
+    return Table(
+        [Row(number, each, forms) for number, each in cells.items()], notes * bool(doubtful)
+    )
+
+
+def is_marked(line: Line) -> bool:
+    """Whether it starts with #, other than as a spreadsheet's error does."""
+    return bool(re.match(r"#(?!N/A|[A-Z/0]+[!?])", line.cells[0]))
+
+
+def _find_header(file: TableFile, columns: Sequence[str]) -> _Header:
+    """A line that starts with # is the header only if no other line is."""
+    required = {plain_name(column) for column in columns}
+    marked: _Header | None = None
+    fault: InputError | None = None
+    seen: list[str] = []
+    for delimiter, lines in readings(file):
+        try:
+            head = list(_up_to_header(lines, required))
+        except InputError as error:  # perhaps only with this delimiter
+            fault = fault or error
+            continue
+        for place, line in reversed(list(enumerate(head))):
+            if required <= set(names := _names(line, required)):
+                header = _Header(line, names, delimiter, chain(head[place + 1 :], lines))
+                if not is_marked(line):
+                    return header
+                marked = marked or header
+        seen = max([seen, *(line.cells for line in head)], key=_count_words)
+    if marked is not None:
+        return marked
+    raise fault or _no_header(file, columns, seen)
+
+
+def _up_to_header(lines: Iterator[Line], required: set[str]) -> Iterator[Line]:
+    unmarked = 0
+    for line in lines:
+        yield line
+        if not is_marked(line):
+            unmarked += 1
+            if unmarked == _TITLE_LINES or required <= set(_names(line, required)):
+                return
+
+
+def _names(line: Line, required: set[str]) -> list[str]:
+    first, *others = map(plain_name, line.cells)
+    return [first if first in required else first.lstrip("#_") or first, *others]
+
+
+def _count_words(cells: list[str]) -> int:
+    return sum(cell[:1].isalpha() for cell in cells)
+
+
+def _no_header(file: TableFile, columns: Sequence[str], seen: list[str]) -> InputError:
+    missing = [name for name in columns if plain_name(name) not in map(plain_name, seen)]
+    hint = "" if file.is_workbook or file.encoding else encoding_advice(file.data(), missing)
+    if any(isinstance(cell, Formula) for cell in seen):
+        hint = "A heading is a formula with no stored value; open the workbook and save it."
+    if seen and missing and not hint:
+        hint = f"For {missing[0]}, {suggestion(missing[0], seen[:40])}"
+    return InputError(
+        f"no header row found; add one with the columns {', '.join(columns)}. {hint}".strip()
+    )
+
+
+def _comments(body: list[Line], places: list[int]) -> tuple[set[int], list[int]]:
+    """The lines that are comments, and those of them that hold values.
+
+    In a first column of names, '#1 transformer' is a name. Before a date or a number, or before a
+    space and a word, # puts the row out of use.
+    """
+    marked = [line for line in body if is_marked(line)]
+    if not marked:
+        return set(), []
+    firsts = [line.cells[0] for line in body if not is_marked(line)]
+    has_names = 0 not in places and 2 * sum(not c[:1].isdigit() for c in firsts) >= len(firsts)
+    filled = [
+        line
+        for line in marked
+        if len(line.cells) > max(places)
+        and all(line.cells[place] for place in places)
+        and any(re.fullmatch(r"#? *[-+]?[\d.,' ]+([eE][-+]?\d+)?", line.cells[p]) for p in places)
+    ]
+    named = {line.number for line in filled if has_names and not re.match(r"#+ +\D", line.cells[0])}
+    comments = {line.number for line in marked} - named
+    return comments, [line.number for line in filled if line.number in comments]
+
+
+def _cells(names: list[str], line: Line) -> dict[str, str]:
+    if any(line.cells[len(names) :]):
+        raise InputError(
+            f"line {line.number}: there are more cells than columns; "
+            "use a point as the decimal mark, or put quotes round a cell with a comma"
+        )
+    return dict(zip(names, line.cells + [""] * len(names), strict=False))

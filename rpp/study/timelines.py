@@ -1,0 +1,87 @@
+"""The times of a table's rows, and how the rows of several tables are paired."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+from pathlib import Path
+
+from plf_core.arrays import BoolArray
+from plf_core.errors import InputError, listing
+from plf_core.formats.tables.rows import Row
+from plf_core.formats.tables.stamps import stamps
+from plf_core.formats.tables.zones import Stamp, breaks, instants
+
+# A row's time, or its line where no time is needed. The count tells a repeated clock hour apart.
+Moment = tuple[datetime | int, int]
+
+
+class Timeline:
+    """A stamp that cannot be read is an error only once something asks for it."""
+
+    def __init__(
+        self,
+        path: Path,
+        rows: Sequence[Row],
+        columns: Sequence[str],
+        day_first: bool | None,
+        zone: tzinfo | None,
+    ) -> None:
+        self.path, self.is_dated = path, bool(columns)
+        self.lines = [row.line for row in rows]
+        found = dict(enumerate(stamps(rows, columns, day_first) if columns else ()))
+        read = {place: each for place, each in found.items() if isinstance(each, Stamp)}
+        self._faults = {place: each for place, each in found.items() if place not in read}
+        self.clocks = {place: stamp.clock for place, stamp in read.items()}
+        in_utc = instants(list(read.values()), zone) if read else None
+        self.instants = dict(zip(read, in_utc, strict=True)) if in_utc else {}
+
+    def require(self, rows: BoolArray, purpose: str) -> None:
+        for place, fault in self._faults.items():
+            if rows[place]:
+                raise InputError(f"{self.path}: {fault} (the times are needed {purpose})")
+
+    def notes(self) -> list[str]:
+        times = self.instants or self.clocks
+        if self._faults or not (places := breaks(list(times.values()))):
+            return []
+        lines = listing(self.lines[place] for place in places)
+        return [f"In {self.path.name}, the time jumps or repeats at line {lines}."]
+
+
+class Pairing:
+    """Rows of different tables are paired by instant, or as written where a zone is unknown."""
+
+    def __init__(self, timelines: Sequence[Timeline]) -> None:
+        dated = [each for each in dict.fromkeys(timelines) if each.is_dated]
+        zoned = [each for each in dated if each.instants]
+        self._by_time, self._by_instant = len(dated) > 1, len(zoned) == len(dated)
+        self.notes: list[str] = []
+        self._clock_at: dict[datetime, datetime] = {}
+        if zoned and not self._by_instant:
+            first = zoned[0]
+            self._clock_at = {at: first.clocks[place] for place, at in first.instants.items()}
+            names = listing(dict.fromkeys(each.path.name for each in dated if not each.instants))
+            self.notes.append(
+                f"{names} states no time zone, so its times are taken to be in that of "
+                f"{first.path.name}. If they are not, set time_zone."
+            )
+
+    def moments(self, timeline: Timeline, measured: BoolArray) -> dict[int, Moment]:
+        """The moment of each row that has a value."""
+        times: dict[int, datetime] | dict[int, int] = dict(enumerate(timeline.lines))
+        if self._by_time and timeline.is_dated:
+            timeline.require(measured, "to pair it with another table")
+            if self._by_instant:
+                times = {place: at for place, at in timeline.instants.items() if measured[place]}
+            else:
+                moved = timeline.instants.items()
+                times = timeline.clocks | {
+                    place: self._clock_at[at] for place, at in moved if at in self._clock_at
+                }
+        seen: Counter[datetime | int] = Counter()
+        moments = {}
+        for place, at in times.items():
+            seen[at] += 1
+            if measured[place]:
+                moments[place] = at, seen[at]
+        return moments
