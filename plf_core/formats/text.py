@@ -99,7 +99,7 @@ def known_encoding(name: str) -> str:
 def encoding_advice(data: bytes, words: Sequence[str]) -> str:
     """Why these words may not be found in the text, if the cause is its code page."""
     start = data[:_SEARCHED_BYTES]
-    if all(map(str.isascii, words)) or _marked_encoding(data) or _is_utf_8(data):
+    if all(map(str.isascii, words)) or not is_guessed(data):
         return ""
     readings = {name: start.decode(name, errors="replace").lower() for name in _CODE_PAGES}
     fitting = [name for name, text in readings.items() if all(w.lower() in text for w in words)]
@@ -117,5 +117,6 @@ def _marked_encoding(data: bytes) -> str | None:
     return encoding
 
 
-def _is_utf_8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
+def is_guessed(data: bytes) -> bool:
+    """Whether the text is in some code page, which `decode` takes to be Windows-1252."""
+    return not _marked_encoding(data) and data.decode(errors="ignore").encode() != data

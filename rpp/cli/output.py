@@ -31,6 +31,9 @@ def reporting(quiet: bool) -> Iterator[tuple[Progress, list[warnings.WarningMess
             with nullcontext(silent) if quiet else shown_progress() as progress:
                 yield progress, said
     except rpp.InputError as error:
+        for warning in said:  # one of them may be the cause
+            if warning.category is rpp.ModelWarning and not quiet:
+                typer.echo(f"Warning: {warning.message}", err=True)
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(BAD_INPUT) from None
     except OSError as error:  # such as a library's cache or scratch file

@@ -3,11 +3,12 @@
 import os
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
-from plf_core.errors import InputError, located
-from plf_core.formats.text import find_file, read_text, user_path
+from plf_core.errors import InputError, ModelWarning, located
+from plf_core.formats.text import decode, find_file, is_guessed, read_bytes, user_path
 from rpp.study.schema import Study
 
 
@@ -24,9 +25,11 @@ def load_study(study: str | os.PathLike[str]) -> Study:
     """
     path = find_file(study, bundled_studies(), "study")
     with located(path):
-        loaded = Study.checked(
-            {"name": path.stem, **with_paths(_parse(read_text(path)), path.parent)}
-        )
+        keys = _parse(decode(data := read_bytes(path)))
+        if is_guessed(data) and not repr(keys).isascii():
+            note = f"{path} is not UTF-8, so its names are read as Windows-1252. Save it as UTF-8."
+            warnings.warn(note, ModelWarning, stacklevel=2)
+        loaded = Study.checked({"name": path.stem, **with_paths(keys, path.parent)})
     loaded._file = path.absolute()
     return loaded
 

@@ -13,7 +13,7 @@ from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.tables.cells import Formula, TableFile, plain_name
 from plf_core.formats.tables.numbers import NotANumberError
-from plf_core.formats.tables.rows import Row, read_table
+from plf_core.formats.tables.rows import TOTAL, Row, read_table
 from plf_core.formats.tables.stamps import is_date, time_columns
 from plf_core.formats.tables.zones import named_zone
 from rpp.study.distribution_schema import Distributed
@@ -24,11 +24,6 @@ _SENSOR_OFFSET = 0.02  # of the largest value: a reading this far below 0 is a 0
 _MISSING_MARKS = (99, 99.9, 999, 999.9, 9900, 9999, 9999.9, 99999, 999999)
 _OUTLIER = 10  # times the 99 % quantile
 _FOOTER_ROWS = 12
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|totaal|totale|sum|summe|summary|somme|gesamt\w*|mean|mittel|mittelwert"
-    r"|durchschnitt|moyenne|average|avg|min|minimum|max|maximum)\b",
-    re.IGNORECASE,
-)
 _CYCLES: dict[str, Callable[[datetime], object]] = {
     "day": lambda at: at.time(),
     "week": lambda at: (at.weekday(), at.time()),
@@ -151,11 +146,11 @@ def _has_figures(row: Row) -> bool:
 def _is_footer(row: Row, body: list[Row], dated: list[str]) -> bool:
     for name in dated:
         cell = row.cells[name]
-        if is_date(cell, name) and not _SUMMARY.match(cell):
+        if is_date(cell, name) and not TOTAL.match(cell):
             return False
         if not re.search(r"\d\d", cell) and all(each.cells[name] for each in body):
             return True
-    labels = [(name, cell) for name, cell in row.cells.items() if _SUMMARY.match(cell)]
+    labels = [(name, cell) for name, cell in row.cells.items() if TOTAL.match(cell)]
     is_total = any(all(each.cells[name] != cell for each in body) for name, cell in labels)
     return is_total or not _has_figures(row)
 

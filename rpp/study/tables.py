@@ -10,7 +10,7 @@ from typing import Any
 from plf_core.errors import InputError, ModelWarning, located
 from plf_core.formats.tables.cells import Formula, TableFile, plain_name
 from plf_core.formats.tables.matrix import read_matrix
-from plf_core.formats.tables.rows import Row, read_table
+from plf_core.formats.tables.rows import TOTAL, Row, read_table
 from plf_core.formats.text import known_encoding, refuse_escapes, user_path
 
 PARTICIPATION_FORMAT_VERSION = 1
@@ -101,10 +101,14 @@ def _is_share(cell: str) -> bool:
 
 
 def _rows(file: TableFile, column: str) -> list[Row]:
-    table = read_table(file, [column])
-    for note in table.notes:
+    rows, notes = read_table(file, [column])
+    while len(rows) > 1 and any(TOTAL.fullmatch(c.rstrip(":")) for c in rows[-1].cells.values()):
+        if any(map(TOTAL.match, rows[0].cells.values())):  # such words are data here
+            break
+        notes.append(f"In {file.path.name}, line {rows.pop().line} is a footer, and left out.")
+    for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=2)
-    return table.rows
+    return rows
 
 
 def _names_a_file(given: Any) -> bool:

@@ -295,3 +295,17 @@ def test_a_table_with_no_zone_beside_one_with_a_zone_is_named(tmp_path):
         first, second = prepare(rpp.Study(case="ieee14", loads=blocks)).histories
     np.testing.assert_array_equal(first.values, second.values)
     assert "naive.csv states no time zone" in str(said[0].message)
+
+
+def test_a_total_under_a_list_is_not_an_entry(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Name,Bus\nNorth,4\nSouth,5\nTotal,9\n")
+    block = {"cv": 0.1, "buses": {"file": path, "column": "Bus"}}
+    with pytest.warns(ModelWarning, match="line 4 is a footer"):
+        assert rpp.Study(case="ieee14", loads=[block]).loads[0].buses == (4, 5)
+
+
+def test_a_study_in_a_code_page_is_named_with_the_error_that_it_causes(command, tmp_path):
+    (tmp_path / "s.toml").write_text((TABLES / "cp1251.toml").read_text(), encoding="cp1251")
+    (tmp_path / "cp1251.csv").write_text((TABLES / "cp1251.csv").read_text(encoding="cp1251"))
+    done = command("plf s.toml")
+    assert (done.exit_code, "s.toml is not UTF-8" in done.stderr) == (2, True)

@@ -1,5 +1,6 @@
 """Finds a correlation matrix in a table, whole or as a triangle, with its labels."""
 
+import re
 from typing import NamedTuple
 
 from plf_core.errors import InputError, located
@@ -8,6 +9,7 @@ from plf_core.formats.tables.cells import DELIMITERS, Line, TableFile, readings
 from plf_core.formats.tables.rows import is_marked
 
 ROUNDING = 1e-6  # single precision leaves a diagonal this far from 1
+_TITLE_LINES = 200
 _EMPTY = ("", "-", "--", "\u2013", "\u2014", ".", "nan", "NaN", "NA")
 
 
@@ -21,7 +23,10 @@ class Matrix(NamedTuple):
 def read_matrix(file: TableFile) -> Matrix:
     """The largest square with ones on its diagonal. Labels and remarks may surround it."""
     for delimiter, found in readings(file, DELIMITERS + " "):
-        lines = _columns_in_row_order([_unmarked(line, delimiter) for line in found])
+        lines = [_unmarked(line, delimiter) for line in found]
+        if labelled := _labelled_square(lines):
+            square, names = labelled
+            return Matrix(_entries(square, 0, file.decimal), [names])
         top, left, size = _longest_diagonal(lines)
         if size > 1:
             above = lines[top - 1].cells if top else []
@@ -41,18 +46,24 @@ def _unmarked(line: Line, delimiter: str) -> Line:
     return Line(line.number, [first] * bool(first or delimiter != " ") + line.cells[1:])
 
 
-def _columns_in_row_order(lines: list[Line]) -> list[Line]:
-    """Where a line's labels are those of the rows under it in another order, sort the columns."""
-    for top, line in enumerate(lines[:200]):
-        labels = [cell for cell in line.cells[1:] if cell]
-        square = lines[top : top + 1 + len(labels)]
-        beside = [row.cells[0] for row in square[1:]]
-        if len(set(labels)) == len(labels) > 1 and sorted(beside) == sorted(labels):
-            order = [0, *(line.cells.index(label, 1) for label in beside)]
-            padded = [Line(row.number, row.cells + [""] * len(line.cells)) for row in square]
-            ordered = [Line(row.number, [row.cells[n] for n in order]) for row in padded]
-            return [*lines[:top], *ordered, *lines[top + len(square) :]]
-    return lines
+def _labelled_square(lines: list[Line]) -> tuple[list[Line], list[str]] | None:
+    """The entries under a line whose labels are those of the rows below, in the rows' order."""
+    for top, (_, cells) in enumerate(lines[:_TITLE_LINES]):
+        if _is_one(cells[0]) or any(re.match(r"-?\d*[.,]\d", cell) for cell in cells):
+            continue  # a row of the matrix itself
+        for beside in {0, len(cells) - 1}:
+            columns = {cell: n for n, cell in enumerate(cells) if cell and n != beside}
+            square = lines[top + 1 : top + 1 + len(columns)]
+            padded = [row.cells + [""] * len(cells) for row in square]
+            names = [row[beside] for row in padded]
+            if len(columns) > 1 and sorted(names) == sorted(columns):
+                entries = ([row[columns[name]] for name in names] for row in padded)
+                return [Line(row.number, e) for row, e in zip(square, entries, strict=True)], names
+    return None
+
+
+def _is_one(cell: str) -> bool:
+    return any(abs(value - 1) <= ROUNDING for value in numbers.readings(cell).values())
 
 
 def _longest_diagonal(lines: list[Line]) -> tuple[int, int, int]:
@@ -60,7 +71,7 @@ def _longest_diagonal(lines: list[Line]) -> tuple[int, int, int]:
     runs: dict[tuple[int, int], int] = {}
     for row in reversed(range(len(lines))):
         for column, cell in enumerate(lines[row].cells):
-            if any(abs(value - 1) <= ROUNDING for value in numbers.readings(cell).values()):
+            if _is_one(cell):
                 runs[row, column] = 1 + runs.get((row + 1, column + 1), 0)
     size = max(runs.values(), default=0)
     top, left = min((corner for corner, run in runs.items() if run == size), default=(0, 0))
@@ -75,6 +86,6 @@ def _entries(lines: list[Line], left: int, decimal: str | None) -> list[list[flo
         if cells[row][column] in _EMPTY:  # the other triangle has it
             row, column = column, row
         with located(f"line {lines[row].number}"):
-            return forms.value(cells[row][column], f"entry {column + 1}", (-2, 2))
+            return forms.value(cells[row][column], f"entry {column + 1}", within=(-2, 2))
 
     return [[entry(row, column) for column in range(size)] for row in range(size)]

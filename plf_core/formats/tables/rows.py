@@ -12,6 +12,11 @@ from plf_core.formats.tables.numbers import NumberForms
 from plf_core.formats.text import encoding_advice
 
 _TITLE_LINES = 200
+TOTAL = re.compile(
+    r"(grand )?(totals?|totaal|totale|sum|summe|summary|somme|gesamt\w*|mean|mittel|mittelwert"
+    r"|durchschnitt|moyenne|average|avg|min|minimum|max|maximum)\b",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
