@@ -8,8 +8,9 @@ from peer import matpower_case, normal_loads
 
 import rpp
 from plf_core import PowerFlow
-from rpp.study.setup import Runtime, prepare
-from rpp.verification.survey import draw, survey
+from plf_core.runtime import Runtime
+from rpp.risk.statistics import sample_statistics
+from rpp.study.setup import prepare
 
 SAMPLES, MATRIX_ROWS = 100_000, 1500
 
@@ -33,10 +34,10 @@ def kernel_gflops(case: str) -> float:
 
 def sampling_shares() -> list[str]:
     setup = prepare(rpp.load_study("ieee118_wind"), Runtime())
-    sample, rng = draw(setup, SAMPLES, "benchmark"), np.random.default_rng(1)
+    sample, rng = setup.draw(SAMPLES, "benchmark"), np.random.default_rng(1)
     inputs = setup.model.at_scores(rng.standard_normal((SAMPLES, len(setup.model.inputs))))
-    whole = best_seconds(partial(survey, setup, sample, ""))
-    flows = best_seconds(partial(setup.meter(setup.limits.watched).read, inputs))
+    whole = best_seconds(partial(sample_statistics, setup, sample, ""))
+    flows = best_seconds(partial(setup.batch_flow(setup.limits.watched).read, inputs))
     return [f"{whole / SAMPLES * 1e6:.1f}", f"{flows / whole:.0%}", f"{1 - flows / whole:.0%}"]
 
 

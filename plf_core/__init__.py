@@ -3,17 +3,43 @@
 from plf_core.errors import InputError, ModelWarning
 from plf_core.formats.cases import read_case
 from plf_core.formats.matpower_writer import write_case
+from plf_core.methods.limits import Limits
+from plf_core.methods.load_flow import probabilistic_load_flow
+from plf_core.methods.result import ProbabilisticFlows
 from plf_core.network.model import Network
+from plf_core.outages.options import Outages
 from plf_core.powerflow.flows import Flows, Status
 from plf_core.powerflow.solver import PowerFlow
+from plf_core.uncertainty.inputs.blocks import (
+    Balancing,
+    Correlation,
+    GeneratorStates,
+    Impedances,
+    Loads,
+    Pv,
+    SlackVoltage,
+    Wind,
+)
 
 __all__ = [
+    "Balancing",
+    "Correlation",
     "Flows",
+    "GeneratorStates",
+    "Impedances",
     "InputError",
+    "Limits",
+    "Loads",
     "ModelWarning",
     "Network",
+    "Outages",
     "PowerFlow",
+    "ProbabilisticFlows",
+    "Pv",
+    "SlackVoltage",
     "Status",
+    "Wind",
+    "probabilistic_load_flow",
     "read_case",
     "write_case",
 ]

@@ -5,19 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from plf_core import InputError, ModelWarning
-    from rpp.analysis.deterministic import PfResult, pf
-    from rpp.analysis.plf_result import PlfResult
-    from rpp.analysis.probabilistic import plf
-    from rpp.comparing import CompareResult, compare
-    from rpp.dispatching.commands import dispatch, dispatch_problem
-    from rpp.dispatching.result import DispatchResult
-    from rpp.planning.commands import PlanInterrupted, plan, planning_problem, verify
-    from rpp.planning.result import PlanResult
-    from rpp.records.replaying import Replay, replay
+    from rpp.commands.compare.result import CompareResult
+    from rpp.commands.compare.run import compare
+    from rpp.commands.dispatch.result import DispatchResult
+    from rpp.commands.dispatch.run import dispatch, dispatch_problem
+    from rpp.commands.pf.result import PfResult
+    from rpp.commands.pf.run import pf
+    from rpp.commands.plan.result import PlanResult
+    from rpp.commands.plan.run import PlanInterrupted, plan, planning_problem
+    from rpp.commands.plf.result import PlfResult
+    from rpp.commands.plf.run import plf
+    from rpp.commands.replay.run import Replay, replay
+    from rpp.commands.stability.result import StabilityResult
+    from rpp.commands.stability.run import stability
+    from rpp.commands.verify.run import verify
     from rpp.study.loading import load_study
     from rpp.study.schema import Study
-    from rpp.voltage_stability.commands import stability
-    from rpp.voltage_stability.result import StabilityResult
+
+    __version__: str
 
 __all__ = [
     "CompareResult",
@@ -31,6 +36,7 @@ __all__ = [
     "Replay",
     "StabilityResult",
     "Study",
+    "__version__",
     "compare",
     "dispatch",
     "dispatch_problem",
@@ -47,23 +53,30 @@ __all__ = [
 # Names load on first use, so that `rpp --help` imports nothing heavy.
 _MODULES = {
     "plf_core": "InputError ModelWarning",
-    "rpp.analysis.deterministic": "PfResult pf",
-    "rpp.analysis.plf_result": "PlfResult",
-    "rpp.analysis.probabilistic": "plf",
-    "rpp.comparing": "CompareResult compare",
-    "rpp.dispatching.commands": "dispatch dispatch_problem",
-    "rpp.dispatching.result": "DispatchResult",
-    "rpp.planning.commands": "PlanInterrupted plan planning_problem verify",
-    "rpp.planning.result": "PlanResult",
-    "rpp.records.replaying": "Replay replay",
+    "rpp.commands.compare.result": "CompareResult",
+    "rpp.commands.compare.run": "compare",
+    "rpp.commands.dispatch.result": "DispatchResult",
+    "rpp.commands.dispatch.run": "dispatch dispatch_problem",
+    "rpp.commands.pf.result": "PfResult",
+    "rpp.commands.pf.run": "pf",
+    "rpp.commands.plan.result": "PlanResult",
+    "rpp.commands.plan.run": "PlanInterrupted plan planning_problem",
+    "rpp.commands.plf.result": "PlfResult",
+    "rpp.commands.plf.run": "plf",
+    "rpp.commands.replay.run": "Replay replay",
+    "rpp.commands.stability.result": "StabilityResult",
+    "rpp.commands.stability.run": "stability",
+    "rpp.commands.verify.run": "verify",
     "rpp.study.loading": "load_study",
     "rpp.study.schema": "Study",
-    "rpp.voltage_stability.commands": "stability",
-    "rpp.voltage_stability.result": "StabilityResult",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("reactive-power-planning")
     for module, names in _MODULES.items():
         if name in names.split():
             return getattr(import_module(module), name)

@@ -12,7 +12,8 @@ from plf_core.methods.sample import Chunk
 from plf_core.powerflow.flows import Flows
 
 _BINS = 1024
-_SCALE_IN_STD = 2.0
+_SCALE_IN_STD = 2.0  # half of the bins lie within so many deviations of the centre
+_LEAST_STD_IN_RESOLUTIONS = 1e3  # keeps a histogram useful for an output that seldom moves
 
 
 class HistogramTally:
@@ -27,6 +28,11 @@ class HistogramTally:
         self._centre, self._std = np.full(least_std.size, np.nan), least_std
         self._range = np.tile([[np.inf], [-np.inf]], least_std.size)
         self._started = False
+
+    @classmethod
+    def for_resolution(cls, resolution: FloatArray) -> Self:
+        """For outputs that two load flows can tell apart down to `resolution`."""
+        return cls(_LEAST_STD_IN_RESOLUTIONS * resolution)
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
         if not self._started:

@@ -13,7 +13,7 @@ from plf_core.methods.accumulation import ORDERS, add_factors
 from plf_core.methods.estimate import Estimate, squared_columns
 from plf_core.methods.schemes import SCHEMES
 from plf_core.parallel import ordered_map
-from plf_core.powerflow.meter import Meter
+from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.uncertainty.factors import Factor
 from plf_core.uncertainty.marginals import Quadrature
 from plf_core.uncertainty.model import UncertaintyModel
@@ -69,16 +69,21 @@ class PointScheme:
         return list(names)
 
     def estimate(
-        self, meter: Meter, threads: int = 1, *, orders: int = ORDERS, raw_moments: bool = False
+        self,
+        batch_flow: BatchLoadFlow,
+        threads: int = 1,
+        *,
+        orders: int = ORDERS,
+        raw_moments: bool = False,
     ) -> Estimate:
         """The outputs' cumulants, NaN if any point has no solution.
 
         `raw_moments` sums moments as published, which is wrong from the fourth on. If the scheme
-        `linearises`, the meter must be one for small changes.
+        `linearises`, the load flow must be one for small changes.
         """
         raw_moments &= not self.linearises
         parts = ordered_map(
-            lambda chunk: self._solve(meter, chunk, orders, raw_moments), self._chunks, threads
+            lambda chunk: self._solve(batch_flow, chunk, orders, raw_moments), self._chunks, threads
         )
         centre, total, unsolved = next(parts)
         unsolved += int(np.isnan(centre).all())
@@ -88,7 +93,7 @@ class PointScheme:
         cumulants = cumulants_from_moments(total) if raw_moments else total
         cumulants[0] += centre
         reliable = min(orders, self._scheme.series_orders)
-        return Estimate(meter.outputs, cumulants, reliable, self.load_flows, unsolved)
+        return Estimate(batch_flow.outputs, cumulants, reliable, self.load_flows, unsolved)
 
     @cached_property
     def inputs(self) -> FloatArray:
@@ -125,10 +130,10 @@ class PointScheme:
         )
 
     def _solve(
-        self, meter: Meter, chunk: _Chunk, orders: int, raw: bool
+        self, batch_flow: BatchLoadFlow, chunk: _Chunk, orders: int, raw: bool
     ) -> tuple[FloatArray, FloatArray, int]:
-        flows = meter.read(chunk.inputs.toarray())
-        flows.values[:, squared_columns(meter.outputs)] **= 2
+        flows = batch_flow.solve(chunk.inputs.toarray())
+        flows.values[:, squared_columns(batch_flow.outputs)] **= 2
         total = self._sum(chunk, flows.values, orders, raw)
         return flows.values[0].copy(), total, int(np.count_nonzero(flows.status[1:]))
 
@@ -155,22 +160,22 @@ class PointScheme:
 
 def input_sizes_pu(model: UncertaintyModel) -> FloatArray:
     """About how large a change of the grid one unit of each input is."""
-    drives, sizes = model.drives, np.zeros(len(model.inputs))
-    np.maximum.at(sizes, drives.source, drives.sizes_pu(model.mean_network.base_mva))
+    input_map, sizes = model.input_map, np.zeros(len(model.inputs))
+    np.maximum.at(sizes, input_map.source, input_map.sizes_pu(model.mean_network.base_mva))
     return sizes
 
 
-def input_slopes(model: UncertaintyModel, meter: Meter) -> FloatArray:
-    """(inputs, outputs) derivatives at the mean, from a meter for small changes."""
+def input_slopes(model: UncertaintyModel, batch_flow: BatchLoadFlow) -> FloatArray:
+    """(inputs, outputs) derivatives at the mean, from a load flow for small changes."""
     nudges = _NUDGE_PU / np.where((sizes := input_sizes_pu(model)) > 0, sizes, 1)
     slopes, count = (
-        [np.zeros((0, len(meter.outputs)))],
+        [np.zeros((0, len(batch_flow.outputs)))],
         max(_CELLS_PER_CHUNK // (1 + sizes.size), 15),
     )
     for first in range(0, sizes.size, count):
         steps = nudges[first : first + count, None]
         moves = np.eye(steps.size, sizes.size, first) * steps
-        values = meter.read(np.concatenate([0 * moves[:1], moves])).values
+        values = batch_flow.solve(np.concatenate([0 * moves[:1], moves])).values
         slopes.append((values[1:] - values[0]) / steps)
     return np.concatenate(slopes)
 

@@ -1,7 +1,7 @@
 """Sampling in chunks, so that the scenarios are never all in memory."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -9,18 +9,17 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.designs import design
-from plf_core.outages.states import INTACT, Outages, State
+from plf_core.outages.states import INTACT, OutageStates, State
 from plf_core.parallel import ordered_map
+from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.flows import Flows
-from plf_core.powerflow.meter import Meter
+from plf_core.runtime import RemoteMap
 from plf_core.uncertainty.model import UncertaintyModel
 
 _BUS_SOLUTIONS_PER_CHUNK = 2**18
 _CHUNKS_PER_SHARD = 16
 
-# Like `map`, in order, but possibly on other machines.
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-Meters = Callable[[State], Meter]
+BatchLoadFlows = Callable[[State], BatchLoadFlow]
 
 
 class Chunk(NamedTuple):
@@ -49,7 +48,7 @@ class Sample:
         size: int,
         rng: np.random.Generator,
         method: str = "mc",
-        outages: Outages | None = None,
+        outages: OutageStates | None = None,
     ) -> None:
         self.size = size
         self._model, self._design = model, design(method, size, len(model.inputs), rng)
@@ -66,32 +65,32 @@ class Sample:
 
     def sweep(
         self,
-        meters: Meters,
+        batch_flows: BatchLoadFlows,
         tallies: Sequence[Tally],
         threads: int,
         on_progress: Callable[[int], None] = lambda done: None,
         enough: Callable[[], bool] = lambda: False,
-        spread: Spread | None = None,
+        remote_map: RemoteMap | None = None,
     ) -> None:
         """Solve the scenarios, or as many as are `enough`. Neither `threads` nor `spread` matters
         to the result.
         """
         shards = self._shards()
         local = (
-            itertools.islice(shards, 1) if spread else shards
+            itertools.islice(shards, 1) if remote_map else shards
         )  # tallies centre on their first chunk
         chunks = ((chunk, chunk is shard[-1]) for shard in local for chunk in shard)
         for chunk, ends_shard, flows in ordered_map(
-            lambda job: (*job, self._solve(meters, job[0])), chunks, threads
+            lambda job: (*job, self._solve(batch_flows, job[0])), chunks, threads
         ):
             for tally in tallies:
                 tally.add(flows, chunk)
             on_progress(chunk.first + chunk.size)
             if ends_shard and enough():
                 return
-        if spread is not None:
+        if remote_map is not None:
             blanks = [tally.fork() for tally in tallies]
-            for done, forks in spread(partial(self._tally_shard, meters, blanks), shards):
+            for done, forks in remote_map(partial(self._tally_shard, batch_flows, blanks), shards):
                 for tally, fork in zip(tallies, forks, strict=True):
                     tally.merge(fork)
                 on_progress(done)
@@ -121,16 +120,16 @@ class Sample:
             yield shard
             size = min(2 * size, _CHUNKS_PER_SHARD)
 
-    def _solve(self, meters: Meters, chunk: Chunk) -> Flows:
+    def _solve(self, batch_flows: BatchLoadFlows, chunk: Chunk) -> Flows:
         inputs = self._model.at_scores(self._design.scores(chunk.first, chunk.size))
-        return meters(chunk.state).read(inputs)
+        return batch_flows(chunk.state).solve(inputs)
 
     def _tally_shard(
-        self, meters: Meters, blanks: list[Tally], shard: list[Chunk]
+        self, batch_flows: BatchLoadFlows, blanks: list[Tally], shard: list[Chunk]
     ) -> tuple[int, list[Tally]]:
         forks = [blank.fork() for blank in blanks]
         for chunk in shard:
-            flows = self._solve(meters, chunk)
+            flows = self._solve(batch_flows, chunk)
             for fork in forks:
                 fork.add(flows, chunk)
         return shard[-1].first + shard[-1].size, forks

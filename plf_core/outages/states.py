@@ -87,7 +87,7 @@ class Components:
 
 
 @dataclass(frozen=True, eq=False)
-class Outages:
+class OutageStates:
     """The intact state and all within the components' limits, or else the `listed` ones."""
 
     branches: Components
@@ -118,11 +118,11 @@ class Outages:
             state.generators
         )
 
-    def unlimited(self) -> "Outages":
+    def unlimited(self) -> "OutageStates":
         """Every state that can occur."""
         tables = (self.branches.unavailability, self.generators.unavailability)
         branches, generators = (Components(table, table.size) for table in tables)
-        return Outages(branches, generators)
+        return OutageStates(branches, generators)
 
     def draw(self, scenarios: int, rng: np.random.Generator) -> list[tuple[State, int]]:
         """How many of so many independent scenarios fall into each of these states."""

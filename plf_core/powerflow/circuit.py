@@ -17,8 +17,8 @@ from plf_core.network.model import Network
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, analyse_topology
 from plf_core.powerflow.equipment import Equipment
+from plf_core.powerflow.injections import InjectionLayout
 from plf_core.powerflow.kernel.layout import Grid, Pattern
-from plf_core.powerflow.ledger import Ledger
 from plf_core.powerflow.ordering import admittance_entries, build_pattern, positions
 
 
@@ -28,11 +28,12 @@ class Circuit:
     topology: Topology
     pattern: Pattern
     grid: Grid
-    ledger: Ledger
+    injections: InjectionLayout
     position: IntArray  # of each case row in the elimination order
     branch_admittance: ComplexArray
     branch_entries: IntArray  # (branches, 4): where each one's admittances add up
-    options: tuple[bool, float]
+    enforce_q_limits: bool
+    asked_tolerance_pu: float
 
     @classmethod
     def of(
@@ -61,7 +62,7 @@ class Circuit:
             check_q_ranges(network, topology)
         q_range = bus_q_ranges(network, topology)[order] / network.base_mva
         has_limit = (topology.bus_type[order] == BusType.PV) & np.isfinite(q_range).any(axis=1)
-        ledger = Ledger(network, topology, equipment, position)
+        injections = InjectionLayout(network, topology, equipment, position)
         grid = Grid(
             admittance=admittance,
             series=_series_entries(network, topology, pattern, entries),
@@ -69,7 +70,7 @@ class Circuit:
             q_range=q_range.ravel(),
             limited=np.flatnonzero(has_limit & enforce_q_limits).astype(np.uint32),
             shunt=shunt,
-            devices=ledger.devices(),
+            devices=injections.devices(),
             per_mva=1 / network.base_mva,
             tolerance=_reachable(tolerance_pu, network, admittance),
         )
@@ -78,11 +79,12 @@ class Circuit:
             topology,
             pattern,
             grid,
-            ledger,
+            injections,
             position,
             branch_admittance,
             entries,
-            (enforce_q_limits, tolerance_pu),
+            enforce_q_limits,
+            tolerance_pu,
         )
 
     def with_controls(
@@ -105,16 +107,22 @@ class Circuit:
     def without(self, branches: Sequence[int], generators: Sequence[int]) -> "Circuit":
         """The circuit after an outage. It keeps the pattern unless a bus loses its supply."""
         network = self.network.without(branches, generators)
-        return self.of(network, self.ledger.equipment, *self.options, like=self)
+        return self._of_other(network)
 
     def with_generation(self, p_mw: FloatArray) -> "Circuit":
         network = replace(self.network, generators=replace(self.network.generators, p_mw=p_mw))
-        return self.of(network, self.ledger.equipment, *self.options, like=self)
+        return self._of_other(network)
+
+    def _of_other(self, network: Network) -> "Circuit":
+        equipment = self.injections.equipment
+        return self.of(
+            network, equipment, self.enforce_q_limits, self.asked_tolerance_pu, like=self
+        )
 
     def with_tolerance(self, tolerance_pu: float) -> Self:
         reachable_pu = _reachable(tolerance_pu, self.network, self.grid.admittance)
         grid = self.grid._replace(tolerance=reachable_pu)
-        return replace(self, grid=grid, options=(self.options[0], tolerance_pu))
+        return replace(self, grid=grid, asked_tolerance_pu=tolerance_pu)
 
     def for_small_changes(self) -> Self:
         """No bus switches, and the tolerance is as tight as rounding allows."""

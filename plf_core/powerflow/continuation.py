@@ -8,12 +8,12 @@ from scipy.sparse import block_array
 from scipy.sparse.linalg import splu
 
 from plf_core.arrays import FloatArray
+from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.kernel.batch import start_lanes
 from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
 from plf_core.powerflow.kernel.layout import LIMIT_EXCESS, NORM, SWITCH_ABOVE
-from plf_core.powerflow.kernel.probes import measure
+from plf_core.powerflow.kernel.outputs import compute_outputs
 from plf_core.powerflow.kernel.q_limits import measure_limit_excess, switch_limits
-from plf_core.powerflow.meter import Meter
 from plf_core.powerflow.pivoting import first_lane_jacobian
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.04, 1e-6  # of the variable that moves most
@@ -30,8 +30,8 @@ class _Point(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
-    """`values` has the meter's outputs at each `loading`.
+class NoseCurve:
+    """`values` has the load flow's outputs at each `loading`.
 
     It is empty if the start has no solution.
     """
@@ -45,9 +45,9 @@ class Curve:
         return int(self.loading.argmax())
 
 
-def trace(meter: Meter, most_loading: float = 100.0) -> Curve:
-    """Continuation in the meter's only input, with Q limits if it enforces them."""
-    tracer = _Tracer(meter)
+def trace(batch_flow: BatchLoadFlow, most_loading: float = 100.0) -> NoseCurve:
+    """Continuation in the load flow's only input, with Q limits if it enforces them."""
+    tracer = _Tracer(batch_flow)
     point, step, turned = tracer.start(), _LONGEST_STEP, False
     points = [] if point is None else [point]
     while point is not None and len(points) < _MOST_POINTS and point.loading < most_loading:
@@ -64,24 +64,24 @@ def trace(meter: Meter, most_loading: float = 100.0) -> Curve:
         if turned and point.loading < _LOWER_BRANCH_SHARE * max(each.loading for each in points):
             break
     values = np.array([tracer.outputs(each) for each in points]).reshape(
-        len(points), len(meter.outputs)
+        len(points), len(batch_flow.outputs)
     )
     loading = np.array([each.loading for each in points])
-    return Curve(loading, values, bool(points) and loading.max() < most_loading)
+    return NoseCurve(loading, values, bool(points) and loading.max() < most_loading)
 
 
 class _Tracer:
     """Works on the first lane of the kernel's workspace, with a pivoting solver."""
 
-    def __init__(self, meter: Meter) -> None:
-        self._kernel, self._batch = meter.single_lane(inputs=1)
+    def __init__(self, batch_flow: BatchLoadFlow) -> None:
+        self._kernel, self._batch = batch_flow.single_lane(inputs=1)
 
     def start(self) -> _Point | None:
-        anchor = self._kernel.anchor
-        if not anchor.factors.size:
+        base = self._kernel.base
+        if not base.factors.size:
             return None
-        upward = np.r_[np.zeros(anchor.voltage.size), 1.0]
-        return self._correct(_Point(anchor.voltage, anchor.at_limit, 0.0, upward), 0.0)
+        upward = np.r_[np.zeros(base.voltage.size), 1.0]
+        return self._correct(_Point(base.voltage, base.at_limit, 0.0, upward), 0.0)
 
     def follow(self, point: _Point, step: float, cross_limit: bool) -> _Point | None:
         """The next point, with every generator on the right side of its limits."""
@@ -104,7 +104,7 @@ class _Tracer:
     def outputs(self, point: _Point) -> FloatArray:
         kernel = self._kernel
         self._load(point)
-        measure(kernel.pattern, kernel.grid, kernel.probes, kernel.work)
+        compute_outputs(kernel.pattern, kernel.grid, kernel.output_table, kernel.work)
         return kernel.work.values[:, 0].copy()
 
     def _load(self, point: _Point) -> FloatArray:
@@ -114,8 +114,8 @@ class _Tracer:
             self._batch._replace(inputs=self._batch.inputs + point.loading),
         )
         batch.inputs.flags.writeable = False
-        at = kernel.anchor._replace(voltage=point.voltage, at_limit=point.at_limit)
-        start_lanes(at, kernel.wiring, batch, kernel.work, 1)
+        at = kernel.base._replace(voltage=point.voltage, at_limit=point.at_limit)
+        start_lanes(at, kernel.kernel_inputs, batch, kernel.work, 1)
         compute_mismatch(kernel.pattern, kernel.grid, kernel.work)
         return kernel.work.step[:, 0].copy()
 

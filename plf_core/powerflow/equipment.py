@@ -1,4 +1,4 @@
-"""What a study adds to a case: wind and PV plants, and the way that the slack is shared."""
+"""What is added to a case: wind and PV plants, and the way that the slack is shared."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, ModelWarning, suggestion
+from plf_core.network.admittance import USUAL_TOLERANCE_PU
 from plf_core.network.model import Network
 from plf_core.network.topology import Topology
 from plf_core.parallel import thread_count
-from plf_core.powerflow.anchor import find_anchor
+from plf_core.powerflow.base_solution import find_base_solution
+from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.circuit import Circuit
-from plf_core.powerflow.drives import Drives
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
-from plf_core.powerflow.kernel.layout import Anchor
+from plf_core.powerflow.input_map import InputMap
+from plf_core.powerflow.kernel.layout import BaseSolution
 from plf_core.powerflow.load_tables import load_arrays, refuse_missing
-from plf_core.powerflow.meter import Meter
 from plf_core.powerflow.outputs import Outputs
 
 QLimits = Literal["enforce", "ignore"]
@@ -46,7 +47,6 @@ class PowerFlow:
         threads: int | None = None,
         *,
         tolerance_pu: float = 1e-8,
-        _equipment: Equipment | None = None,
     ) -> None:
         if q_limits not in get_args(QLimits):
             raise InputError(
@@ -54,20 +54,23 @@ class PowerFlow:
             )
         if not 0 < tolerance_pu < 1:
             raise InputError(f"tolerance_pu is {tolerance_pu}; give a value between 0 and 1")
-        self.threads = thread_count(threads)
-        self._circuit = Circuit.of(
-            network, _equipment or Equipment(), q_limits == "enforce", tolerance_pu
+        self._prepare(
+            Circuit.of(network, Equipment(), q_limits == "enforce", tolerance_pu), threads
         )
-        self._anchor, self._needs_pivoting = find_anchor(self._circuit)
-        self._load_meters: dict[tuple[str, ...], Meter] = {}
-        self.notes = self.topology.notes
-        if (reachable_pu := self._circuit.grid.tolerance) > tolerance_pu:
-            self.notes += (
-                f"Rounding across the smallest impedances allows a power mismatch of "
-                f"{reachable_pu:.1e} p.u., so that is the tolerance in place of {tolerance_pu:g}.",
-            )
         for note in self.notes:
             warnings.warn(note, ModelWarning, stacklevel=2)
+
+    def _prepare(self, circuit: Circuit, threads: int | None) -> None:
+        self.threads, self._circuit = thread_count(threads), circuit
+        self._base, self._needs_pivoting = find_base_solution(circuit)
+        self._load_batch_flows: dict[tuple[str, ...], BatchLoadFlow] = {}
+        self.notes = circuit.topology.notes
+        if circuit.grid.tolerance > circuit.asked_tolerance_pu:
+            self.notes += (
+                "Rounding across the smallest impedances allows a power mismatch of "
+                f"{circuit.grid.tolerance:.1e} p.u., so that is the tolerance in place of "
+                f"{circuit.asked_tolerance_pu:g}.",
+            )
 
     @property
     def network(self) -> Network:
@@ -81,27 +84,27 @@ class PowerFlow:
         self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None = None
     ) -> Self:
         """The load flow of `network.with_controls(...)`, prepared quickly from this one."""
-        return self._on(self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu), self._anchor)
+        return self._on(self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu), self._base)
 
     def refined(self, tolerance_pu: float) -> Self:
         """The load flow with a tolerance as near to this one as rounding allows."""
-        return self._on(self._circuit.with_tolerance(tolerance_pu), self._anchor)
+        return self._on(self._circuit.with_tolerance(tolerance_pu), self._base)
 
     def with_generation(self, p_mw: FloatArray) -> Self:
         """The load flow with another schedule, one value per generator."""
-        return self._on(self._circuit.with_generation(p_mw), self._anchor)
+        return self._on(self._circuit.with_generation(p_mw), self._base)
 
     def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
         """The load flow of `network.without(...)`, with its own islands and bus types."""
-        circuit, hint = self._circuit.without(branch_rows, generator_rows), self._anchor
+        circuit, hint = self._circuit.without(branch_rows, generator_rows), self._base
         if len(generator_rows):
             hint = hint._replace(at_limit=0 * hint.at_limit)
         return self._on(circuit, hint if circuit.pattern is self._circuit.pattern else None)
 
-    def _on(self, circuit: Circuit, hint: Anchor | None) -> Self:
+    def _on(self, circuit: Circuit, hint: BaseSolution | None) -> Self:
         changed = copy.copy(self)
-        changed._circuit, changed._load_meters = circuit, {}
-        changed._anchor, changed._needs_pivoting = find_anchor(circuit, hint)
+        changed._circuit, changed._load_batch_flows = circuit, {}
+        changed._base, changed._needs_pivoting = find_base_solution(circuit, hint)
         return changed
 
     def solve(
@@ -118,17 +121,36 @@ class PowerFlow:
         """
         p, q = load_arrays(self.network, p_load_mw, q_load_mvar)
         names = (quantities,) if isinstance(quantities, str) else tuple(quantities)
-        if (meter := self._load_meters.get(names)) is None:
-            meter = self.meter(Outputs.every(self.network, names), Drives.all_loads(p.shape[1]))
-            self._load_meters = {names: meter}
-        flows = meter.read(p, q, self.threads)
+        if (batch_flow := self._load_batch_flows.get(names)) is None:
+            batch_flow = self.batch_flow(
+                Outputs.every(self.network, names), InputMap.all_loads(p.shape[1])
+            )
+            self._load_batch_flows = {names: batch_flow}
+        flows = batch_flow.solve(p, q, self.threads)
         refuse_missing(self.network, p, q, flows.converged, self.topology.live_buses)
         return flows
 
-    def meter(self, outputs: Outputs, drives: Drives, small_changes: bool = False) -> Meter:
-        """The load flow as a function from the inputs of `drives` to `outputs`.
+    def batch_flow(
+        self, outputs: Outputs, input_map: InputMap, small_changes: bool = False
+    ) -> BatchLoadFlow:
+        """For the methods of this package: the outputs as a function of the map's inputs.
 
         For `small_changes`, no bus switches its Q limit and differences are precise.
         """
         circuit = self._circuit.for_small_changes() if small_changes else self._circuit
-        return Meter(circuit, self._anchor, self._needs_pivoting, outputs, drives)
+        return BatchLoadFlow(circuit, self._base, self._needs_pivoting, outputs, input_map)
+
+    def meter(
+        self, outputs: Outputs, drives: InputMap, small_changes: bool = False
+    ) -> BatchLoadFlow:
+        """Another name for `batch_flow`, which version 0.1 had."""
+        return self.batch_flow(outputs, drives, small_changes)
+
+
+class EquippedPowerFlow(PowerFlow):
+    """With plants and shared balancing. It leaves its `notes` for the caller to pass on."""
+
+    def __init__(
+        self, network: Network, equipment: Equipment, enforce_q_limits: bool, threads: int = 1
+    ) -> None:
+        self._prepare(Circuit.of(network, equipment, enforce_q_limits, USUAL_TOLERANCE_PU), threads)

@@ -25,7 +25,9 @@ class Starts:
         self._shift_radian = np.radians(network.branches.shift_degree[live])
         self._references = topology.bus_type == BusType.REFERENCE
         self._injection_pu = np.zeros(len(network.buses), dtype=complex)
-        self._injection_pu[circuit.pattern.case_row] = -circuit.ledger.net_demand().view(complex)
+        self._injection_pu[circuit.pattern.case_row] = -circuit.injections.net_demand().view(
+            complex
+        )
 
     def __iter__(self) -> Iterator[ComplexArray]:
         """The most promising first."""

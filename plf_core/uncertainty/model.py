@@ -11,8 +11,8 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.network.model import Network
-from plf_core.powerflow.drives import Drives, Effect, Target
 from plf_core.powerflow.equipment import Equipment
+from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.uncertainty.copula import Block, Copula, copulas
 from plf_core.uncertainty.factors import Factor, independent_factors, input_correlation
 from plf_core.uncertainty.joint_rows import JointRows
@@ -43,12 +43,14 @@ class UncertaintyModel:
     ) -> None:
         self.inputs = tuple(inputs)
         self.means = np.array([each.marginal.quadrature.mean for each in inputs])
-        drives = Drives.of(each.effects for each in inputs)
-        at_mean = replace(drives, gain=drives.gain * self.means[drives.source])
+        input_map = InputMap.of(each.effects for each in inputs)
+        at_mean = replace(input_map, gain=input_map.gain * self.means[input_map.source])
         self.mean_network = _mean_network(network, at_mean)
         self.mean_equipment = _mean_equipment(equipment, at_mean)
-        relative = drives.target == Target.ADMITTANCE  # the mean network has the mean admittance
-        self.drives = replace(drives, gain=drives.gain / np.where(relative, at_mean.gain, 1))
+        relative = input_map.target == Target.ADMITTANCE  # the mean network has the mean admittance
+        self.input_map = replace(
+            input_map, gain=input_map.gain / np.where(relative, at_mean.gain, 1)
+        )
         causes = [each.marginal.cause for each in inputs]
         gaussian = copulas(correlations, [each.name for each in inputs], causes)
         self.copulas: list[Copula | JointRows] = [*gaussian, *measured]
@@ -57,11 +59,11 @@ class UncertaintyModel:
             if each.marginal is not STANDARD_NORMAL:
                 self._columns[each.marginal].append(column)
 
-    def with_generation(self, p_mw: FloatArray, more_drives: Drives) -> Self:
+    def with_generation(self, p_mw: FloatArray, more_effects: InputMap) -> Self:
         """The same inputs on another schedule. Their deviations drive `more_drives` too."""
         changed, network = copy.copy(self), self.mean_network
         changed.mean_network = replace(network, generators=replace(network.generators, p_mw=p_mw))
-        changed.drives = self.drives.joined(more_drives)
+        changed.input_map = self.input_map.joined(more_effects)
         return changed
 
     def at_scores(self, scores: FloatArray) -> FloatArray:
@@ -102,7 +104,7 @@ class UncertaintyModel:
         return [self.inputs[column].marginal for column in columns]
 
 
-def _mean_network(network: Network, at_mean: Drives) -> Network:
+def _mean_network(network: Network, at_mean: InputMap) -> Network:
     load_mva = network.buses.p_load_mw + 1j * network.buses.q_load_mvar
     np.add.at(load_mva, *at_mean.onto(Target.LOAD)[1:])
     units, branches = network.generators, network.branches
@@ -121,7 +123,7 @@ def _mean_network(network: Network, at_mean: Drives) -> Network:
     )
 
 
-def _mean_equipment(equipment: Equipment, at_mean: Drives) -> Equipment:
+def _mean_equipment(equipment: Equipment, at_mean: InputMap) -> Equipment:
     output_mva = np.array([plant.output_mva for plant in equipment.plants], dtype=complex)
     np.add.at(output_mva, *at_mean.onto(Target.PLANT)[1:])
     pairs = zip(equipment.plants, output_mva, strict=True)

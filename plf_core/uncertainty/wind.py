@@ -13,7 +13,7 @@ from plf_core.uncertainty.marginals import SCORES, Continuous, Marginal, Quadrat
 _NODES_PER_STRETCH = 64
 
 
-class Curve(Protocol):
+class TurbineCurve(Protocol):
     @property
     def corners_m_s(self) -> tuple[float, ...]:
         """The speeds between which the curve is smooth."""
@@ -52,7 +52,7 @@ class TabulatedCurve:
 
 
 class WindOutput(Marginal):
-    def __init__(self, speed_m_s: Marginal, curve: Curve) -> None:
+    def __init__(self, speed_m_s: Marginal, curve: TurbineCurve) -> None:
         self._speed_m_s, self._curve = speed_m_s, curve
 
     @cached_property

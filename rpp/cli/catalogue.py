@@ -4,10 +4,10 @@ import textwrap
 
 from algorithms.registry import SOLVERS
 from plf_core.methods.estimate import DENSITIES
+from plf_core.methods.options import METHODS
 from plf_core.network.bundled import bundled_cases
 from rpp.study.dispatch_schema import CONE_SOLVER
 from rpp.study.loading import bundled_studies
-from rpp.study.schema import METHODS
 
 
 def catalogue() -> dict[str, list[str]]:

@@ -2,7 +2,7 @@
 
 import json as json_format
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -34,6 +34,22 @@ app = typer.Typer(
 )
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"rpp {rpp.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def init(
     case: CaseName,
@@ -43,7 +59,7 @@ def init(
 ) -> None:
     """Write a first study for a grid."""
     from plf_core.formats.text import user_path
-    from rpp.study.template import write_template
+    from rpp.commands.init.run import write_template
 
     path = user_path(out or f"{Path(case).stem}.toml")
     with reporting(quiet=True):
@@ -70,8 +86,7 @@ def pf(
     quiet: Quiet = False,
 ) -> None:
     """Solve one AC load flow."""
-    limits: Any = q_limits  # checked by the load flow
-    Output("pf", out, xlsx, json, quiet).run(lambda *_: rpp.pf(case, limits), others=[case])
+    Output("pf", out, xlsx, json, quiet).run([case], q_limits=q_limits)
 
 
 @app.command()
@@ -90,15 +105,15 @@ def plf(
     quiet: Quiet = False,
 ) -> None:
     """Find the distribution of every voltage and flow."""
-    given: Any = {
-        "density": density,
-        "precision": precision,
-        "threads": threads,
-        "scheduler": scheduler,
-    }
     Output("plf", out, xlsx, json, quiet).run(
-        lambda loaded, shown: rpp.plf(loaded[0], method, samples, seed, **given, progress=shown),
         [study],
+        method=method,
+        samples=samples,
+        density=density,
+        precision=precision,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
     )
 
 
@@ -116,10 +131,7 @@ def plan(
 ) -> None:
     """Choose capacitors, taps and other controls, and verify the plan on fresh AC samples."""
     Output("plan", out, xlsx, json, quiet).run(
-        lambda loaded, shown: rpp.plan(
-            loaded[0], solver, seed, threads=threads, scheduler=scheduler, progress=shown
-        ),
-        [study],
+        [study], solver=solver, seed=seed, threads=threads, scheduler=scheduler
     )
 
 
@@ -137,11 +149,7 @@ def verify(
 ) -> None:
     """Test a given plan on fresh AC samples."""
     Output("verify", out, xlsx, json, quiet).run(
-        lambda loaded, shown: rpp.verify(
-            loaded[0], plan, seed, threads=threads, scheduler=scheduler, progress=shown
-        ),
-        [study],
-        [plan],
+        [study], plan=plan, seed=seed, threads=threads, scheduler=scheduler
     )
 
 
@@ -157,12 +165,9 @@ def dispatch(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Choose which generators follow the swings of wind and sun."""
+    """Choose which generators balance the changes of wind and sun."""
     Output("dispatch", out, xlsx, json, quiet).run(
-        lambda loaded, shown: rpp.dispatch(
-            loaded[0], solver, seed, threads=threads, scheduler=scheduler, progress=shown
-        ),
-        [study],
+        [study], solver=solver, seed=seed, threads=threads, scheduler=scheduler
     )
 
 
@@ -180,10 +185,7 @@ def stability(
 ) -> None:
     """Find the L-index, the loading margin, and P-V and Q-V curves."""
     Output("stability", out, xlsx, json, quiet).run(
-        lambda loaded, shown: rpp.stability(
-            loaded[0], method, samples, seed, threads=threads, progress=shown
-        ),
-        [study],
+        [study], method=method, samples=samples, seed=seed, threads=threads
     )
 
 
@@ -204,12 +206,15 @@ def compare(
     """Compare solvers at equal budgets. Run it again to resume after an interruption."""
     output = Output("compare", out, xlsx, json, quiet)
     journal = output.folder(studies[0]) / "journal"
-    where: Any = {"journal": journal, "threads": threads, "scheduler": scheduler}
     output.run(
-        lambda loaded, shown: rpp.compare(
-            loaded, solvers, runs, budget, seed, **where, progress=shown
-        ),
         studies,
+        solvers=solvers,
+        runs=runs,
+        budget=budget,
+        journal=journal,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
     )
 
 
@@ -223,9 +228,9 @@ def replay(
 ) -> None:
     """Run a recorded command again. Exit status 3 if the result differs."""
     from plf_core.formats.text import user_path
-    from rpp.records.replaying import stored_files
-    from rpp.report.files import common_files
-    from rpp.report.folders import check_folder
+    from rpp.commands.replay.run import stored_files
+    from rpp.results.base import common_files
+    from rpp.results.folders import check_folder
 
     with reporting(quiet or json) as (progress, said):
         if out is not None:

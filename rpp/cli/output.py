@@ -1,38 +1,35 @@
 """Runs a command's job, and turns its outcome into files, text and an exit status."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-import rpp
-from rpp.progress import Progress, silent
-
 if TYPE_CHECKING:
-    from rpp.report.files import Result
-    from rpp.study.schema import Study
-
+    from plf_core.runtime import Progress
 BAD_INPUT, NO_RESULT, INTERRUPTED = 2, 3, 130
 
 
 @contextmanager
-def reporting(quiet: bool) -> Iterator[tuple[Progress, list[warnings.WarningMessage]]]:
+def reporting(quiet: bool) -> Iterator[tuple["Progress", list[warnings.WarningMessage]]]:
     """Show progress, collect warnings, and turn bad input into a message."""
-    from rpp.report.folders import NO_ROOM
+    from plf_core import InputError, ModelWarning
+    from plf_core.runtime import silent
     from rpp.report.terminal import shown_progress
+    from rpp.results.folders import NO_ROOM
 
     try:
         with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always", rpp.ModelWarning)
+            warnings.simplefilter("always", ModelWarning)
             with nullcontext(silent) if quiet else shown_progress() as progress:
                 yield progress, said
-    except rpp.InputError as error:
+    except InputError as error:
         for warning in said:  # one of them may be the cause
-            if warning.category is rpp.ModelWarning and not quiet:
+            if warning.category is ModelWarning and not quiet:
                 typer.echo(f"Warning: {warning.message}", err=True)
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(BAD_INPUT) from None
@@ -47,7 +44,7 @@ def reporting(quiet: bool) -> Iterator[tuple[Progress, list[warnings.WarningMess
 
 def say_kept(said: list[warnings.WarningMessage]) -> None:
     """A user's file under a new name is said even when all else is quiet."""
-    from rpp.report.files import KeptFileWarning
+    from rpp.results.base import KeptFileWarning
 
     for warning in said:
         if warning.category is KeptFileWarning:
@@ -67,27 +64,24 @@ class Output:
 
         return user_path(self.out or Path("results", f"{Path(source).stem}-{self.command}"))
 
-    def run(
-        self,
-        job: Callable[[list["Study"], Progress], "Result"],
-        studies: Sequence[str] = (),
-        others: Sequence[str] = (),
-    ) -> None:
-        """`job` gets the loaded `studies`. `others` names the further files that it reads."""
+    def run(self, sources: Sequence[str], **arguments: Any) -> None:
+        """Run the command on these studies, or on this case, with its function's `arguments`."""
         from plf_core.formats.text import user_path
-        from rpp.cli.file_names import file_names
-        from rpp.report.files import KeptFileWarning
-        from rpp.report.folders import check_folder
+        from rpp.commands.registry import command_named
         from rpp.report.terminal import print_summary
+        from rpp.results.base import KeptFileWarning
+        from rpp.results.folders import check_folder
         from rpp.study.input_files import InputFiles
+        from rpp.study.loading import load_study
 
-        folder = self.folder([*studies, *others][0])
+        command, folder = command_named(self.command), self.folder(sources[0])
         with reporting(self.quiet or self.json) as (progress, said):
-            loaded = [rpp.load_study(name) for name in studies]
-            inputs = InputFiles(loaded, map(user_path, others)).paths
-            check_folder(folder, file_names(self.command, loaded, self.xlsx), inputs)
+            studies = [] if command.subject == "case" else [load_study(name) for name in sources]
+            files = [arguments[name] for name, kind in command.recorded.items() if kind is Path]
+            inputs = InputFiles(studies, map(user_path, [*sources, *files])).paths
+            check_folder(folder, command.file_names(studies, self.xlsx), inputs)
             try:
-                result = job(loaded, progress)
+                result = command.run(studies or sources, **arguments, progress=progress)
                 status = 0 if result.succeeded else NO_RESULT
             except KeyboardInterrupt as stop:
                 if not hasattr(stop, "result"):

@@ -1,1 +1,1 @@
-"""Results as files, as a page, and in the terminal."""
+"""Summaries as a page, a workbook and in the terminal. Nothing here knows a command."""

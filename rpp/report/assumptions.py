@@ -3,22 +3,20 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from plf_core.errors import listing
+from plf_core.schema.section import Section
 from rpp.report.summary import Summary, Table
-from rpp.study.section import Section
-
-if TYPE_CHECKING:
-    from rpp.study.setup import Setup
+from rpp.study.setup import Setup
 
 
-def grounded(summary: Summary, setups: Sequence["Setup"]) -> Summary:
+def with_assumptions(summary: Summary, setups: Sequence[Setup]) -> Summary:
     tables = [*summary.tables, *_measurements(setups)]
     return replace(summary, tables=tables, background=_assumptions(setups))
 
 
-def _assumptions(setups: Sequence["Setup"]) -> list[Table]:
+def _assumptions(setups: Sequence[Setup]) -> list[Table]:
     setup, case = setups[0], setups[0].case
     kinds = Counter(each.name.partition(":")[0] for each in setup.model.inputs)
     rows = [
@@ -36,7 +34,7 @@ def _assumptions(setups: Sequence["Setup"]) -> list[Table]:
     return [Table("Assumptions", [], rows)]
 
 
-def _measurements(setups: Sequence["Setup"]) -> list[Table]:
+def _measurements(setups: Sequence[Setup]) -> list[Table]:
     rows = {
         (
             history.label,

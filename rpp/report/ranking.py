@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rpp.study.limits import excess_scale
+from plf_core.methods.limits import excess_scale
 
 
 def worst_first(

@@ -8,7 +8,7 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from rpp.progress import Progress
+from plf_core.runtime import Progress
 from rpp.report.summary import Summary, Table
 
 

@@ -1,8 +1,6 @@
 """Numbers and elements in words."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 # Each quantity's name, with a place for its element, and its unit.
 _QUANTITIES = {
@@ -38,12 +36,6 @@ def element_label(quantity: str, element: int) -> str:
     return element_name(quantity, element).removeprefix("the ")
 
 
-def situation(labels: Mapping[str, Any]) -> str:
-    """' in peak after branch 5', from a row that may name a period and a contingency."""
-    period, outage = labels.get("period"), labels.get("contingency")
-    return f" in {period}" * bool(period) + f" after {outage}" * (outage not in (None, "intact"))
-
-
 def evidence(samples: int, confidence: float) -> str:
     return (
         f"Risks are counted in {samples:,} fresh AC load flows. Their bounds are one-sided "
@@ -71,18 +63,6 @@ def span(low: float, high: float) -> str:
     if low == -math.inf:
         return f"up to {high:.4g}"
     return f"{number(low, '.4g')} to {number(high, '.4g')}"
-
-
-def share(value: float) -> str:
-    """
-    >>> [share(p) for p in (0.2, 0.96123, 0.99999, 1, 3e-6)]
-    ['20 %', '96.1 %', 'over 99.9 %', '100 %', '0.0003 %']
-    """
-    return (
-        "over 99.9 %"
-        if 0.999 < value < 1
-        else f"{float(f'{100 * value:.3g}'):.10f}".rstrip("0").rstrip(".") + " %"
-    )
 
 
 def counted(count: int, one: str, many: str) -> str:

@@ -5,7 +5,16 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from algorithms import solver_named
-from rpp.study.section import BusList, Count, Number, Numbers, RowChoice, RowList, Section, choice
+from plf_core.schema.section import (
+    BusList,
+    Count,
+    Number,
+    Numbers,
+    RowChoice,
+    RowList,
+    Section,
+    choice,
+)
 
 CONE_SOLVER = "socp"
 

@@ -1,30 +1,18 @@
-"""The study's limits and outages."""
+"""The study's ratings, and how its outages count in a plan."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+import numpy as np
+from pydantic import BeforeValidator, model_validator
 
-from rpp.study.section import (
-    BusChoice,
-    Count,
-    NonNegative,
-    Number,
-    Positive,
-    RowChoice,
-    RowList,
-    Section,
-    choice,
-    one_message,
-)
-from rpp.study.tables import listed
-
-Availability = Annotated[Number, Field(gt=0, le=1)]
-
-
-def _band(limits: Any) -> Any:
-    if limits != "case" and not limits[0] < limits[1] <= 2:
-        raise ValueError(f"found {list(limits)}; give [lower, upper] in p.u., such as [0.95, 1.05]")
-    return limits
+from plf_core import InputError, Limits, Network, Outages
+from plf_core.errors import located
+from plf_core.network.selection import branch_rows
+from plf_core.network.topology import Topology
+from plf_core.schema.section import Positive, RowChoice, Section, choice, one_message
+from plf_core.schema.tables import listed
 
 
 class Rating(Section):
@@ -36,46 +24,21 @@ class Rating(Section):
     ]
 
 
-class Limits(Section):
-    vm_pu: Annotated[
-        Literal["case"] | tuple[NonNegative, NonNegative],
-        one_message('give [lower, upper] in p.u., or "case"'),
-        AfterValidator(_band),
-    ] = "case"
-    voltage_buses: BusChoice = "load"
-    branch_ratings: bool = False
-    loading_percent: Positive = 100.0
-    l_index: Annotated[Positive, Field(le=1)] | None = None
-    lost_supply: Annotated[str, choice("allowed", "violation")] = "allowed"
-    risk: Annotated[Number, Field(ge=1e-6, le=0.5)] = 1e-4
+def with_ratings(network: Network, topology: Topology, ratings: Sequence[Rating]) -> Network:
+    """The case with the study's ratings in place of its own."""
+    rating_mva = network.branches.rating_mva.copy()
+    for number, block in enumerate(ratings, 1):
+        with located(f"ratings[{number}]"):
+            rows = branch_rows(topology, block.branches)
+            if np.size(block.mva) not in (1, rows.size):
+                raise InputError(
+                    f"there are {np.size(block.mva)} for {rows.size} branches; give one each"
+                )
+        rating_mva[rows] = block.mva
+    return replace(network, branches=replace(network.branches, rating_mva=rating_mva))
 
 
-class RowAvailability(Section):
-    rows: RowList
-    availability: Availability
-
-
-class ListedState(Section):
-    name: str = ""
-    branches: RowList = ()
-    generators: RowList = ()
-
-    @model_validator(mode="after")
-    def _something_is_out(self) -> Self:
-        if not self.branches and not self.generators:
-            raise ValueError("nothing is out; give branches or generators")
-        return self
-
-
-class OutageOptions(Section):
-    branch_availability: Availability = 1.0
-    generator_availability: Availability = 1.0
-    branches: tuple[RowAvailability, ...] = ()
-    generators: tuple[RowAvailability, ...] = ()
-    max_branches_out: Count = 1
-    max_generators_out: Count = 1
-    states: tuple[ListedState, ...] = ()
-    sample_all_states: bool = False
+class OutageOptions(Outages):
     planning: Annotated[str, choice("risk", "contingencies")] = "risk"
     limits: Limits | None = None
 

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from algorithms import solver_named
-from rpp.study.section import (
+from plf_core.schema.section import (
     BusChoice,
     Count,
     NonNegative,

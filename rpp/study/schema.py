@@ -4,16 +4,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, PrivateAttr
 
 from plf_core import Network, read_case
-from plf_core.methods.designs import DESIGNS
-from plf_core.methods.estimate import DENSITIES
-from plf_core.methods.schemes import SCHEMES
-from plf_core.powerflow.outputs import QUANTITIES
-from rpp.study.dispatch_schema import DispatchOptions, StabilityOptions
-from rpp.study.distribution_schema import Distribution
-from rpp.study.input_schema import (
+from plf_core.methods.limits import Limits
+from plf_core.methods.options import PlfOptions
+from plf_core.schema.section import (
+    Count,
+    NonNegative,
+    Positive,
+    Section,
+    choice,
+    one_message,
+)
+from plf_core.schema.tables import named_files, participation, table_path
+from plf_core.uncertainty.inputs.blocks import (
     Balancing,
     Correlation,
     GeneratorStates,
@@ -22,23 +27,13 @@ from rpp.study.input_schema import (
     Pv,
     Wind,
 )
-from rpp.study.limit_schema import Limits, OutageOptions, Rating
+from plf_core.uncertainty.inputs.distributions import DistributionKeys
+from rpp.study.dispatch_schema import DispatchOptions, StabilityOptions
+from rpp.study.limit_schema import OutageOptions, Rating
 from rpp.study.plan_schema import Planning
-from rpp.study.section import (
-    Count,
-    NonNegative,
-    Number,
-    Positive,
-    Section,
-    choice,
-    explained,
-    one_message,
-)
-from rpp.study.tables import named_files, participation, table_path
 
 STUDY_FORMAT_VERSION = 1
 MOST_PERIODS = 10_000  # a year of hours fits
-METHODS = (*SCHEMES, *DESIGNS)
 
 
 def _readable_version(version: int) -> int:
@@ -79,15 +74,6 @@ def _named_apart(periods: tuple[Period, ...]) -> tuple[Period, ...]:
     return periods
 
 
-class PlfOptions(Section):
-    method: Annotated[str, choice(*METHODS)] = "pem7"
-    samples: Annotated[Count, Field(le=10**9)] | None = None
-    precision: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    density: Annotated[str, choice(*DENSITIES)] = "cornish-fisher"
-    moments: Annotated[str, choice("cumulants", "raw")] = "cumulants"
-    quantities: tuple[Annotated[str, choice(*QUANTITIES)], ...] | None = None
-
-
 class Study(Section):
     """A grid, its random inputs, its limits and what may be planned. Sections are dicts.
 
@@ -109,7 +95,7 @@ class Study(Section):
     wind: tuple[Wind, ...] = ()
     pv: tuple[Pv, ...] = ()
     generators: tuple[GeneratorStates, ...] = ()
-    slack_voltage: Distribution | None = None
+    slack_voltage: DistributionKeys | None = None
     impedances: tuple[Impedances, ...] = ()
     correlation: tuple[Correlation, ...] = ()
     balancing: Annotated[Balancing, BeforeValidator(participation)] = Balancing()
@@ -128,10 +114,7 @@ class Study(Section):
     _tables: frozenset[Path] = PrivateAttr(default=frozenset())  # every file that a key names
 
     def __init__(self, **keys: Any) -> None:
-        try:
-            super().__init__(**keys)
-        except ValidationError as error:
-            raise explained(error) from None
+        super().__init__(**keys)
         self._tables = frozenset(map(table_path, named_files({**keys, "case": None})))
 
     @property

@@ -11,7 +11,7 @@ import pytest
 from plf_core import InputError, ModelWarning, PowerFlow, read_case
 from plf_core.formats.structures import network_from_dict
 from plf_core.powerflow import roots
-from plf_core.powerflow.drives import Drives, Effect, Target
+from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.powerflow.outputs import Outputs
 from tests.support import (
     CASES,
@@ -144,12 +144,12 @@ def test_a_tiny_impedance_is_a_closed_switch(name, vm_pu, loss_mw):
 @pytest.mark.filterwarnings("ignore:Bus 4 is the added star")
 def test_the_tap_of_a_branch_with_no_impedance_can_move_in_a_lane():
     network = edited(two_bus(40, 20), "branches", x_pu=[1e-15])
-    drives = Drives.of(
+    input_map = InputMap.of(
         [[Effect(t, 0, 1)] for t in (Target.INVERSE_TAP, Target.INVERSE_TAP_SQUARED)]
     )
     inverse = 1 / np.linspace(0.9, 1.1, 9)
-    meter = PowerFlow(network).meter(Outputs.every(network, ["vm_pu"]), drives)
-    flows = meter.read(np.c_[inverse, inverse**2] - 1)
+    batch_flow = PowerFlow(network).batch_flow(Outputs.every(network, ["vm_pu"]), input_map)
+    flows = batch_flow.solve(np.c_[inverse, inverse**2] - 1)
     np.testing.assert_allclose(flows.vm_pu[:, 1], inverse, atol=1e-6)
 
 
@@ -198,7 +198,7 @@ def test_series_capacitors_do_not_look_like_a_low_root(name, monkeypatch):
     def also_by_eigenvalues(pattern, grid, work):
         ratios.append(roots._nose_ratio(pattern, grid, work))
 
-    monkeypatch.setattr("plf_core.powerflow.anchor.settle_doubt", also_by_eigenvalues)
+    monkeypatch.setattr("plf_core.powerflow.base_solution.settle_doubt", also_by_eigenvalues)
     assert PowerFlow(network).solve().converged.all()
     assert 0 < ratios[0] < 1
 

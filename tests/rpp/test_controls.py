@@ -6,7 +6,7 @@ import pytest
 
 import rpp
 from plf_core import PowerFlow, read_case
-from rpp.planning import bench
+from rpp.commands.plan import candidates
 from tests.support import dense_admittance, textbook_voltages
 
 pytestmark = pytest.mark.filterwarnings("ignore:The present")
@@ -47,7 +47,7 @@ def test_candidates_as_lanes_equal_candidates_one_by_one(small_study, monkeypatc
     np.testing.assert_array_equal(
         together.constraints[4], in_lanes.evaluate(points[4:5]).constraints[0]
     )
-    monkeypatch.setattr(bench, "_MOST_FOR_LANES", 0)
+    monkeypatch.setattr(candidates, "_MOST_FOR_LANES", 0)
     singly = rpp.planning_problem(study).evaluate(points)
     np.testing.assert_allclose(together.objective, singly.objective, atol=50)
     np.testing.assert_allclose(together.constraints, singly.constraints, atol=1e-3)

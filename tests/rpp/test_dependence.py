@@ -125,7 +125,7 @@ def test_a_negative_load_has_the_correlation_that_was_asked_for():
 )
 def test_correlations_are_those_of_the_powers_whatever_their_signs(keys):
     model = prepare(rpp.Study(case=three_bus("mpc.bus(:, PD) = [-5; 20; -60];"), **keys)).model
-    p_mw = model.at_scores(stream(2).standard_normal((200_000, 3))) * model.drives.gain.real
+    p_mw = model.at_scores(stream(2).standard_normal((200_000, 3))) * model.input_map.gain.real
     np.testing.assert_allclose(np.corrcoef(p_mw.T), 0.6 + 0.4 * np.eye(3), atol=0.01)
 
 

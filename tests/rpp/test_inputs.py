@@ -26,7 +26,7 @@ def scenarios(study, count=24):
     setup = prepare(study)
     deviations = setup.model.at_scores(stream(1).standard_normal((count, len(setup.model.inputs))))
     names = [each.name for each in setup.model.inputs]
-    flows = setup.meter(Outputs.every(setup.case, QUANTITIES)).read(deviations)
+    flows = setup.batch_flow(Outputs.every(setup.case, QUANTITIES)).solve(deviations)
     return dict(zip(names, (deviations + setup.model.means).T, strict=True)), flows
 
 

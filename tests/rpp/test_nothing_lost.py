@@ -13,7 +13,7 @@ import pytest
 import rpp
 from experiments.folder import _scratch
 from experiments.records import digest
-from rpp.cli.file_names import file_names
+from rpp.commands.registry import Command, command_named
 from tests.support import DATA, SMALL_STUDY, THREE_BUS
 
 MEASURED = 'case = "ieee14"\n[plf]\nsamples = 0\n[[loads]]\nfile = "{}"\ncolumn = "Load"'
@@ -49,7 +49,7 @@ def test_an_input_in_the_way_is_refused_before_the_work(command, monkeypatch, li
         SMALL_STUDY.replace("[4, 5, 14]", '{ file = "risk.csv", column = "Load" }')
     )
     before = contents()
-    monkeypatch.setattr(rpp, line.split()[0], None, raising=False)
+    monkeypatch.setattr(Command, "run", None)
     done = command(line)
     assert (done.exit_code, contents()) == (2, before)
     assert "is an input of this run" in done.stderr
@@ -70,7 +70,7 @@ def test_the_early_check_knows_every_file(small_plan, tmp_path):
         studies = [rpp.load_study("radial33_periods")]
         written = {*record["inputs"], *record["results"], *record.get("others", ())}
         assert {n for n in written if "load.csv" not in n} <= {
-            *file_names(record["command"], studies, True)
+            *command_named(record["command"]).file_names(studies, True)
         }
 
 
@@ -102,7 +102,7 @@ def test_ctrl_c_keeps_a_finished_plan(command, small_plan, monkeypatch):
         raise KeyboardInterrupt
 
     before = contents(small_plan.write("out"))
-    monkeypatch.setattr("rpp.planning.search.survey", interrupt)
+    monkeypatch.setattr("rpp.commands.plan.search.sampled_correction", interrupt)
     done = command("plan small.toml --out out --json")
     assert (done.exit_code, json.loads(done.stdout)["interrupted"]) == (130, True)
     assert before.items() < contents("out").items()

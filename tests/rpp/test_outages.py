@@ -9,7 +9,7 @@ from scipy import stats
 import rpp
 from experiments import stream
 from plf_core import InputError, ModelWarning, PowerFlow, read_case
-from plf_core.outages.states import Components, Outages
+from plf_core.outages.states import Components, OutageStates
 from tests.support import random_loads, three_bus, voltages
 
 pytestmark = pytest.mark.filterwarnings("ignore:The present")
@@ -52,7 +52,7 @@ def test_a_generators_outage_makes_its_bus_pq():
 
 @pytest.mark.parametrize("most", [1, 2, 4])
 def test_drawn_states_follow_their_probabilities(most):
-    outages = Outages(
+    outages = OutageStates(
         Components(np.array([0.3, 0, 0.1, 0.2, 0.4]), most), Components(np.array([0.2, 0.1]), 1)
     )
     states = list(outages.states())

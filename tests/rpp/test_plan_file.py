@@ -1,8 +1,8 @@
 import pytest
 
 import rpp
-from rpp.planning.plan_file import read_plan
-from rpp.planning.problem import PlanningProblem
+from rpp.commands.plan.plan_file import read_plan
+from rpp.commands.plan.problem import PlanningProblem
 
 HEADER = "control,element,value\n"
 

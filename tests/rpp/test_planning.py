@@ -8,10 +8,10 @@ from scipy import optimize, stats
 import rpp
 from plf_core import PowerFlow, read_case
 from plf_core.formats.matpower_layout import fields_of_network
-from rpp.planning.economics import annuity
-from rpp.planning.problem import PlanningProblem
+from rpp.commands.plan.economics import annuity
+from rpp.commands.plan.problem import PlanningProblem
+from rpp.risk.verdict import Verifier
 from rpp.study.setup import prepare
-from rpp.verification.verdict import Verifier
 from tests.support import dense_admittance, textbook_voltages, three_bus, two_bus, two_bus_vm_pu
 
 pytestmark = pytest.mark.filterwarnings("ignore:The present taps")

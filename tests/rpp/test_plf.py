@@ -38,7 +38,7 @@ def test_pem7_tail_quantiles_hold_in_monte_carlo():
     assert voltages["kurtosis"].between(2.9, 3.2).all()  # summed raw moments give about 0.5
     tally = ViolationTally(voltages.q0001.to_numpy(), voltages.q9999.to_numpy())
     Sample(setup.model, 3_000_000, stream(1)).sweep(
-        setup.meters(Outputs({"vm_pu": rows})), [tally], 2
+        setup.batch_flows(Outputs({"vm_pu": rows})), [tally], 2
     )
     assert 0.6e-4 < np.median(tally.below) / tally.samples < 1.6e-4
     assert 0.6e-4 < np.median(tally.above) / tally.samples < 1.6e-4

@@ -15,8 +15,8 @@ from openpyxl import Workbook
 
 import rpp
 from plf_core import InputError, ModelWarning, read_case
-from rpp.study.input_files import InputFiles
-from rpp.study.inputs import histories_of
+from plf_core.formats.text import read_bytes
+from plf_core.uncertainty.histories.grouping import read_histories
 from rpp.study.setup import prepare
 from tests.support import CASES
 
@@ -27,17 +27,18 @@ NAMES = ["load_p:4", "load_p:9", "load_p:14"]
 
 
 def histories(study):
-    return histories_of(study, InputFiles())
+    found, _ = read_histories([*study.loads, *study.wind], read_bytes)
+    return found
 
 
 def history(path, column="Load", **keys):
     study = rpp.Study(case="ieee14", loads=[{"file": path, "column": column, **keys}])
-    return histories(study).all[0].values
+    return histories(study)[0].values
 
 
 def paired(*blocks):
-    found = histories(rpp.Study(case="ieee14", loads=blocks))
-    return [each.values for each in found.all], found.notes
+    found, notes = read_histories(rpp.Study(case="ieee14", loads=blocks).loads, read_bytes)
+    return [each.values for each in found], notes
 
 
 def correlation(study):
@@ -128,7 +129,7 @@ def test_labels_may_be_buses_or_those_of_a_frame():
 
 
 def test_stated_zones_are_paired_by_instant():
-    load, wind = (each.values for each in histories(rpp.load_study(TABLES / "offsets.toml")).all)
+    load, wind = (each.values for each in histories(rpp.load_study(TABLES / "offsets.toml")))
     np.testing.assert_array_equal(load, pd.read_csv(TABLES / "offsets_a.csv").Load)
     np.testing.assert_array_equal(wind, pd.read_csv(TABLES / "offsets_b.csv").Wind)
 
@@ -151,7 +152,7 @@ def test_the_home_folder_and_backslashes_are_understood(tmp_path, monkeypatch):
         "buses = { file = 'data\\a.csv', column = 'Load' }"
     )
     study = rpp.load_study("~/s.toml")
-    assert (study.loads[0].buses, histories(study).all[0].values.tolist()) == ((4, 9), [4, 9])
+    assert (study.loads[0].buses, histories(study)[0].values.tolist()) == ((4, 9), [4, 9])
     assert history("~/data/a.csv").tolist() == [4, 9]
     assert rpp.pf("ieee14").write("~/out") == tmp_path / "out"
 

@@ -37,7 +37,7 @@ class Row:
         return int(value)
 
 
-class Table(NamedTuple):
+class TableRows(NamedTuple):
     """`notes` name the rows that may be meant as data, and are left out."""
 
     rows: list[Row]
@@ -51,7 +51,7 @@ class _Header(NamedTuple):
     body: Iterable[Line]
 
 
-def read_table(file: TableFile, columns: Sequence[str]) -> Table:
+def read_table(file: TableFile, columns: Sequence[str]) -> TableRows:
     """The rows under the first line that names these columns."""
     required = [plain_name(column) for column in columns]
     header = _find_header(file, columns)
@@ -65,7 +65,7 @@ def read_table(file: TableFile, columns: Sequence[str]) -> Table:
     }
     forms = NumberForms(list(cells.values()), header.delimiter, file.decimal)
     notes = [f"In {file.path.name}, line {listing(doubtful)} starts with # and is left out."]
-    return Table(
+    return TableRows(
         [Row(number, each, forms) for number, each in cells.items()], notes * bool(doubtful)
     )
 

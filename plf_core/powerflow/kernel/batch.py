@@ -17,13 +17,13 @@ from plf_core.powerflow.kernel.layout import (
     STATE,
     STEP_LENGTH,
     STEPS,
-    Anchor,
+    BaseSolution,
     Grid,
+    KernelInputs,
     Pattern,
-    Wiring,
     Workspace,
 )
-from plf_core.powerflow.kernel.probes import Probes, measure
+from plf_core.powerflow.kernel.outputs import OutputTable, compute_outputs
 
 
 class Batch(NamedTuple):
@@ -42,9 +42,9 @@ class Batch(NamedTuple):
 def solve_batch(
     pattern: Pattern,
     grid: Grid,
-    anchor: Anchor,
-    wiring: Wiring,
-    probes: Probes,
+    base: BaseSolution,
+    kernel_inputs: KernelInputs,
+    output_table: OutputTable,
     batch: Batch,
     work: Workspace,
     queue: Workspace,
@@ -55,41 +55,45 @@ def solve_batch(
         count = min(WIDTH, scenarios - first)
         for lane in range(count):
             work.lane[SCENARIO, lane] = first + lane
-        start_lanes(anchor, wiring, batch, work, count)
-        if anchor.factors.size:
-            iterate_shared(pattern, grid, anchor, work)
-            report_lanes(pattern, grid, probes, batch, work)
+        start_lanes(base, kernel_inputs, batch, work, count)
+        if base.factors.size:
+            iterate_shared(pattern, grid, base, work)
+            report_lanes(pattern, grid, output_table, batch, work)
         for lane in range(count):
             if work.lane[STATE, lane] != CONVERGED:
                 _copy_lane(work, lane, queue, waiting)
                 waiting += 1
             if waiting == WIDTH or (waiting and first + lane == scenarios - 1):
-                _load_lanes(anchor, wiring, batch, queue, waiting)
-                iterate_newton(pattern, grid, anchor, queue, False)
-                report_lanes(pattern, grid, probes, batch, queue)
+                _load_lanes(base, kernel_inputs, batch, queue, waiting)
+                iterate_newton(pattern, grid, base, queue, False)
+                report_lanes(pattern, grid, output_table, batch, queue)
                 waiting = 0
     for scenario in range(scenarios):
         if batch.status[scenario] != CONVERGED:
             queue.lane[SCENARIO, waiting] = scenario
             waiting += 1
         if waiting == WIDTH or (waiting and scenario == scenarios - 1):
-            start_lanes(anchor, wiring, batch, queue, waiting)
-            iterate_newton(pattern, grid, anchor, queue, True)
-            report_lanes(pattern, grid, probes, batch, queue)
+            start_lanes(base, kernel_inputs, batch, queue, waiting)
+            iterate_newton(pattern, grid, base, queue, True)
+            report_lanes(pattern, grid, output_table, batch, queue)
             waiting = 0
 
 
 @compiled
-def start_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, count: int) -> None:
-    """Load the scenarios named in the first `count` lanes, and put them at the anchor."""
-    for row in range(anchor.voltage.size):
-        store(work.voltage, row, load(anchor.voltage, row))
+def start_lanes(
+    base: BaseSolution, kernel_inputs: KernelInputs, batch: Batch, work: Workspace, count: int
+) -> None:
+    """Load the scenarios named in the first `count` lanes, and put them at the base solution."""
+    for row in range(base.voltage.size):
+        store(work.voltage, row, load(base.voltage, row))
     store(work.lane, STEPS, 0.0)
-    _load_lanes(anchor, wiring, batch, work, count)
+    _load_lanes(base, kernel_inputs, batch, work, count)
 
 
 @compiled
-def _load_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, count: int) -> None:
+def _load_lanes(
+    base: BaseSolution, kernel_inputs: KernelInputs, batch: Batch, work: Workspace, count: int
+) -> None:
     columns = batch.inputs.shape[1]
     for lane in range(WIDTH):
         scenario = np.uint64(work.lane[SCENARIO, min(lane, count - 1)])
@@ -98,13 +102,13 @@ def _load_lanes(anchor: Anchor, wiring: Wiring, batch: Batch, work: Workspace, c
             work.inputs[column, lane] = batch.inputs[row, column]
         for column in range(batch.more_inputs.shape[1]):
             work.inputs[columns + column, lane] = batch.more_inputs[more_row, column]
-    for target in wiring.driven:
-        store(work.table, target, load(wiring.rest, target))
-    for wire in range(wiring.gain.size):
-        change = load(wiring.gain, wire) * load(work.inputs, wiring.source[wire])
-        add(work.table, wiring.target[wire], change)
-    for bus in range(anchor.at_limit.size):
-        store(work.at_limit, bus, load(anchor.at_limit, bus))
+    for target in kernel_inputs.driven:
+        store(work.table, target, load(kernel_inputs.rest, target))
+    for link in range(kernel_inputs.gain.size):
+        change = load(kernel_inputs.gain, link) * load(work.inputs, kernel_inputs.source[link])
+        add(work.table, kernel_inputs.target[link], change)
+    for bus in range(base.at_limit.size):
+        store(work.at_limit, bus, load(base.at_limit, bus))
     for entry in range(work.lane.shape[0]):
         if entry not in (SCENARIO, STEPS):
             store(work.lane, entry, 1.0 if entry == STEP_LENGTH else 0.0)
@@ -122,7 +126,7 @@ def _copy_lane(source: Workspace, lane: int, target: Workspace, slot: int) -> No
 
 @compiled
 def report_lanes(
-    pattern: Pattern, grid: Grid, probes: Probes, batch: Batch, work: Workspace
+    pattern: Pattern, grid: Grid, output_table: OutputTable, batch: Batch, work: Workspace
 ) -> None:
     """Write out the finished lanes. A scenario with no solution gets NaN."""
     measured = False
@@ -131,10 +135,10 @@ def report_lanes(
         if state in (HANDED_OVER, IDLE):
             continue
         if not measured:
-            measure(pattern, grid, probes, work)
+            compute_outputs(pattern, grid, output_table, work)
             measured = True
         batch.status[scenario] = state
         batch.iterations[scenario] = work.lane[STEPS, lane]
-        for output in range(probes.code.size):
+        for output in range(output_table.code.size):
             value = work.values[output, lane]
             batch.values[scenario, output] = value if state == CONVERGED else np.nan

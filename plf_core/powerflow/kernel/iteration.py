@@ -1,4 +1,4 @@
-"""The two iterations: on the anchor's factors, and Newton's with each lane's own."""
+"""The two iterations: on the base solution's factors, and Newton's with each lane's own."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from plf_core.powerflow.kernel.layout import (
     STEPS_SINCE_SWITCH,
     SWITCH_ABOVE,
     SWITCHES,
-    Anchor,
+    BaseSolution,
     Grid,
     Pattern,
     Workspace,
@@ -53,8 +53,8 @@ _FAR_NORM_PU, _USUAL_STEPS = 10.0, 12
 
 
 @compiled
-def iterate_shared(pattern: Pattern, grid: Grid, anchor: Anchor, work: Workspace) -> None:
-    """Iterate on the anchor's factors. A lane that stalls or must switch is HANDED_OVER.
+def iterate_shared(pattern: Pattern, grid: Grid, base: BaseSolution, work: Workspace) -> None:
+    """Iterate on the base solution's factors. A lane that stalls or must switch is HANDED_OVER.
 
     This cannot end on a low root, which repels the iteration.
     """
@@ -71,7 +71,7 @@ def iterate_shared(pattern: Pattern, grid: Grid, anchor: Anchor, work: Workspace
                 running = True
         if not running:
             return
-        substitute(pattern, anchor.factors, work.step)
+        substitute(pattern, base.factors, work.step)
         advance(work)
 
 
@@ -88,7 +88,7 @@ def _shared_state(grid: Grid, work: Workspace, lane: int) -> int:
 
 @compiled
 def iterate_newton(
-    pattern: Pattern, grid: Grid, anchor: Anchor, work: Workspace, careful: bool
+    pattern: Pattern, grid: Grid, base: BaseSolution, work: Workspace, careful: bool
 ) -> None:
     """Run Newton's method until no lane is RUNNING.
 
@@ -107,7 +107,7 @@ def iterate_newton(
     if not stepped:
         fill_jacobian(pattern, grid, work)
         factorise(pattern, work.blocks)
-    reject_low_roots(pattern, grid, work, anchor.inertia)
+    reject_low_roots(pattern, grid, work, base.inertia)
 
 
 @compiled

@@ -66,7 +66,7 @@ class Grid(NamedTuple):
     tolerance: float
 
 
-class Wiring(NamedTuple):
+class KernelInputs(NamedTuple):
     """How inputs set `Workspace.table`: table[target] = rest[target] + sum(gain inputs[source])."""
 
     rest: FloatArray
@@ -76,7 +76,7 @@ class Wiring(NamedTuple):
     gain: FloatArray
 
 
-class Anchor(NamedTuple):
+class BaseSolution(NamedTuple):
     """The point that scenarios start from. `factors` is empty if it is not a solution."""
 
     voltage: FloatArray
@@ -106,16 +106,21 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(
-    pattern: Pattern, grid: Grid, wiring: Wiring, fixed_rows: int, inputs: int, outputs: int
+    pattern: Pattern,
+    grid: Grid,
+    kernel_inputs: KernelInputs,
+    fixed_rows: int,
+    inputs: int,
+    outputs: int,
 ) -> Workspace:
     buses = pattern.case_row.size
     responds = grid.devices.machine_bus.size + grid.devices.balancing_bus.size > 0
     blocks = 4 * (buses + 2 * pattern.lu_column.size)
     given, table, demand, *state = lane_arrays(
-        *(inputs, wiring.rest.size, fixed_rows * responds),
+        *(inputs, kernel_inputs.rest.size, fixed_rows * responds),
         *(2 * buses, 2 * buses, buses, 2 * buses, _LANE_ROWS, blocks, outputs),
     )
-    table[:] = wiring.rest[:, None]
+    table[:] = kernel_inputs.rest[:, None]
     fixed, vm_set = table[:fixed_rows], table[fixed_rows : fixed_rows + buses]
     return Workspace(given, table, fixed, vm_set, demand if responds else fixed, *state)
 

@@ -1,0 +1,174 @@
+"""Limits, and the bounds that they put on load flow outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.errors import InputError, located
+from plf_core.network.model import Network
+from plf_core.network.selection import bus_rows
+from plf_core.network.tables import BusType
+from plf_core.network.topology import Topology
+from plf_core.powerflow.circuit import check_q_ranges
+from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution
+from plf_core.schema.section import (
+    BusChoice,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    choice,
+    one_message,
+)
+
+Bounds = tuple[IntArray, FloatArray, FloatArray]
+# The columns of `LimitSet.watched`: the limited outputs, then two that may be objectives.
+LIMIT_COLUMNS, OBJECTIVE_COLUMNS = slice(None, -2), slice(-2, None)
+DEVIATION, LOSS = 0, 1  # their places among the OBJECTIVE_COLUMNS
+OBJECTIVES = 2
+SIDES = np.array([[-1], [1]])  # the outward direction of a lower bound, and of an upper one
+
+
+def _band(limits: Any) -> Any:
+    if limits != "case" and not limits[0] < limits[1] <= 2:
+        raise ValueError(f"found {list(limits)}; give [lower, upper] in p.u., such as [0.95, 1.05]")
+    return limits
+
+
+class Limits(Section):
+    """The ranges that outputs should keep to. Each one gets a violation probability.
+
+    Args:
+        vm_pu: (lower, upper) in p.u., or "case" for each bus's own.
+        voltage_buses: "load" (the PQ buses), "all", or bus numbers.
+        branch_ratings: Whether the current of every rated branch is limited.
+        loading_percent: That limit, in percent of the rating.
+        l_index: The largest L-index of each load bus.
+        lost_supply: "violation" adds a limit that no bus with load is cut off.
+        risk: The largest probability with which a plan may break each limit.
+
+    Raises:
+        InputError: A key is unknown, or its value is wrong.
+    """
+
+    vm_pu: Annotated[
+        Literal["case"] | tuple[NonNegative, NonNegative],
+        one_message('give [lower, upper] in p.u., or "case"'),
+        AfterValidator(_band),
+    ] = "case"
+    voltage_buses: BusChoice = "load"
+    branch_ratings: bool = False
+    loading_percent: Positive = 100.0
+    l_index: Annotated[Positive, Field(le=1)] | None = None
+    lost_supply: Annotated[str, choice("allowed", "violation")] = "allowed"
+    risk: Annotated[Number, Field(ge=1e-6, le=0.5)] = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class LimitSet:
+    """One entry per limited output. A side with no limit is infinite."""
+
+    network: Network
+    outputs: Outputs
+    lower: FloatArray
+    upper: FloatArray
+    risk: float
+
+    def __len__(self) -> int:
+        return len(self.outputs)
+
+    @cached_property
+    def bounds(self) -> FloatArray:
+        """(lower, upper), widened so that a value held exactly at its limit is inside it."""
+        tolerance = resolution(self.network, self.outputs)
+        return np.array([self.lower - tolerance, self.upper + tolerance])
+
+    @cached_property
+    def scale(self) -> FloatArray:
+        return excess_scale(self.outputs.quantity.tolist(), self.network.base_mva)
+
+    @cached_property
+    def watched(self) -> Outputs:
+        """The limited outputs, then the voltage deviation and the losses."""
+        whole = np.zeros(1, dtype=int)
+        return Outputs({**self.outputs.rows, "voltage_deviation_pu": whole, "loss_mw": whole})
+
+    def within(self, topology: Topology) -> Self:
+        """Only the limits on elements that are live in this topology."""
+        live = {
+            "bus": topology.live_buses,
+            "branch": topology.live_branches,
+            "generator": topology.live_generators,
+            "system": np.ones(1, dtype=bool),
+        }
+        kept = {name: live[QUANTITIES[name]][rows] for name, rows in self.outputs.rows.items()}
+        outputs = Outputs({name: rows[kept[name]] for name, rows in self.outputs.rows.items()})
+        every = np.concatenate(list(kept.values()))
+        return replace(self, outputs=outputs, lower=self.lower[every], upper=self.upper[every])
+
+    @classmethod
+    def of(cls, network: Network, bounds: dict[str, Bounds], risk: float) -> Self:
+        return cls(
+            network,
+            Outputs({name: rows for name, (rows, _, _) in bounds.items()}),
+            np.concatenate([[], *(lower for _, lower, _ in bounds.values())]),
+            np.concatenate([[], *(upper for _, _, upper in bounds.values())]),
+            risk,
+        )
+
+
+def excess_scale(quantities: Sequence[str], base_mva: float) -> FloatArray:
+    """The excess that counts as a violation of one, which makes quantities comparable."""
+    scales = {"vm_pu": 0.1, "l_index": 0.1, "loading_percent": 100.0}
+    return np.array([scales.get(name, base_mva) for name in quantities])
+
+
+def limit_set(
+    limits: Limits | None, q_limits: str, network: Network, topology: Topology
+) -> tuple[LimitSet, list[str]]:
+    """The limits, and notes on them."""
+    bounds: dict[str, Bounds] = {}
+    notes = []
+    if limits is not None:
+        bounds["vm_pu"] = _voltage_bounds(limits, network, topology)
+        if limits.l_index is not None:
+            bounds["l_index"] = _up_to(limits.l_index, topology.bus_type == BusType.PQ)
+    if q_limits == "constrain":
+        check_q_ranges(network, topology)
+        least, most = network.generators.q_min_mvar, network.generators.q_max_mvar
+        rows = np.flatnonzero(
+            topology.regulating_generators & np.isfinite([least, most]).any(axis=0)
+        )
+        bounds["q_gen_mvar"] = rows, least[rows], most[rows]
+    if limits is not None and limits.branch_ratings:
+        rated = topology.live_branches & np.isfinite(network.branches.rating_mva)
+        bounds["loading_percent"] = _up_to(limits.loading_percent, rated)
+        if not rated.any():
+            notes.append(f"No branch of {network.name} has a rating, so no current is limited.")
+    if limits is not None and limits.lost_supply == "violation":
+        bounds["buses_unsupplied"] = _up_to(0, np.ones(1, dtype=bool))
+    return LimitSet.of(network, bounds, (limits or Limits()).risk), notes
+
+
+def _up_to(most: float, chosen: BoolArray) -> Bounds:
+    rows = np.flatnonzero(chosen)
+    return rows, np.full(rows.size, -np.inf), np.full(rows.size, float(most))
+
+
+def _voltage_bounds(limits: Limits, network: Network, topology: Topology) -> Bounds:
+    with located("limits.voltage_buses"):
+        rows = np.sort(bus_rows(network, topology, limits.voltage_buses))
+    if limits.vm_pu != "case":
+        return rows, np.full(rows.size, limits.vm_pu[0]), np.full(rows.size, limits.vm_pu[1])
+    lower, upper = network.buses.vm_min_pu[rows], network.buses.vm_max_pu[rows]
+    if (empty := rows[(lower > upper) | (upper <= 0)]).size:
+        raise InputError(
+            f"limits.vm_pu: the case gives bus {network.buses.number[empty[0]]} no usable "
+            "Vmin and Vmax; correct the case, or give [lower, upper] here"
+        )
+    return rows, lower, upper

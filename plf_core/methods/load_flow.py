@@ -1,0 +1,137 @@
+"""The probabilistic load flow: from random inputs to the distribution of every output."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from plf_core.errors import InputError, located, suggestion, warn
+from plf_core.formats.text import read_bytes
+from plf_core.methods.fast import estimated
+from plf_core.methods.limits import Limits
+from plf_core.methods.monte_carlo import sampled
+from plf_core.methods.options import PlfOptions
+from plf_core.methods.result import ProbabilisticFlows
+from plf_core.methods.selection import OutputSelection
+from plf_core.methods.setup import GridSetup, grid_setup
+from plf_core.methods.sweeping import MAIN_SAMPLE
+from plf_core.methods.unit_ranges import range_notes
+from plf_core.network.model import Network
+from plf_core.outages.options import Outages
+from plf_core.runtime import Progress, Runtime
+from plf_core.uncertainty.inputs.blocks import Input
+
+QLimitUse = Literal["enforce", "constrain", "ignore"]
+
+
+def probabilistic_load_flow(
+    network: Network,
+    inputs: Iterable[Input | Outages],
+    method: str = "pem7",
+    rng: np.random.Generator | None = None,
+    *,
+    limits: Limits | None = None,
+    q_limits: QLimitUse = "enforce",
+    samples: int | None = None,
+    density: str | None = None,
+    precision: float | None = None,
+    moments: Literal["cumulants", "raw"] = "cumulants",
+    quantities: Sequence[str] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> ProbabilisticFlows:
+    """The distribution of every voltage and flow of a grid with random inputs.
+
+    >>> from plf_core import Loads, read_case
+    >>> flows = probabilistic_load_flow(read_case("ieee14"), [Loads(cv=0.1)], "pem5")
+    >>> round(float(flows.distribution("vm_pu", 14).quantile(0.01)), 3)
+    1.03
+    Args:
+        network: The grid, as `read_case` gives it.
+        inputs: Any of `Loads`, `Wind`, `Pv`, `GeneratorStates`, `Impedances` and `Correlation`,
+            and at most one each of `SlackVoltage`, `Balancing` and `Outages`.
+        method: The fast "pem2", "pem3", "pem3n", "pem5", "pem7" or "cumulant"; or "mc", "lhs",
+            "lhs-median" or "sobol", which sample.
+        rng: The source of every sample. The default is a new generator with the seed 0.
+        limits: The ranges that get a violation probability.
+        q_limits: A generator at its Q limit lets go of its voltage ("enforce"), holds it with
+            the limit counted among the `limits` ("constrain"), or just holds it ("ignore").
+        samples: How many to draw, 1,000,000 by default. For a fast method, the size of the sample
+            that checks it: 20,000 by default (200,000 with outages), and 0 for no check.
+        density: How a fast method's moments become probabilities: "cornish-fisher" (the
+            default), "gram-charlier", "gram-charlier-weibull", "edgeworth" or "spline".
+        precision: Sampling stops at this relative standard error, and `samples` is its cap.
+        moments: "raw" adds raw moments as the papers do, which gives wrong tails.
+        quantities: The outputs to compute, beside voltages, losses and whatever is limited.
+        threads: All cores by default. The result does not depend on it.
+        progress: Called with a stage's name, the work done, and the total if it is known.
+
+    Returns:
+        The tables, and each output's distribution. Where sampling contradicts a fast method,
+        `outputs.disagrees` is true.
+
+    Raises:
+        InputError: An argument is wrong, or an input does not fit the grid.
+    """
+    if not isinstance(network, Network):
+        raise InputError(f"network is {network!r:.60}; pass what read_case returns")
+    if q_limits not in get_args(QLimitUse):
+        raise InputError(
+            f"q_limits is {q_limits!r}; {suggestion(str(q_limits), get_args(QLimitUse))}"
+        )
+    if not isinstance(rng, np.random.Generator | None):
+        raise InputError(f"rng is {rng!r:.60}; pass numpy.random.default_rng(seed)")
+    options = PlfOptions(
+        method=method,
+        samples=samples,
+        precision=precision,
+        density=density or PlfOptions().density,
+        moments=moments,
+        quantities=None if quantities is None else tuple(quantities),
+    )
+    options.refuse_unused(density, precision)
+    given = [inputs] if isinstance(inputs, Input | Outages) else list(inputs)
+    bounds = Limits.checked(limits) if isinstance(limits, dict) else limits
+    runtime, streams = Runtime.of(threads, progress), _Streams(rng or np.random.default_rng(0))
+    setup = grid_setup(network, given, bounds, q_limits, runtime, streams, cache(_read))
+    all_states = any(isinstance(each, Outages) and each.sample_all_states for each in given)
+    flows = analyse(setup, options, all_states)
+    warn(ranges := range_notes([setup]))
+    return replace(flows, notes=(*flows.notes, *ranges))
+
+
+def analyse(setup: GridSetup, options: PlfOptions, sample_all_states: bool) -> ProbabilisticFlows:
+    if (outages := setup.outages) is not None:
+        if sample_all_states and not options.is_fast:
+            setup = replace(setup, outages=outages.unlimited())
+        elif not all(map(outages.probability, outages.listed)):
+            raise InputError(
+                "outages.states: a listed state never occurs; "
+                "give its elements an availability below 1"
+            )
+    selection = OutputSelection.of(setup, options)
+    flows = estimated(selection) if options.is_fast else sampled(selection)
+    warn(flows.notes)
+    return replace(flows, notes=(*setup.notes, *flows.notes))
+
+
+class _Streams:
+    """The caller's generator draws the main sample. Any other depends on its purpose alone."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._entropy = copy.deepcopy(rng).integers(2**63, size=4).tolist()
+
+    def __call__(self, *purpose: str | int) -> np.random.Generator:
+        if purpose == (MAIN_SAMPLE,):
+            return self._rng
+        return np.random.default_rng([*self._entropy, 1, *repr(purpose).encode()])
+
+
+def _read(path: Path) -> bytes:
+    with located(path):
+        return read_bytes(path)

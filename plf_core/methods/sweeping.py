@@ -1,0 +1,33 @@
+"""One pass over the sample of a probabilistic load flow."""
+
+from collections.abc import Callable, Sequence
+
+from plf_core.methods.histogram import HistogramTally
+from plf_core.methods.sample import Sample, Tally
+from plf_core.methods.selection import OutputSelection
+
+MAIN_SAMPLE = "plf"  # the purpose of its random stream
+
+
+def new_histogram(selection: OutputSelection) -> HistogramTally:
+    return HistogramTally.for_resolution(selection.resolution)
+
+
+def sweep(
+    selection: OutputSelection,
+    method: str,
+    samples: int,
+    tallies: Sequence[Tally],
+    enough: Callable[[], bool] = lambda: False,
+) -> None:
+    setup, runtime = selection.setup, selection.setup.runtime
+    rng = setup.streams(MAIN_SAMPLE, *setup.labels.values())
+    stage = ", ".join(["Sampling", *setup.labels.values()])
+    Sample(setup.model, samples, rng, method, setup.outages).sweep(
+        setup.batch_flows(selection.outputs),
+        tallies,
+        runtime.threads,
+        lambda done: runtime.progress(stage, done, samples),
+        enough,
+        runtime.remote_map,
+    )

@@ -1,0 +1,71 @@
+"""What a scenario's inputs do to the grid."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from plf_core.arrays import ComplexArray, FloatArray, IntArray
+
+
+class Target(IntEnum):
+    """What an input changes, with the row that names it and the unit of its gain."""
+
+    LOAD = 0  # bus; MW + j Mvar
+    PLANT = 1  # plant; MW + j Mvar
+    GENERATOR = 2  # generator; MW
+    SET_POINT = 3  # bus; p.u.
+    ADMITTANCE = 4  # branch; share of its series admittance
+    SHUNT = 5  # bus; Mvar
+    INVERSE_TAP = 6  # branch; 1 / ratio
+    INVERSE_TAP_SQUARED = 7  # branch; 1 / ratio^2
+
+
+class Effect(NamedTuple):
+    target: Target
+    row: int
+    gain: complex
+
+
+@dataclass(frozen=True, eq=False)
+class InputMap:
+    """Entry k adds gain[k] times input source[k] to its target."""
+
+    source: IntArray
+    target: IntArray
+    row: IntArray
+    gain: ComplexArray
+    replaces_loads: bool = False  # whether the network's own loads are left out
+
+    @classmethod
+    def of(cls, effects_by_input: Iterable[Sequence[Effect]]) -> Self:
+        entries = [(n, *effect) for n, effects in enumerate(effects_by_input) for effect in effects]
+        columns = np.array(entries, dtype=complex).reshape(-1, 4).T
+        source, target, row = columns[:3].real.astype(int)
+        return cls(source, target, row, columns[3].copy())
+
+    @classmethod
+    def all_loads(cls, buses: int) -> Self:
+        """The inputs are every bus's P, then every bus's Q."""
+        rows, gain = np.tile(np.arange(buses), 2), np.repeat([1, 1j], buses)
+        return cls(np.arange(2 * buses), np.full(2 * buses, Target.LOAD), rows, gain, True)
+
+    def joined(self, other: Self, first_source: int = 0) -> Self:
+        """Both sets of entries, with the other's inputs numbered from `first_source`."""
+        return type(self)(
+            np.r_[self.source, first_source + other.source],
+            np.r_[self.target, other.target],
+            np.r_[self.row, other.row],
+            np.r_[self.gain, other.gain],
+        )
+
+    def sizes_pu(self, base_mva: float) -> FloatArray:
+        """The size of each gain, with powers in per unit."""
+        return np.abs(self.gain) / np.where(self.target <= Target.GENERATOR, base_mva, 1)
+
+    def onto(self, target: Target) -> tuple[IntArray, IntArray, ComplexArray]:
+        """The sources, rows and gains of one kind of target."""
+        chosen = self.target == target
+        return self.source[chosen], self.row[chosen], self.gain[chosen]

@@ -1,0 +1,164 @@
+"""Output quantities, computed in lanes from a solved workspace."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.elimination import substitute
+from plf_core.powerflow.kernel.lanes import (
+    Lanes,
+    absolute,
+    angle,
+    larger,
+    load,
+    load_pair,
+    smaller,
+    splat,
+    square_root,
+    store,
+    store_pair,
+)
+from plf_core.powerflow.kernel.layout import PQ, Grid, Pattern, Workspace
+
+VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
+DEVIATION = 12
+
+
+class OutputTable(NamedTuple):
+    """One entry per output. What `other` (a bus or a row) and `terms` mean depends on its code."""
+
+    code: IntArray
+    bus: IntArray
+    other: IntArray
+    first_term: IntArray
+    terms: FloatArray
+    open_circuit_factors: FloatArray  # empty unless an L-index is wanted
+
+
+@compiled
+def compute_outputs(
+    pattern: Pattern, grid: Grid, output_table: OutputTable, work: Workspace
+) -> None:
+    """Fill `values`."""
+    if output_table.open_circuit_factors.size:
+        _open_circuit_voltages(pattern, grid, output_table, work)
+    for output in range(output_table.code.size):
+        code, bus = output_table.code[output], output_table.bus[output]
+        e, f = load_pair(work.voltage, bus)
+        if code == VM:
+            value = square_root(e * e + f * f)
+        elif code == VA:
+            value = angle(e, f) * (180 / np.pi)
+        elif code == P_END or code == Q_END or code == CURRENT:  # noqa: SIM109 (a tuple is slower)
+            value = _branch_value(output_table, work, output)
+        elif code == Q_GEN:
+            value = _reactive_share(grid, output_table, work, output)
+        elif code == ROW:
+            value = load(work.demand, output_table.other[output]) / grid.per_mva
+        elif code == P_SLACK:
+            imbalance = load(work.power, 2 * bus) + load(work.demand, 2 * bus)
+            value = (load(work.demand, output_table.other[output]) + imbalance) / grid.per_mva
+        elif code == L_INDEX:
+            value = _largest_l_index(work, bus, output_table.other[output])
+        elif code == DEVIATION:
+            value = _voltage_deviation(grid, work)
+        elif code == FIXED:
+            value = load(output_table.terms, output_table.first_term[output])
+        else:
+            value = _branch_losses(grid, work, code == Q_LOSS) / grid.per_mva
+        store(work.values, output, value)
+
+
+@inlined
+def _open_circuit_voltages(
+    pattern: Pattern, grid: Grid, output_table: OutputTable, work: Workspace
+) -> None:
+    """Put into `step` the voltages that the generators' own would give with no load."""
+    for bus in range(grid.kind.size):
+        e, f = load_pair(work.voltage, bus)
+        held = 0.0 if grid.kind[bus] == PQ else 1.0
+        store_pair(work.step, bus, held * e, held * f)
+    substitute(pattern, output_table.open_circuit_factors, work.step)
+
+
+@inlined
+def _largest_l_index(work: Workspace, first_bus: int, last_bus: int) -> Lanes:
+    """L = |1 - V_open / V| (Kessel and Glavitsch), which is zero at a generator bus."""
+    largest = splat(0.0)
+    for bus in range(first_bus, last_bus + 1):
+        e, f = load_pair(work.voltage, bus)
+        open_e, open_f = load_pair(work.step, bus)
+        drop = (e - open_e) * (e - open_e) + (f - open_f) * (f - open_f)
+        largest = larger(drop / (e * e + f * f), largest)
+    return square_root(largest)
+
+
+@inlined
+def _current(
+    terms: FloatArray, first: int, voltage: FloatArray, bus: int, far_bus: int
+) -> tuple[Lanes, Lanes]:
+    """I = y_own V_own + y_far V_far"""
+    e, f = load_pair(voltage, bus)
+    far_e, far_f = load_pair(voltage, far_bus)
+    g, b = load(terms, first), load(terms, first + 1)
+    far_g, far_b = load(terms, first + 2), load(terms, first + 3)
+    return (
+        g * e - b * f + far_g * far_e - far_b * far_f,
+        g * f + b * e + far_g * far_f + far_b * far_e,
+    )
+
+
+@inlined
+def _branch_value(output_table: OutputTable, work: Workspace, output: int) -> Lanes:
+    """Terms: the scaled (y_own, y_far) of one end, and for CURRENT those of the other end too."""
+    bus, far_bus, first = (
+        output_table.bus[output],
+        output_table.other[output],
+        output_table.first_term[output],
+    )
+    real, imaginary = _current(output_table.terms, first, work.voltage, bus, far_bus)
+    e, f = load_pair(work.voltage, bus)
+    if output_table.code[output] == P_END:
+        return e * real + f * imaginary
+    if output_table.code[output] == Q_END:
+        return f * real - e * imaginary
+    far_real, far_imaginary = _current(output_table.terms, first + 4, work.voltage, far_bus, bus)
+    near = real * real + imaginary * imaginary
+    return square_root(larger(near, far_real * far_real + far_imaginary * far_imaginary))
+
+
+@inlined
+def _reactive_share(grid: Grid, output_table: OutputTable, work: Workspace, output: int) -> Lanes:
+    """Terms: the unit's resting output, the bus's, and the unit's share above and below that."""
+    row, terms, first = (
+        2 * output_table.bus[output] + 1,
+        output_table.terms,
+        output_table.first_term[output],
+    )
+    swing = (load(work.power, row) + load(work.demand, row)) / grid.per_mva - load(terms, first + 1)
+    rise, fall = larger(swing, splat(0.0)), smaller(swing, splat(0.0))
+    return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall
+
+
+@inlined
+def _voltage_deviation(grid: Grid, work: Workspace) -> Lanes:
+    """The sum of |V - 1| over the load buses."""
+    total = splat(0.0)
+    for bus in range(grid.kind.size):
+        if grid.kind[bus] == PQ:
+            e, f = load_pair(work.voltage, bus)
+            total += absolute(square_root(e * e + f * f) - 1.0)
+    return total
+
+
+@inlined
+def _branch_losses(grid: Grid, work: Workspace, reactive: bool) -> Lanes:
+    """All injected power, less what the bus shunts take."""
+    total = splat(0.0)
+    for bus in range(grid.kind.size):
+        e, f = load_pair(work.voltage, bus)
+        row = 2 * bus + reactive
+        total += load(work.power, row) - load(grid.shunt, row) * (e * e + f * f)
+    return total

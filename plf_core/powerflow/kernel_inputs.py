@@ -1,0 +1,104 @@
+"""An InputMap in the kernel's terms. An input on a dead part of the grid does nothing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.network.admittance import branch_admittances
+from plf_core.powerflow.circuit import Circuit
+from plf_core.powerflow.input_map import InputMap, Target
+from plf_core.powerflow.kernel.layout import KernelInputs
+from plf_core.powerflow.kernel.outputs import OutputTable
+from plf_core.powerflow.output_table import build_output_table
+from plf_core.powerflow.outputs import Outputs
+
+_Links = tuple[IntArray, IntArray, FloatArray]  # sources, rows of the table, gains
+
+
+def build_kernel_inputs(circuit: Circuit, input_map: InputMap) -> KernelInputs:
+    """The links to injections and set points."""
+    injections = circuit.injections
+    rest = np.concatenate(
+        [injections.without_loads, circuit.topology.vm_set_pu[circuit.pattern.case_row]]
+    )
+    if not input_map.replaces_loads:
+        rest[: injections.first_unit] = injections.net_demand()
+    return _joined(rest, list(_injection_links(circuit, input_map)))
+
+
+def with_admittances(
+    kernel_inputs: KernelInputs,
+    circuit: Circuit,
+    input_map: InputMap,
+    outputs: Outputs,
+    output_table: OutputTable,
+    term_branch: IntArray,
+) -> KernelInputs:
+    """Extend the table by the admittances and the outputs' terms, which both follow a branch."""
+    branches, admittance, first = (
+        circuit.network.branches,
+        circuit.grid.admittance,
+        kernel_inputs.rest.size,
+    )
+    series = branch_admittances(circuit.network, circuit.topology.live_branches, 0 * branches.b_pu)
+    whole, ratio = circuit.branch_admittance, branches.tap_ratio[:, None]
+    stamps = {
+        Target.ADMITTANCE: series,
+        Target.INVERSE_TAP: whole * [0, 1, 1, 0] * ratio,
+        Target.INVERSE_TAP_SQUARED: whole * [1, 0, 0, 0] * ratio**2,
+    }
+    links = [(kernel_inputs.source, kernel_inputs.target, kernel_inputs.gain)]
+    for target, stamp in stamps.items():
+        source, branch, gain = input_map.onto(target)
+        term_slopes = build_output_table(replace(circuit, branch_admittance=stamp), outputs)[
+            0
+        ].terms
+        terms = np.flatnonzero((term_branch >= 0) & np.isfinite(term_slopes))
+        owners = np.r_[np.repeat(np.arange(len(branches)), 8), term_branch[terms]]
+        rows = np.r_[
+            (2 * circuit.branch_entries[..., None] + [0, 1]).ravel(), admittance.size + terms
+        ]
+        slopes = np.r_[stamp.view(float).ravel(), term_slopes[terms]]
+        driven = csr_array((slopes, (owners, first + rows)))[branch].tocoo()
+        links.append((source[driven.row], driven.col, gain.real[driven.row] * driven.data))
+    source, bus, gain = input_map.onto(Target.SHUNT)
+    susceptance = first + 2 * circuit.pattern.y_start[circuit.position[bus]].astype(int) + 1
+    links.append(
+        (source, susceptance, gain.real * circuit.topology.live_buses[bus] * circuit.grid.per_mva)
+    )
+    return _joined(np.concatenate([kernel_inputs.rest, admittance, output_table.terms]), links)
+
+
+def _injection_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
+    injections, topology, position = circuit.injections, circuit.topology, circuit.position
+    per_mva = circuit.grid.per_mva
+    source, bus, gain = input_map.onto(Target.LOAD)
+    gain = gain * topology.live_buses[bus] * per_mva
+    yield source, 2 * position[bus], gain.real
+    yield source, 2 * position[bus] + 1, gain.imag
+
+    source, plant, gain = input_map.onto(Target.PLANT)
+    bus = injections.plant_bus[plant]
+    gain = gain * topology.live_buses[bus] * per_mva
+    yield source, injections.first_plant + plant, gain.real
+    for offset, part in enumerate((gain.real, gain.imag)):
+        yield source, 2 * position[bus] + offset, -part
+        yield source, injections.plant_total[plant] + offset, part
+
+    source, unit, gain = input_map.onto(Target.GENERATOR)
+    output = gain.real * topology.live_generators[unit] * per_mva
+    yield source, injections.first_unit + unit, output
+    yield source, 2 * position[topology.generator_rows[unit]], -output
+
+    source, bus, gain = input_map.onto(Target.SET_POINT)
+    yield source, injections.size + position[bus], gain.real * topology.regulated_buses[bus]
+
+
+def _joined(rest: FloatArray, links: list[_Links]) -> KernelInputs:
+    source, target, gain = (np.concatenate(column) for column in zip(*links, strict=True))
+    used = np.flatnonzero(gain)
+    target = target[used].astype(np.uint32)
+    return KernelInputs(rest, np.unique(target), source[used].astype(np.uint32), target, gain[used])

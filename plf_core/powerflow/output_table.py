@@ -1,0 +1,139 @@
+"""Turns a list of outputs into the kernel's OutputTable."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.network.tables import BusType
+from plf_core.network.topology import unsupplied_buses
+from plf_core.powerflow.circuit import Circuit
+from plf_core.powerflow.kernel import outputs as codes
+from plf_core.powerflow.kernel.elimination import factorise
+from plf_core.powerflow.kernel.lanes import WIDTH, lane_arrays
+from plf_core.powerflow.kernel.outputs import OutputTable
+from plf_core.powerflow.ordering import admittance_rows
+from plf_core.powerflow.outputs import QUANTITIES, Outputs
+
+_BUS_CODES = {"vm_pu": codes.VM, "va_degree": codes.VA, "l_index": codes.L_INDEX}
+_SYSTEM_CODES = {
+    "loss_mw": codes.P_LOSS,
+    "loss_mvar": codes.Q_LOSS,
+    "l_index_max": codes.L_INDEX,
+    "voltage_deviation_pu": codes.DEVIATION,
+}
+
+
+class _Group(NamedTuple):
+    """The entries of one quantity, with one row of terms each."""
+
+    code: IntArray
+    bus: IntArray
+    other: IntArray
+    terms: FloatArray
+
+
+def build_output_table(circuit: Circuit, outputs: Outputs) -> tuple[OutputTable, IntArray]:
+    """The table, and the branch that each of its terms belongs to (-1 for none)."""
+    builders = {"bus": _bus, "branch": _branch, "generator": _generator, "system": _system}
+    nothing = np.zeros(0, dtype=int)
+    groups, branches = [_Group(nothing, nothing, nothing, np.zeros((0, 0)))], [nothing]
+    for name, rows in outputs.rows.items():
+        groups.append(builders[QUANTITIES[name]](circuit, name, rows))
+        branches.append(rows if QUANTITIES[name] == "branch" else np.full(rows.size, -1))
+    widths = np.concatenate([np.full(group.code.size, group.terms.shape[1]) for group in groups])
+    code = np.concatenate([group.code for group in groups]).astype(np.uint8)
+    output_table = OutputTable(
+        code=code,
+        bus=np.concatenate([group.bus for group in groups]).astype(np.uint32),
+        other=np.concatenate([group.other for group in groups]).astype(np.uint32),
+        first_term=(np.cumsum(widths) - widths).astype(np.uint32),
+        terms=np.concatenate([group.terms.ravel() for group in groups]),
+        open_circuit_factors=_open_circuit(circuit) if codes.L_INDEX in code else np.zeros(0),
+    )
+    return output_table, np.repeat(np.concatenate(branches), widths)
+
+
+def _bus(circuit: Circuit, name: str, rows: IntArray) -> _Group:
+    bus = circuit.position[rows]
+    if name in _BUS_CODES:
+        code = np.where(circuit.topology.live_buses[rows], _BUS_CODES[name], codes.FIXED)
+        return _Group(code, bus, bus, np.full((rows.size, 1), np.nan))
+    power, kind, _ = name.split("_")
+    totals = circuit.injections.plant_totals
+    first = np.array([totals.get((kind, row), -1) for row in rows.tolist()], dtype=int)
+    code = np.where(first < 0, codes.FIXED, codes.ROW)
+    return _Group(code, bus, first.clip(0) + (power == "q"), np.zeros((rows.size, 1)))
+
+
+def _system(circuit: Circuit, name: str, rows: IntArray) -> _Group:
+    if name == "buses_unsupplied":
+        count = float(unsupplied_buses(circuit.network, circuit.topology).sum())
+        return _Group(np.full(rows.size, codes.FIXED), rows, rows, np.full((rows.size, 1), count))
+    last_bus = np.full(rows.size, circuit.grid.kind.size - 1)
+    return _Group(np.full(rows.size, _SYSTEM_CODES[name]), rows, last_bus, np.zeros((rows.size, 0)))
+
+
+def _branch(circuit: Circuit, name: str, rows: IntArray) -> _Group:
+    near = circuit.position[circuit.topology.from_rows[rows]]
+    far = circuit.position[circuit.topology.to_rows[rows]]
+    code, terms = codes.CURRENT, circuit.branch_admittance[rows][:, [0, 1, 3, 2]]
+    if name == "loading_percent":
+        rating_pu = circuit.network.branches.rating_mva[rows] / circuit.network.base_mva
+        terms = terms * np.where(np.isfinite(rating_pu), 100 / rating_pu, np.nan)[:, None]
+    elif name != "current_pu":
+        code, terms = (
+            codes.P_END if name[0] == "p" else codes.Q_END,
+            terms * circuit.network.base_mva,
+        )
+        near, far, terms = (
+            (far, near, terms[:, 2:]) if "_to_" in name else (near, far, terms[:, :2])
+        )
+    return _Group(np.full(rows.size, code), near, far, np.ascontiguousarray(terms).view(float))
+
+
+def _generator(circuit: Circuit, name: str, rows: IntArray) -> _Group:
+    units, topology = circuit.network.generators, circuit.topology
+    bus = circuit.position[topology.generator_rows]
+    if name == "p_gen_mw":
+        code = np.where(topology.slack_generators, codes.P_SLACK, codes.ROW)
+        return _Group(
+            code[rows], bus[rows], circuit.injections.first_unit + rows, np.zeros((rows.size, 0))
+        )
+    follows = topology.regulating_generators
+    terms = np.column_stack([units.q_mvar * topology.live_generators, np.zeros((bus.size, 3))])
+    terms[follows] = _q_shares(bus[follows], units.q_min_mvar[follows], units.q_max_mvar[follows])
+    code = np.where(follows, codes.Q_GEN, codes.FIXED)
+    return _Group(code[rows], bus[rows], bus[rows], terms[rows])
+
+
+def _open_circuit(circuit: Circuit) -> FloatArray:
+    """The factors of Y in real 2x2 blocks, with unit rows for the generator buses."""
+    pattern, buses = circuit.pattern, circuit.grid.kind.size
+    is_load = circuit.grid.kind == BusType.PQ
+    y = circuit.grid.admittance.view(complex) * is_load[admittance_rows(pattern)]
+    y[pattern.y_start[:-1][~is_load]] = 1
+    (blocks,) = lane_arrays(4 * (buses + 2 * pattern.lu_column.size))
+    blocks.reshape(-1, 4, WIDTH)[pattern.y_block] = np.c_[y.real, -y.imag, y.imag, y.real][
+        ..., None
+    ]
+    factorise(pattern, blocks)
+    return blocks[:, 0].copy()
+
+
+def _q_shares(bus: IntArray, least: FloatArray, most: FloatArray) -> FloatArray:
+    """Share a bus's Q by headroom, so that no unit leaves its range before all are at a limit."""
+    bounded = np.isfinite(least) & np.isfinite(most)
+    rest = np.nan_to_num(np.clip(0, least, most), posinf=0, neginf=0)
+    rest[bounded] = (least[bounded] + most[bounded]) / 2
+
+    def bus_total(values: FloatArray) -> FloatArray:
+        return np.bincount(bus, values)[bus].astype(float)
+
+    def shares(headroom: FloatArray) -> FloatArray:
+        endless = 1.0 * (headroom == np.inf)
+        weight = np.where(bus_total(endless) > 0, endless, np.maximum(headroom, 0))
+        weight = np.where(bus_total(weight) > 0, weight, 1)
+        return weight / bus_total(weight)
+
+    return np.column_stack([rest, bus_total(rest), shares(most - rest), shares(rest - least)])

@@ -1,0 +1,67 @@
+"""Which generators take up the imbalance."""
+
+import numpy as np
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.errors import InputError, located
+from plf_core.network.model import Network
+from plf_core.network.selection import generator_rows
+from plf_core.network.topology import Topology
+from plf_core.powerflow.equipment import Response, handed_over, shared_by
+from plf_core.uncertainty.following import following
+from plf_core.uncertainty.inputs.blocks import Balancing
+from plf_core.uncertainty.model import UncertaintyModel
+
+
+def responses(
+    balancing: Balancing, network: Network, topology: Topology, random_units: set[int]
+) -> tuple[Response, ...]:
+    if balancing.method in ("slack", "table"):
+        return ()
+    island = topology.island[topology.generator_rows]
+    with located("balancing.generators"):
+        rows = generator_rows(topology, balancing.generators)
+        if balancing.generators == "all":
+            main = np.bincount(topology.island[topology.live_buses]).argmax()
+            rows = np.setdiff1d(rows[island[rows] == main], list(random_units))
+        elif clash := sorted(random_units & set(rows.tolist())):
+            raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
+        if np.unique(island[rows]).size != 1:
+            raise InputError("give one or more generators, all in the same island")
+    slack = int(np.flatnonzero(topology.slack_generators & (island == island[rows[0]]))[0])
+    if balancing.method == "hand-over":
+        helpers = [row for row in rows.tolist() if row != slack]
+        return handed_over(network.generators, slack, helpers, balancing.slack_p_max_mw)
+    weights = np.zeros(island.size)
+    with located("balancing.weights"):
+        weights[rows] = _weights(balancing.weights, network, rows)
+    return shared_by(weights, slack)
+
+
+def with_table(
+    model: UncertaintyModel, balancing: Balancing, topology: Topology, random_units: set[int]
+) -> UncertaintyModel:
+    if balancing.shares is None:
+        return model
+    with located("balancing"):
+        rows = generator_rows(topology, balancing.generators)
+        if clash := sorted(random_units & set(rows.tolist())):
+            raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
+        base_mw = None if balancing.base_mw is None else np.array(balancing.base_mw)
+        if base_mw is not None and base_mw.size != rows.size:
+            raise InputError("give one base_mw for each generator")
+        return following(model, topology, rows, base_mw, balancing.shares)
+
+
+def _weights(given: str | tuple[float, ...], network: Network, rows: IntArray) -> FloatArray:
+    units = network.generators
+    if isinstance(given, str):
+        by_name = {"capacity": units.p_max_mw, "schedule": units.p_mw, "equal": np.ones(len(units))}
+        weights = by_name[given][rows].clip(0)
+    elif len(given) != rows.size:
+        raise InputError(f"there are {len(given)} for {rows.size} generators; give one for each")
+    else:
+        weights = np.array(given)
+    if not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise InputError("they must be finite, not negative and not all 0; give numbers that are")
+    return weights

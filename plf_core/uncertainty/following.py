@@ -1,0 +1,56 @@
+"""Generators that follow the sources' swings by a table of shares."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.errors import InputError
+from plf_core.network.topology import Topology
+from plf_core.powerflow.input_map import InputMap, Target
+from plf_core.uncertainty.dependence import selected
+from plf_core.uncertainty.model import UncertaintyModel
+
+
+def swings(model: UncertaintyModel, sources: Sequence[str]) -> FloatArray:
+    """(sources, inputs): the MW that one unit of each input adds to the grid."""
+    input_map, mw = model.input_map, np.zeros(len(model.inputs))
+    sign = np.select(
+        [input_map.target == Target.LOAD, input_map.target <= Target.GENERATOR], [-1, 1], 0
+    )
+    np.add.at(mw, input_map.source, sign * input_map.gain.real)
+    return np.equal.outer(np.array(sources), np.array([each.name for each in model.inputs])) * mw
+
+
+def following(
+    model: UncertaintyModel,
+    topology: Topology,
+    units: IntArray,
+    base_mw: FloatArray | None,
+    shares: Mapping[str, Sequence[float] | FloatArray],
+) -> UncertaintyModel:
+    """Each unit moves against each source's swing by its share.
+
+    The slack takes its own by itself.
+    """
+    names = [each.name for each in model.inputs]
+    by_source: dict[str, Sequence[float] | FloatArray] = {}
+    for selector, column in shares.items():
+        if len(column) != units.size or abs(sum(column) - 1) > 1e-3:
+            raise InputError(f"{selector}: give one share for each generator, adding up to 1")
+        by_source |= dict.fromkeys(
+            [selector] if selector in names else selected(selector, names), column
+        )
+    table: FloatArray = np.array(list(by_source.values()), dtype=float).reshape(
+        len(by_source), units.size
+    )
+    gains = -np.einsum("su,si->ui", table, swings(model, list(by_source)))
+    gains[topology.slack_generators[units]] = 0
+    unit, source = np.nonzero(gains)
+    input_map = InputMap(
+        source, np.full(unit.size, Target.GENERATOR), units[unit], gains[unit, source] + 0j
+    )
+    p_mw = model.mean_network.generators.p_mw.copy()
+    if base_mw is not None:
+        p_mw[units] = base_mw
+    return model.with_generation(p_mw, input_map)

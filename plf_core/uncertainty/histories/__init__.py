@@ -1,0 +1,1 @@
+"""Measured histories: read from tables, paired in time, and made into distributions."""

@@ -1,0 +1,1 @@
+"""How a user describes random inputs. A study file's sections are these same classes."""

@@ -1,1 +1,0 @@
-"""Load flow studies that choose nothing."""

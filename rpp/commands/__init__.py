@@ -1,0 +1,1 @@
+"""One folder for each command: its function, its result, its summary and its plots."""

@@ -1,0 +1,1 @@
+"""Compares solvers on planning studies."""

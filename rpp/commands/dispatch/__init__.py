@@ -1,0 +1,1 @@
+"""Chooses which generators balance wind and sun (Fan, chapter 5)."""

@@ -1,0 +1,175 @@
+"""Three dispatch strategies, with their costs and risks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from plf_core import InputError, Network
+from plf_core.distributions.base import Distribution
+from plf_core.methods.limits import (
+    LOSS,
+)
+from plf_core.schema.tables import PARTICIPATION_FORMAT_VERSION
+from rpp.commands.dispatch.measuring import Measurement
+from rpp.commands.dispatch.units import Decision, DispatchUnits
+from rpp.results.base import Result, study_record
+from rpp.results.record import RunDescription, solver_obstacle
+from rpp.risk.risk_table import failures_in_words, risk_table
+from rpp.risk.verdict import Verdict
+from rpp.study.schema import Study
+
+CHOSEN = "chance_constrained"
+SHARE_COLUMNS = slice(3, -1)  # of a participation table: between base_mw and format_version
+_REMEDY = (
+    'Shares cannot move a mean: try dispatch.base = "optimise", fewer slow units or higher ratings.'
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DispatchData(Result):
+    """DispatchResult without its summary and plots, which are made from this."""
+
+    study: Study
+    case: Network
+    status: str
+    reasons: tuple[str, ...]
+    solver: str
+    strategies: pd.DataFrame
+    participations: dict[str, pd.DataFrame]
+    risk: pd.DataFrame
+    samples: int
+    confidence: float
+    notes: tuple[str, ...]
+    _measured: Mapping[str, Measurement]
+
+    @classmethod
+    def of(
+        cls,
+        fleet: DispatchUnits,
+        measured: Mapping[str, Measurement],
+        verdict: Verdict,
+        status: str,
+        solver: str,
+        notes: Sequence[str],
+    ) -> Self:
+        """For `dispatch`: the tables of the `measured` strategies, with the verdict's bounds."""
+        risks = {
+            name: risk_table(replace(verdict, statistics=[each.statistics]))
+            for name, each in measured.items()
+        }
+        rows = [
+            {
+                "strategy": name,
+                "expected_cost": each.expected_cost,
+                "worst_risk": risks[name].risk.max(),
+                "worst_risk_upper": risks[name].risk_upper.max(),
+                "worst_branch_risk": risks[name]
+                .risk[risks[name].quantity == "loading_percent"]
+                .max(),
+                "any_violation_probability": each.statistics.counts.any_violation
+                / each.statistics.counts.samples,
+                "loss_mw": each.statistics.scores.means[LOSS],
+                "holds": risks[name].holds.all(),
+                "expected_cost_standard_error": each.cost_standard_error,
+            }
+            for name, each in measured.items()
+        ]
+        return cls(
+            study=fleet.setup.study,
+            case=fleet.setup.case,
+            status=status,
+            reasons=()
+            if verdict.holds
+            else tuple(failures_in_words(risks[CHOSEN], verdict, _REMEDY)),
+            solver=solver,
+            strategies=pd.DataFrame(rows).set_index("strategy"),
+            participations={
+                name: _participation(fleet, each.decision) for name, each in measured.items()
+            },
+            risk=pd.concat(
+                [table.assign(strategy=name) for name, table in risks.items()], ignore_index=True
+            ),
+            samples=measured[CHOSEN].statistics.counts.samples,
+            confidence=verdict.confidence,
+            notes=(*fleet.setup.notes, *notes),
+            _measured=measured,
+        )
+
+    @property
+    def succeeded(self) -> bool:
+        return self.status == "verified"
+
+    @property
+    def participation(self) -> pd.DataFrame:
+        """The chance-constrained strategy's table, as in participation.csv."""
+        return self.participations[CHOSEN]
+
+    @property
+    def balancing(self) -> dict[str, Any]:
+        """The chosen participation as a study's `balancing`, for `plf` and `plan`."""
+        table = self.participation
+        shares = {name: table[name].tolist() for name in table.columns[SHARE_COLUMNS]}
+        return {
+            "method": "table",
+            "generators": table.generator.tolist(),
+            "base_mw": table.base_mw.tolist(),
+            "shares": shares,
+        }
+
+    def loading(self, branch: int, strategy: str = CHOSEN) -> Distribution:
+        """The sampled distribution of a rated branch's loading, in percent.
+
+        Args:
+            branch: Its row, counted from 1.
+            strategy: "slack_only", "economic" or "chance_constrained".
+
+        Raises:
+            InputError: The branch has no rating, or there is no such strategy.
+        """
+        first = self.risk[
+            (self.risk.strategy == CHOSEN) & (self.risk.quantity == "loading_percent")
+        ]
+        column = np.flatnonzero(first.element == branch)
+        if not column.size or strategy not in self._measured:
+            raise InputError(f"give a rated branch, and one of {', '.join(self._measured)}")
+        return Distribution(self._measured[strategy].histogram.distributions(column))
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "command": "dispatch",
+            **study_record(self.study, self.case),
+            **{name: getattr(self, name) for name in ("solver", "status", "samples", "confidence")},
+            "reason": " ".join(self.reasons),
+            "allowed_risk": self.risk.allowed_risk.iloc[0],
+            "strategies": self.strategies.to_dict("index"),
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "participation": self.participation,
+            "participation_economic": self.participations["economic"],
+            "risk": self.risk,
+        }
+
+    def _description(self) -> RunDescription:
+        return RunDescription(
+            "dispatch",
+            {"solver": self.solver},
+            [(self.study, self.case)],
+            obstacle=solver_obstacle([self.solver]),
+        )
+
+
+def _participation(fleet: DispatchUnits, decision: Decision) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "generator": fleet.rows + 1,
+            "bus": fleet.setup.case.generators.bus[fleet.rows],
+            "base_mw": decision.base_mw,
+            **dict(zip(fleet.sources, decision.shares.T, strict=True)),
+            "format_version": PARTICIPATION_FORMAT_VERSION,
+        }
+    )

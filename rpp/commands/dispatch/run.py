@@ -1,0 +1,119 @@
+"""Dispatch from a study to a verdict."""
+
+import os
+from dataclasses import replace
+from functools import partial
+
+from algorithms import Problem, SetupError, Solver
+from plf_core.errors import InputError, located, warn
+from plf_core.methods.unit_ranges import range_notes
+from plf_core.runtime import Progress, Runtime
+from rpp.commands.dispatch.measuring import further_tallies, measure_like, measurement
+from rpp.commands.dispatch.result import DispatchResult
+from rpp.commands.dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
+from rpp.commands.dispatch.units import DispatchUnits
+from rpp.commands.registry import Command, csv_files
+from rpp.risk.loop import search_and_verify
+from rpp.risk.verdict import Verifier
+from rpp.study.dispatch_schema import CONE_SOLVER
+from rpp.study.input_files import InputFiles
+from rpp.study.loading import as_study
+from rpp.study.running import running
+from rpp.study.schema import Study
+from rpp.study.setup import prepare
+from rpp.study.solvers import as_solver, solver_label
+
+_ROUNDING = 1e-6  # of a cost
+
+
+def dispatch(
+    study: Study | str | os.PathLike[str],
+    solver: str | Solver | None = None,
+    seed: int | None = None,
+    *,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> DispatchResult:
+    """Choose each generator's share of each source's deviation from its mean.
+
+    Args:
+        study: A `Study`, the path of a study file, or a bundled study's name. It has no periods.
+        solver: "socp", a name as for `plan`, or a solver of your own. The default is the study's.
+        seed, threads, scheduler, progress: As for `plan`.
+
+    Returns:
+        Three strategies side by side, each measured on the same fresh AC samples.
+
+    Raises:
+        InputError: The study or an argument is wrong, or the case lacks costs or ratings.
+    """
+    resolved = as_study(study, seed)
+    wanted = solver or resolved.dispatch.solver
+    chosen = None if wanted == CONE_SOLVER else as_solver(wanted)
+    with running(threads, progress, scheduler) as runtime:
+        files = InputFiles([resolved])
+        setup = prepare(resolved, runtime, files)
+        with located(resolved.place):
+            try:
+                return replace(_dispatch(DispatchUnits.of(setup), chosen), _inputs=files)
+            except SetupError as error:
+                raise InputError(str(error)) from None
+
+
+def dispatch_problem(study: Study | str | os.PathLike[str]) -> Problem:
+    """The study's chance-constrained problem on AC sensitivities, for any optimiser.
+
+    Args:
+        study: A `Study`, the path of a study file, or a bundled study's name.
+
+    Returns:
+        A problem whose points hold shares between 0 and 1, and then any base outputs in MW. Its
+        objective is the expected cost an hour.
+
+    Raises:
+        InputError: As for `dispatch`.
+    """
+    setup = prepare(as_study(study), Runtime())
+    with located(setup.study.place):
+        return first_problem(DispatchUnits.of(setup))
+
+
+def _dispatch(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
+    problem, notes = first_problem(fleet), []
+    if problem.groups < len(fleet.sources) and fleet.setup.study.dispatch.groups is None:
+        notes.append(
+            f"The {len(fleet.sources)} sources follow {problem.groups} sets of shares, to keep the "
+            "problem small. Set dispatch.groups for more."
+        )
+    warn(notes)
+    economic = DispatchSearch(problem, None, branch_limits=False).estimate()
+    verifier = Verifier(
+        "dispatch verification", fewest=FEWEST_SAMPLES, tallies=partial(further_tallies, fleet)
+    )
+    tested = search_and_verify(DispatchSearch(problem, solver, branch_limits=True), verifier)
+    verdict = tested.verdict
+    chosen = measurement(fleet, tested.candidate, verdict.statistics[0])
+    others = {"slack_only": fleet.slack_only(economic.base_mw), "economic": economic}
+    measured = {name: measure_like(verdict, fleet, each, name) for name, each in others.items()}
+    saving = measured["economic"].expected_cost - chosen.expected_cost
+    if saving > _ROUNDING * abs(chosen.expected_cost):
+        notes.append(
+            "The economic dispatch is not the cheapest here. Its shares minimise the units' costs "
+            "without losses, and the measured costs include them."
+        )
+        warn(notes[-1:])
+    # The active ranges are among the limits, so the verdict has them.
+    warn(reactive := range_notes([chosen.statistics.setup], ["q_gen_mvar"]))
+    notes += reactive
+    if solver is not None:
+        notes.append("This solver may stop short of the cheapest shares, which socp finds.")
+    # Only the cone programme is sure to find the best shares.
+    status = "unverified" if solver is not None and not verdict.holds else tested.status
+    label = CONE_SOLVER if solver is None else solver_label(solver)
+    return DispatchResult.of(
+        fleet, {**measured, "chance_constrained": chosen}, verdict, status, label, notes
+    )
+
+
+COMMAND = Command(dispatch, csv_files("participation participation_economic risk"), {"solver": str})

@@ -1,0 +1,92 @@
+"""The summary of a dispatch."""
+
+from rpp.commands.dispatch.data import SHARE_COLUMNS, DispatchData
+from rpp.report.ranking import worst_first
+from rpp.report.summary import Summary, Table, outcome
+from rpp.report.wording import element_label, evidence, margin, number, probability, with_bound
+
+_VERDICTS = {
+    "verified": "Verified: the chance-constrained dispatch keeps every limit at a risk of {:g}.",
+    "unverified": "Unverified: the dispatch is not shown to hold at a risk of {:g}.",
+    "infeasible": "Infeasible: no dispatch keeps every limit at a risk of {:g}.",
+}
+
+
+def dispatch_summary(result: DispatchData) -> Summary:
+    strategies = [
+        [
+            str(row.Index),
+            number(row.expected_cost, ",.2f"),
+            number(row.expected_cost_standard_error, ",.2f"),
+            probability(row.worst_branch_risk),
+            with_bound(row.worst_risk, row.worst_risk_upper),
+        ]
+        for row in result.strategies.itertuples()
+    ]
+    tables = [
+        Table(
+            "Strategies",
+            ["", "Cost an hour", "Standard error", "Worst branch", "Worst limit"],
+            strategies,
+            caption="All are measured on the same samples, so their errors move together.",
+        ),
+        _followers(result),
+        _risks(result),
+    ]
+    return Summary(
+        title=result.study.name or result.case.name,
+        verdict=_VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0]),
+        outcome=outcome(result.succeeded, False),
+        explanation=[*result.reasons, evidence(result.samples, result.confidence)],
+        tables=tables,
+        notes=result.notes,
+    )
+
+
+def _followers(result: DispatchData) -> Table:
+    table = result.participation
+    shares = {
+        name: each.iloc[:, SHARE_COLUMNS].mean(axis=1)
+        for name, each in result.participations.items()
+    }
+    rows = [
+        [
+            str(table.generator[n]),
+            str(table.bus[n]),
+            f"{table.base_mw[n]:.1f}",
+            f"{shares['economic'][n]:.1%}",
+            f"{share:.1%}",
+        ]
+        for n, share in shares["chance_constrained"].nlargest(12).items()
+    ]
+    caption = "Mean shares over the sources; participation.csv has them all."
+    return Table(
+        "Who follows the swings",
+        ["Generator", "Bus", "Base (MW)", "Economic", "Chosen"],
+        rows,
+        6,
+        caption,
+    )
+
+
+def _risks(result: DispatchData) -> Table:
+    risks = result.risk.pivot_table("risk", ["quantity", "element"], "strategy", sort=False)
+    chosen = result.risk[result.risk.strategy == "chance_constrained"].join(
+        risks, on=risks.index.names
+    )
+    worst = worst_first(
+        chosen,
+        chosen[risks.columns].max(axis=1),
+        chosen.band_low,
+        chosen.band_high,
+        result.case.base_mva,
+    )
+    rows = [
+        [
+            element_label(limit.quantity, limit.element),
+            *(probability(limit[name]) for name in risks.columns),
+            margin(limit.margin, limit.quantity),
+        ]
+        for _, limit in worst.head(10).iterrows()
+    ]
+    return Table("Worst risks", ["Output", *risks.columns, "Its margin"], rows, terminal_rows=5)

@@ -1,0 +1,65 @@
+"""A first study for a grid, with its limits fitted to what that grid can do."""
+
+import json
+import math
+import os
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from plf_core import InputError, PowerFlow, read_case
+from plf_core.errors import located
+from plf_core.formats.saving import save_text
+from plf_core.formats.text import user_path
+from plf_core.network.model import TAP_RANGE
+from plf_core.network.selection import bus_rows
+
+_MOST_CANDIDATES = 40
+
+
+def write_template(case: str, path: Path) -> None:
+    network = read_case(case)
+    with located(case):
+        flow = PowerFlow(network, threads=1)
+        vm_pu = flow.solve(quantities=["vm_pu"])["vm_pu"][0]
+        loads = bus_rows(network, flow.topology, "load")
+        loads = loads[np.isfinite(vm_pu[loads])]
+        if not loads.size:
+            raise InputError("it has no load bus with a solution; see `rpp pf` for the cause")
+    ranked = loads[np.lexsort([vm_pu[loads], network.buses.p_load_mw[loads] <= 0])]
+    candidates = np.sort(network.buses.number[ranked[:_MOST_CANDIDATES]])
+    typical_mvar = np.abs(network.buses.p_load_mw[loads]).max() / 30 or 1
+    step_mvar = float(f"{typical_mvar:.0e}")
+    # The other formats say which transformers have a tap changer. MATPOWER's does not.
+    unknown = (
+        Path(case).suffix.lower() in ("", ".m", ".mat") and network.branches.is_transformer.any()
+    )
+    off = "" if unknown or TAP_RANGE in network.annex else "# "
+    taps = "[plan.taps]" + (
+        "               # the ranges and steps are the case's own"
+        if TAP_RANGE in network.annex
+        else f"               # assumed: give your own branches and range"
+        f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
+    )
+    file = user_path(case)
+    place = Path(os.path.relpath(file, path.parent)).as_posix() if file.is_file() else case
+    text = Template(Path(__file__).with_name("template.txt").read_text("utf-8")).substitute(
+        case=json.dumps(place, ensure_ascii=False),
+        low=min(0.95, math.floor((vm_pu[loads].min() - 0.01) * 100) / 100),
+        high=max(1.05, math.ceil((vm_pu[loads].max() + 0.01) * 100) / 100),
+        span=f"{vm_pu[loads].min():.3f} to {vm_pu[loads].max():.3f}",
+        candidates=candidates.tolist(),
+        bus=candidates[0],
+        step=f"{step_mvar:g}",
+        most=f"{10 * step_mvar:g}",
+        taps=off + taps,
+    )
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists already; choose another name with --out")
+    try:
+        save_text(path, text)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); make room, or choose another with --out"
+        ) from None

@@ -1,0 +1,127 @@
+"""One load flow of a case, as tables."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plf_core import Flows, Network, PowerFlow, Status, read_case
+from plf_core.errors import located, warn
+from plf_core.formats.text import find_file
+from plf_core.methods.unit_ranges import notes_of_one_flow
+from plf_core.network.bundled import bundled_cases
+from plf_core.network.tables import BusType
+from plf_core.network.topology import Topology, unsupplied_buses
+from plf_core.powerflow.outputs import QUANTITIES
+from plf_core.powerflow.solver import QLimits
+from rpp.commands.pf.result import PfResult
+from rpp.commands.registry import Command, csv_files
+from rpp.study.input_files import InputFiles
+
+_QUANTITIES = [name for name in QUANTITIES if "_wind_" not in name and "_pv_" not in name]
+_REASONS = {
+    Status.CONVERGED: "",
+    Status.DIVERGED: "The load flow found no solution at which a grid could run. It may be unable "
+    "to carry this load; "
+    "check that loads are in MW and impedances in p.u.",
+    Status.LIMITS_CYCLE: "Generators keep switching on and off their Q limits, so the grid is at "
+    "or beyond voltage collapse. Check the limits, or ignore them.",
+}
+
+
+def pf(
+    case: Network | str | os.PathLike[str] | Mapping[str, Any], q_limits: QLimits = "enforce"
+) -> PfResult:
+    """Solve a case at its own loads.
+
+    >>> round(pf("ieee30", q_limits="ignore").loss_mw, 3)
+    17.557
+
+    Args:
+        case: A `Network`, or anything that `plf_core.read_case` takes.
+        q_limits: Whether generators "enforce" or "ignore" their reactive limits.
+
+    Returns:
+        The tables of buses, branches and generators.
+
+    Raises:
+        InputError: The case cannot be read or solved as it is given.
+    """
+    network = case if isinstance(case, Network) else read_case(case)
+    with located(network.name if isinstance(case, Network | Mapping) else case):
+        flow = PowerFlow(network, q_limits, threads=1)
+    flows, topology = flow.solve(quantities=_QUANTITIES), flow.topology
+    notes = notes_of_one_flow(network, topology, flows)
+    warn(notes)
+    is_path = not isinstance(case, Network | Mapping)
+    return PfResult(
+        _inputs=InputFiles(
+            others=[find_file(str(case), bundled_cases(), "case")] if is_path else []
+        ),
+        case=network,
+        q_limits=q_limits,
+        converged=bool(flows.converged[0]),
+        reason=_REASONS[Status(flows.status[0])],
+        load_mw=float(network.buses.p_load_mw.sum()),
+        lost_load_mw=float(network.buses.p_load_mw[~topology.live_buses].sum()),
+        loss_mw=flows["loss_mw"].item(),
+        buses=_bus_table(network, topology, flows),
+        branches=_branch_table(network, topology, flows),
+        generators=_generator_table(network, topology, flows),
+        notes=(*flow.notes, *notes),
+        buses_lost=int(unsupplied_buses(network, topology).sum()),
+    )
+
+
+def _columns(flows: Flows, table: str) -> dict[str, Any]:
+    return {name: flows[name][0] for name in _QUANTITIES if QUANTITIES[name] == table}
+
+
+def _bus_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "bus": network.buses.number,
+            **_columns(flows, "bus"),
+            "type": [BusType(code).name.lower() for code in topology.bus_type],
+            "p_load_mw": network.buses.p_load_mw,
+            "q_load_mvar": network.buses.q_load_mvar,
+        }
+    )
+    cells = network.annex.get("bus_name")
+    names = [cell for row in cells for cell in row] if isinstance(cells, tuple) else []
+    if len(names) == len(table):
+        table["name"] = [name if isinstance(name, str) else "" for name in names]
+    return table
+
+
+def _branch_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "branch": np.arange(1, len(network.branches) + 1),
+            "from_bus": network.branches.from_bus,
+            "to_bus": network.branches.to_bus,
+            "in_service": topology.live_branches,
+            **_columns(flows, "branch"),
+            "loss_mw": flows["p_from_mw"][0] + flows["p_to_mw"][0],
+        }
+    )
+
+
+def _generator_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFrame:
+    units = network.generators
+    return pd.DataFrame(
+        {
+            "generator": np.arange(1, len(units) + 1),
+            "bus": units.bus,
+            "in_service": topology.live_generators,
+            **_columns(flows, "generator"),
+            "q_min_mvar": units.q_min_mvar,
+            "q_max_mvar": units.q_max_mvar,
+            "vm_set_pu": units.vm_set_pu,
+        }
+    )
+
+
+COMMAND = Command(pf, csv_files("buses branches generators"), {"q_limits": str}, "case")

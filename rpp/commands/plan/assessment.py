@@ -1,0 +1,195 @@
+"""Compares the grid with and without a plan, on the verdict's own samples."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plf_core.arrays import FloatArray
+from plf_core.errors import warn
+from plf_core.methods.limits import (
+    DEVIATION,
+    LOSS,
+    OBJECTIVES,
+)
+from plf_core.methods.unit_ranges import range_notes
+from plf_core.network.topology import analyse_topology, unsupplied_buses
+from plf_core.outages.states import INTACT
+from rpp.commands.plan.data import UNLIKE_SHARE, SearchRecord
+from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
+from rpp.commands.plan.plan_file import plan_table
+from rpp.commands.plan.problem import PlanningProblem
+from rpp.commands.plan.result import PlanResult
+from rpp.risk.risk_table import failures_in_words, risk_table
+from rpp.risk.statistics import PAIRED_SAMPLES, SampleStatistics, sample_statistics
+from rpp.risk.verdict import Verdict
+
+_REMEDY = "Controls that shift it far enough would do: capacitors, reactors, taps or set points."
+
+
+def plan_result(
+    problem: PlanningProblem,
+    point: FloatArray,
+    verdict: Verdict,
+    status: str,
+    notes: Sequence[str],
+    search: SearchRecord | None = None,
+    remarks: Sequence[str] = (),
+) -> PlanResult:
+    controls, economics, after = problem.controls, problem.economics, verdict.statistics
+    before = [
+        sample_statistics(
+            setup,
+            setup.draw(_paired_size(seen), *verdict.purpose),
+            "Sampling the grid without the plan",
+        )
+        for setup, seen in zip(problem.conditions, after, strict=True)
+    ]
+    risk = risk_table(verdict, before)
+    timed = [(old, new) for old, new in zip(before, after, strict=True) if new.setup.weight]
+    weights = np.array([[new.setup.weight] for _, new in timed])
+    scores = np.sum(weights * [new.scores.means for _, new in timed], axis=0)
+    gains, errors = np.array([savings(old, new) for old, new in timed]).transpose(1, 0, 2)
+    saved = np.sum(weights * gains, axis=0)
+    investment = float(economics.investment(point[None])[0])
+    reasons = [] if verdict.holds else [*failures_in_words(risk, verdict, _REMEDY), *remarks]
+    if (economics.overruns(point[None]) > 0).any():
+        reasons.append(
+            "The plan is over the study's limit on investment or on the number of sites."
+        )
+        status = "unverified" if status == "verified" else status
+    settings = [
+        controls.settings(point, n, controls.network) for n in range(len(controls.periods) or 1)
+    ]
+    cases = [controls.network.with_controls(*each) for each in settings]
+    conditions = pd.DataFrame(
+        [_condition(old, new) for old, new in zip(before, after, strict=True)]
+    )
+    time_shares = np.array([seen.setup.weight for seen in after])
+    hours = sum(period.hours for period in problem.study.periods) or HOURS_PER_YEAR
+    warn(found := [*_hours_notes(hours), *range_notes([seen.setup for seen in after])])
+    return PlanResult(
+        conditions=conditions,
+        hours=hours,
+        lost_supply_probability=float(time_shares @ conditions.lost_supply_probability),
+        expected_load_lost_mw=float(time_shares @ conditions.expected_load_lost_mw),
+        study=problem.study,
+        _setups=problem.conditions,
+        case=controls.network,
+        status=status,
+        reasons=tuple(reasons),
+        plan=plan_table(controls, point),
+        risk=risk,
+        planned_cases=dict(zip(controls.periods or [""], cases, strict=True)),
+        loss_before_mw=scores[LOSS] + saved[LOSS],
+        loss_after_mw=scores[LOSS],
+        voltage_deviation_before_pu=scores[DEVIATION] + saved[DEVIATION],
+        voltage_deviation_after_pu=scores[DEVIATION],
+        investment=investment,
+        annual_cost=economics.yearly_share * investment,
+        annual_savings=economics.value_per_mw_year * saved[LOSS],
+        annual_profit_standard_error=economics.value_per_mw_year
+        * math.hypot(*(weights * errors)[:, LOSS]),
+        allowed_risk=problem.conditions[0].limits.risk,
+        any_violation_probability=_any_violation([new for _, new in timed]),
+        any_violation_probability_before=_any_violation([old for old, _ in timed]),
+        unsolved=sum(seen.counts.unsolved for seen in after),
+        unsolved_before=sum(seen.counts.unsolved for seen in before),
+        samples=sum(seen.counts.samples for seen in after),
+        samples_before=sum(seen.counts.samples for seen in before),
+        confidence=verdict.confidence,
+        attempts=verdict.attempt,
+        search=search,
+        notes=tuple(
+            dict.fromkeys(
+                [
+                    *(n for s in problem.conditions for n in s.notes),
+                    *notes,
+                    *_collapse_notes(timed),
+                    *found,
+                ]
+            )
+        ),
+    )
+
+
+def _condition(before: SampleStatistics, after: SampleStatistics) -> dict[str, Any]:
+    """The figures of one period or contingency."""
+    flow = after.setup.flow
+    lost = np.array(
+        [
+            unsupplied_buses(
+                flow.network,
+                flow.topology
+                if state == INTACT
+                else analyse_topology(flow.network.without(*state)),
+            )
+            for state, _ in after.sample.states
+        ]
+    )
+    shares = np.array([count for _, count in after.sample.states]) / after.sample.size
+    return {
+        **after.setup.labels,
+        "any_violation_probability": after.counts.any_violation / after.counts.samples,
+        "any_violation_probability_before": before.counts.any_violation / before.counts.samples,
+        "unsolved_share": after.counts.unsolved / after.counts.samples,
+        "unsolved_share_before": before.counts.unsolved / before.counts.samples,
+        "lost_supply_probability": shares[lost.any(axis=1)].sum(),
+        "buses_lost": lost.sum(axis=1).max(),
+        "expected_load_lost_mw": shares @ (lost @ flow.network.buses.p_load_mw),
+    }
+
+
+def _hours_notes(hours: float) -> list[str]:
+    note = (
+        f"The periods add up to {hours:,g} h, not to a year. Yearly figures take them as shares "
+        f"of {HOURS_PER_YEAR:,} h."
+    )
+    return [] if is_a_year(hours) else [note]
+
+
+def _paired_size(after: SampleStatistics) -> int:
+    """A smaller sample is the start of a larger one, unless it is sorted by outage state."""
+    return after.sample.size if after.setup.outages else min(after.sample.size, PAIRED_SAMPLES)
+
+
+def savings(before: SampleStatistics, after: SampleStatistics) -> tuple[FloatArray, FloatArray]:
+    """By how much each score falls, and the standard error of that."""
+    old, new = before.scores.first, after.scores.first
+    solved = new[~np.isnan(new[:, LOSS])]
+    if before.sample.size == after.sample.size:
+        saved = before.scores.means - after.scores.means
+    else:
+        saved = before.scores.means - solved.sum(axis=0) / (len(solved) or np.nan)
+    gaps = (old - new)[~np.isnan(old - new)[:, LOSS]]
+    error = (
+        gaps.std(axis=0) / math.sqrt(before.tails.solved)
+        if len(gaps)
+        else np.full(OBJECTIVES, np.nan)
+    )
+    return saved, error
+
+
+def _any_violation(statistics: Sequence[SampleStatistics]) -> float:
+    return sum(
+        seen.setup.weight * seen.counts.any_violation / seen.counts.samples for seen in statistics
+    )
+
+
+def _collapse_notes(timed: Sequence[tuple[SampleStatistics, SampleStatistics]]) -> list[str]:
+    old, new = (
+        sum(seen.setup.weight * seen.counts.unsolved / seen.counts.samples for seen in statistics)
+        for statistics in zip(*timed, strict=True)
+    )
+    if not old and not new:
+        return []
+    note = (
+        f"A share of {old:.3g} of the scenarios has no solution without the plan, and {new:.3g} "
+        "with it. Each expected loss covers only the solved ones"
+    )
+    unlike = abs(old - new) > UNLIKE_SHARE
+    return [
+        note + (", so the profit compares unlike things: do not rely on it." if unlike else ".")
+    ]

@@ -1,0 +1,64 @@
+"""The situations in which a plan's limits must hold: each period, and each contingency in it."""
+
+from dataclasses import replace
+
+from plf_core.errors import InputError, located
+from plf_core.methods.limits import limit_set
+from plf_core.outages.options import check_count
+from plf_core.outages.states import INTACT
+from rpp.study.setup import Setup
+
+_MOST_CONTINGENCIES, _MOST_CONDITIONS = 500, 10_000
+
+
+def conditions(periods: list[Setup]) -> list[Setup]:
+    with located(periods[0].study.place):
+        if periods[0].study.limits is None or not len(periods[0].limits):
+            raise InputError("limits: nothing is limited; add vm_pu and risk under [limits]")
+        return [condition for period in periods for condition in _of_period(period, len(periods))]
+
+
+def _of_period(period: Setup, periods: int) -> list[Setup]:
+    study, outages = period.study, period.outages
+    if outages is None or study.outages is None:
+        return [period]
+    if study.outages.planning == "risk":  # no state is left out of a verified risk
+        if outages.unlimited().count == 1:
+            raise InputError('outages: give availabilities, or set planning = "contingencies"')
+        return [replace(period, outages=outages.unlimited())]
+    check_count(outages, 'set planning = "risk"', _MOST_CONTINGENCIES)
+    if (total := outages.count * periods) > _MOST_CONDITIONS:
+        raise InputError(
+            f"that is {total:,} pairs of a period and a contingency, and the limit is "
+            f"{_MOST_CONDITIONS:,}; join similar periods, or list fewer states"
+        )
+    own = study.outages.limits
+    wanted = study.limits.replace(**own.given()) if own and study.limits else study.limits
+    with located("outages"):
+        limits = limit_set(
+            wanted, study.power_flow.q_limits, period.limits.network, period.flow.topology
+        )[0]
+    found = [replace(period, outages=None, labels={**period.labels, "contingency": "intact"})]
+    for state in outages.states():
+        if state != INTACT:
+            flow, labels = (
+                period.flow.without(*state),
+                {**period.labels, "contingency": outages.name(state)},
+            )
+            notes = tuple(
+                f"After {labels['contingency']}: {note}"
+                for note in flow.topology.notes
+                if note not in period.notes
+            )
+            found.append(
+                replace(
+                    period,
+                    flow=flow,
+                    limits=limits.within(flow.topology),
+                    outages=None,
+                    labels=labels,
+                    weight=0.0,
+                    notes=notes,
+                )
+            )
+    return found

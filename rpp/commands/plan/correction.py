@@ -1,0 +1,133 @@
+"""What a sample teaches the search.
+
+Sampling at one plan gives each limit's true quantile there, and the scenarios that lie at that
+quantile. To first order the quantile moves with the controls as those scenarios do, with every
+kink of the Q limits. So a limit that is near binding follows its tail scenarios. The other
+limits and the losses follow a set of typical scenarios. All are shifted to agree with the sample.
+
+Arrays of shape (2, limits) hold the lower side, then the upper side.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.methods.designs import balanced_scores
+from plf_core.methods.limits import (
+    LIMIT_COLUMNS,
+    OBJECTIVE_COLUMNS,
+)
+from plf_core.outages.states import INTACT, State
+from rpp.commands.plan.candidates import CandidateEvaluator, Scenarios
+from rpp.commands.plan.controls import Controls
+from rpp.commands.plan.prediction import Prediction
+from rpp.risk.statistics import SampleStatistics
+from rpp.risk.tails import COLLAPSE_SCALE, SampledTails, excess
+from rpp.study.setup import Setup
+
+_SCENARIOS_PER_SIDE = 8  # their mean moves more smoothly than any one of them
+_FEWEST_SIDES, _MOST_SIDES = 40, 200
+_COLLAPSES_KEPT = 32
+_TYPICAL_PAIRS, _UNTIMED_PAIRS = 128, 8
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPredictor:
+    """`scenarios` holds the typical ones first. The index arrays count through all of them."""
+
+    scenarios: Scenarios
+    typical: int
+    followed: BoolArray  # the sides that follow tail scenarios
+    members: IntArray  # (followed sides, scenarios per side)
+    collapses: IntArray  # scenarios that had no solution
+    collapse_probability: float
+    tolerated_collapse_probability: float
+    quantile_shift: FloatArray | float = 0.0
+    score_shift: FloatArray | float = 0.0
+
+    @classmethod
+    def fitted(
+        cls,
+        statistics: SampleStatistics,
+        tails: SampledTails,
+        setup: Setup,
+        controls: Controls,
+        point: FloatArray,
+    ) -> Self:
+        """The predictor that agrees with `statistics`, which were taken under the plan `point`."""
+        typical = _typical_scenarios(statistics.setup)
+        followed = _near_binding(excess(setup.limits, tails.quantiles))
+        members = _scenarios_around(statistics, tails.ranks, followed)
+        collapses = np.array(statistics.tails.unsolved_scenarios[:_COLLAPSES_KEPT], dtype=int)
+        numbers = np.union1d(members, collapses)
+        states, inputs = statistics.sample.scenarios(numbers, setup.runtime.threads)
+        unshifted = cls(
+            scenarios=_by_state(
+                [INTACT] * len(typical) + states, np.concatenate([typical, inputs])
+            ),
+            typical=len(typical),
+            followed=followed,
+            members=len(typical) + np.searchsorted(numbers, members),
+            collapses=len(typical) + np.searchsorted(numbers, collapses),
+            collapse_probability=statistics.counts.unsolved / statistics.sample.size,
+            tolerated_collapse_probability=tails.tolerated_collapses / statistics.sample.size,
+        )
+        predicted = unshifted.predict(
+            *CandidateEvaluator(setup, controls, point, unshifted.scenarios).solve(point[None])
+        )
+        return replace(
+            unshifted,
+            quantile_shift=np.nan_to_num(tails.quantiles - predicted.quantiles[0]),
+            score_shift=np.nan_to_num(statistics.scores.means - predicted.scores[0]),
+        )
+
+    def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
+        means = values[:, : self.typical].sum(axis=1) / (self.typical or np.nan)
+        quantiles = np.repeat(means[:, None, LIMIT_COLUMNS], 2, axis=1)
+        columns = np.nonzero(self.followed)[1]
+        # take() keeps each plan's sum in one order, however many plans there are.
+        flat = values.reshape(len(values), -1).take(
+            self.members * values.shape[2] + columns[:, None], axis=1
+        )
+        quantiles[:, self.followed] = flat.mean(axis=2)
+        still_unsolved = unsolved[:, self.collapses].sum(axis=1) / max(self.collapses.size, 1)
+        collapse = still_unsolved * self.collapse_probability - self.tolerated_collapse_probability
+        scores = means[:, OBJECTIVE_COLUMNS] + self.score_shift
+        return Prediction(scores, quantiles + self.quantile_shift, collapse / COLLAPSE_SCALE)
+
+
+def _typical_scenarios(setup: Setup) -> FloatArray:
+    """Those that have a solution. Fewer do where the losses do not count."""
+    pairs = (_TYPICAL_PAIRS if setup.weight else _UNTIMED_PAIRS) if setup.model.inputs else 1
+    scores = balanced_scores(pairs, len(setup.model.inputs), setup.streams("typical"))
+    inputs = setup.model.at_scores(scores)
+    return inputs[setup.batch_flow(setup.limits.watched).solve(inputs).converged]
+
+
+def _by_state(states: list[State], inputs: FloatArray) -> Scenarios:
+    """Equal states must be next to each other, as they are in a sample."""
+    sizes = Counter(states) or Counter({INTACT: 0})
+    return dict(zip(sizes, np.split(inputs, np.cumsum(list(sizes.values()))[:-1]), strict=True))
+
+
+def _scenarios_around(
+    statistics: SampleStatistics, ranks: IntArray, followed: BoolArray
+) -> IntArray:
+    """The numbers of the scenarios next to each followed side's rank."""
+    by_rank = np.array([statistics.tails.lowest.scenarios, statistics.tails.highest.scenarios])
+    first = (ranks[followed] - _SCENARIOS_PER_SIDE // 2).clip(0)
+    around = first[:, None] + np.arange(_SCENARIOS_PER_SIDE)
+    members = np.take_along_axis(by_rank[followed], around, axis=1)
+    return np.where(members < 0, members[:, :1], members)  # too few scenarios were solved
+
+
+def _near_binding(excesses: FloatArray) -> BoolArray:
+    """The violated sides, and enough of the next nearest."""
+    count = np.clip(2 * np.count_nonzero(excesses > 0), _FEWEST_SIDES, _MOST_SIDES)
+    nearest = np.argsort(-excesses, axis=None, kind="stable")[:count]
+    return np.isin(np.arange(excesses.size), nearest).reshape(excesses.shape) & np.isfinite(
+        excesses
+    )

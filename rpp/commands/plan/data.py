@@ -1,0 +1,218 @@
+"""A plan with its money, its risks and its verdict."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from plf_core import Network
+from plf_core.errors import InputError, suggestion
+from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
+from rpp.results.base import Result, csv_text, study_record
+from rpp.results.folders import INTERRUPTED_FOLDER, holds_finished_result
+from rpp.results.record import RunDescription, solver_obstacle
+from rpp.study.schema import Study
+from rpp.study.setup import Setup
+
+# If the plan changes the share of solved scenarios by more, its losses cannot be compared.
+UNLIKE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    solver: str
+    rounds: int
+    evaluations: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanData(Result):
+    """PlanResult without its summary and plots, which are made from this."""
+
+    _FIGURES: ClassVar = (
+        "status reason annual_profit annual_profit_standard_error annual_savings annual_cost "
+        "voltage_deviation_before_pu voltage_deviation_after_pu samples_before interrupted "
+        "investment loss_before_mw loss_after_mw allowed_risk worst_risk worst_risk_upper "
+        "worst_risk_before worst_risk_upper_before any_violation_probability "
+        "any_violation_probability_before unsolved unsolved_before samples confidence attempts "
+        "hours profit_in_stated_hours lost_supply_probability buses_lost expected_load_lost_mw"
+    )
+
+    study: Study
+    case: Network
+    status: str
+    reasons: tuple[str, ...]
+    plan: pd.DataFrame
+    risk: pd.DataFrame
+    planned_cases: dict[str, Network]
+    loss_before_mw: float
+    loss_after_mw: float
+    voltage_deviation_before_pu: float
+    voltage_deviation_after_pu: float
+    investment: float
+    annual_cost: float
+    annual_savings: float
+    annual_profit_standard_error: float
+    allowed_risk: float
+    any_violation_probability: float
+    any_violation_probability_before: float
+    unsolved: int
+    unsolved_before: int
+    samples: int
+    samples_before: int
+    confidence: float
+    attempts: int
+    search: SearchRecord | None
+    notes: tuple[str, ...]
+    _setups: Sequence[Setup]
+    conditions: pd.DataFrame  # one row for each period and contingency
+    hours: float  # of all periods together
+    lost_supply_probability: float
+    expected_load_lost_mw: float
+    front: pd.DataFrame | None = None
+    interrupted: bool = False
+
+    @property
+    def planned_case(self) -> Network:
+        """The user's case with the plan in place. With periods, it is the first one's."""
+        return next(iter(self.planned_cases.values()))
+
+    @property
+    def succeeded(self) -> bool:
+        return self.status == "verified"
+
+    @property
+    def reason(self) -> str:
+        """Why the plan is not verified; empty if it is."""
+        return " ".join(self.reasons)
+
+    @property
+    def annual_profit(self) -> float:
+        """The value of the saved losses, less the yearly cost of the new banks."""
+        return self.annual_savings - self.annual_cost
+
+    @property
+    def profit_in_stated_hours(self) -> float:
+        """If losses are saved only in the periods' own hours, and the banks cost a year's worth."""
+        return self.annual_savings * self.hours / HOURS_PER_YEAR - self.annual_cost
+
+    @property
+    def buses_lost(self) -> int:
+        """The most buses with load that lose their supply at once, in any sampled state."""
+        return int(self.conditions.buses_lost.max())
+
+    @property
+    def _covers_a_year(self) -> bool:
+        return is_a_year(self.hours)
+
+    @property
+    def _compares_like_things(self) -> bool:
+        gaps = self.conditions.unsolved_share - self.conditions.unsolved_share_before
+        return bool(abs(gaps @ [setup.weight for setup in self._setups]) <= UNLIKE_SHARE)
+
+    @property
+    def worst_risk(self) -> float:
+        """The largest share of the sample that breaks any one limit."""
+        return float(self.risk.risk.max())
+
+    @property
+    def worst_risk_upper(self) -> float:
+        """The largest of the limits' confidence bounds."""
+        return float(self.risk.risk_upper.max())
+
+    @property
+    def worst_risk_before(self) -> float:
+        """`worst_risk` without the plan."""
+        return float(self.risk.risk_before.max())
+
+    @property
+    def worst_risk_upper_before(self) -> float:
+        """`worst_risk_upper` without the plan."""
+        return float(self.risk.risk_upper_before.max())
+
+    @property
+    def capacitors(self) -> pd.DataFrame:
+        """The new capacitors: `bus`, `q_mvar`."""
+        return self._banks("capacitor")
+
+    @property
+    def reactors(self) -> pd.DataFrame:
+        """The new reactors: `bus`, `q_mvar` (absorbed, so positive)."""
+        return self._banks("reactor")
+
+    def apply_to(self, net: Any, period: str | None = None) -> Any:
+        """A copy of the study's pandapower net with the plan in place.
+
+        Args:
+            net: The net that was the study's case.
+            period: Whose settings to take; the first by default.
+
+        Raises:
+            InputError: It is another net or period, or cannot hold one of the settings.
+        """
+        from plf_core.formats.pandapower_net import net_with_changes
+
+        if period is not None and period not in self.planned_cases:
+            raise InputError(f"period is {period!r}; {suggestion(period, self.planned_cases)}")
+        planned = self.planned_case if period is None else self.planned_cases[period]
+        return net_with_changes(net, self.case, planned)
+
+    def _banks(self, kind: str) -> pd.DataFrame:
+        sizes = self.plan[self.plan.control == kind].groupby("element", sort=False).value.max()
+        return pd.DataFrame({"bus": sizes.index.to_numpy(), "q_mvar": sizes.to_numpy()})
+
+    @property
+    def taps(self) -> pd.DataFrame:
+        """Every planned tap: `branch`, `from_bus`, `to_bus`, `ratio_before`, `ratio`."""
+        rows, branches = self.plan[self.plan.control == "tap"], self.planned_case.branches
+        numbers = rows.element.to_numpy()
+        return pd.DataFrame(
+            {
+                "branch": numbers,
+                "from_bus": branches.from_bus[numbers - 1],
+                "to_bus": branches.to_bus[numbers - 1],
+                "ratio_before": rows.before.to_numpy(),
+                "ratio": rows.value.to_numpy(),
+                **({"period": rows.period.to_numpy()} if "period" in rows else {}),
+            }
+        )
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "command": "plan" if self.search else "verify",
+            **study_record(self.study, self.case),
+            **(asdict(self.search) if self.search else {}),
+            **{name: getattr(self, name) for name in self._FIGURES.split()},
+            "capacitors": self.capacitors.to_dict("records"),
+            "reactors": self.reactors.to_dict("records"),
+            "taps": self.taps.to_dict("records"),
+            "conditions": self.conditions.to_dict("records"),
+        }
+
+    def _folder(self, asked: Path) -> Path:
+        beside = self.interrupted and holds_finished_result(asked)
+        return asked / INTERRUPTED_FOLDER if beside else asked
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        # After `verify`, plan.csv may be the user's own file, in this very folder.
+        tables = {"risk": self.risk, "plan" if self.search else "tested_plan": self.plan}
+        return tables if self.front is None else {**tables, "front": self.front}
+
+    def _cases(self) -> dict[str, Network]:
+        cases = {"planned_case": self.planned_case} if self.search else {}
+        if cases and "period" in self.plan and (self.plan.period != "").any():
+            cases |= {
+                f"planned_case_{n}": case for n, case in enumerate(self.planned_cases.values(), 1)
+            }
+        return cases
+
+    def _description(self) -> RunDescription:
+        studies = [(self.study, self.case)]
+        if self.search is None:
+            return RunDescription("verify", {}, studies, {"plan": csv_text(self.plan)})
+        obstacle = (
+            "the run was interrupted" if self.interrupted else solver_obstacle([self.search.solver])
+        )
+        return RunDescription("plan", {"solver": self.search.solver}, studies, obstacle=obstacle)

@@ -1,0 +1,57 @@
+"""What the search believes of a plan, before any sample has been taken."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from plf_core.arrays import BoolArray, FloatArray
+from plf_core.distributions.base import Roots
+from plf_core.distributions.cornish_fisher import CornishFisher
+from plf_core.methods.estimate import squared_columns
+from plf_core.methods.limits import LimitSet
+from plf_core.methods.point_estimate import PointScheme
+from plf_core.outages.states import INTACT
+from rpp.commands.plan.candidates import Scenarios
+
+
+class Prediction(NamedTuple):
+    """One row per plan. NaN marks what could not be computed."""
+
+    scores: FloatArray  # the expected voltage deviation and loss
+    quantiles: FloatArray  # (plans, 2, limits): each limit's lower tail, then its upper tail
+    unsolved: FloatArray  # positive if too many scenarios have no solution
+
+
+class Predictor(Protocol):
+    @property
+    def scenarios(self) -> Scenarios: ...
+
+    def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
+        """From (plans, scenarios, watched outputs) values."""
+
+
+@dataclass(frozen=True, eq=False)
+class PointEstimatePredictor:
+    """Point estimates and Cornish-Fisher on the intact grid. A limit's sides share its risk."""
+
+    limits: LimitSet
+    scheme: PointScheme
+
+    @property
+    def scenarios(self) -> Scenarios:
+        return {INTACT: self.scheme.inputs}
+
+    def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
+        plans, count = len(values), len(self.limits)
+        squared = squared_columns(self.limits.watched)
+        values[..., squared] **= 2
+        side_by_side = np.ascontiguousarray(values.transpose(1, 0, 2)).reshape(values.shape[1], -1)
+        cumulants = self.scheme.series_cumulants(side_by_side).reshape(-1, plans, squared.size)
+        limited = cumulants[..., :count].reshape(len(cumulants), -1)
+        tail = np.tile(
+            self.limits.risk / np.isfinite(self.limits.bounds).sum(axis=0).clip(1), plans
+        )
+        series = Roots(CornishFisher(limited), np.tile(squared[:count], plans))
+        quantiles = series.quantile([tail, 1 - tail]).reshape(2, plans, count).transpose(1, 0, 2)
+        return Prediction(cumulants[0, :, count:], quantiles, unsolved.mean(axis=1))

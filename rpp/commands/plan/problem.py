@@ -1,0 +1,234 @@
+"""The planning problem (Gupta 5.1 and 5.2) behind the common Problem interface.
+
+variables    new banks, existing shunts, taps and set points; some of them per period
+minimise     yearly cost - value of the expected loss saved; or the loss; or the voltage deviation
+subject to   P(output outside its limits) <= risk, in each period and contingency
+             the investment and the number of sites
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from algorithms import Evaluation, SearchSpace
+from experiments import stream
+from plf_core import InputError
+from plf_core.arrays import FloatArray
+from plf_core.errors import located
+from plf_core.methods.designs import balanced_scores
+from plf_core.methods.limits import (
+    LIMIT_COLUMNS,
+    LOSS,
+    OBJECTIVE_COLUMNS,
+    OBJECTIVES,
+)
+from plf_core.methods.point_estimate import PointScheme
+from plf_core.outages.states import INTACT
+from plf_core.parallel import ordered_map
+from plf_core.runtime import Runtime
+from rpp.commands.plan.candidates import CandidateEvaluator, suits_lanes, under_plan
+from rpp.commands.plan.conditions import conditions
+from rpp.commands.plan.controls import Controls
+from rpp.commands.plan.economics import Economics
+from rpp.commands.plan.plan_file import plan_table
+from rpp.commands.plan.prediction import PointEstimatePredictor, Predictor
+from rpp.risk.tails import excess
+from rpp.risk.verdict import Verifier
+from rpp.study.input_files import InputFiles
+from rpp.study.plan_schema import Planning
+from rpp.study.schema import Study
+from rpp.study.setup import Setup, prepare_periods
+
+_VALUES_PER_JOB = 400_000
+_MOST_VARIABLES_UNSCREENED = 200
+_MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
+_SCREENING_PAIRS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class PlanningProblem:
+    """The constraints: for each condition, that its scenarios have a solution and how far each
+    tail quantile lies beyond its limit; then the overruns of money and sites.
+    """
+
+    study: Study
+    options: Planning
+    controls: Controls
+    conditions: Sequence[Setup]
+    predictors: Sequence[Predictor]
+    start: FloatArray
+    loss_before_mw: float = 0.0
+
+    @classmethod
+    def of(
+        cls, study: Study, runtime: Runtime | None = None, files: InputFiles | None = None
+    ) -> Self:
+        periods = prepare_periods(study, runtime, files)
+        with located(study.place):
+            if study.plan is None:
+                raise InputError(
+                    "plan: this section is missing; add prices and controls under [plan]"
+                )
+            controls = Controls.of(study, study.plan, periods[0].case, periods[0].flow.topology)
+        problem = cls(study, study.plan, controls, [], [], controls.existing).estimated(
+            conditions(periods)
+        )
+        # With no solution before the plan, any constant serves the search.
+        (scores,), _ = problem._predict(controls.existing[None])
+        loss_mw = float(np.nan_to_num(scores[LOSS]))
+        return replace(problem, start=problem._first_point(), loss_before_mw=loss_mw)
+
+    def estimated(self, setups: Sequence[Setup]) -> Self:
+        """The problem on these conditions, by point estimates."""
+        schemes = {
+            model: PointScheme(model, self.options.method) for model in {s.model for s in setups}
+        }
+        predictors = [
+            PointEstimatePredictor(setup.limits, schemes[setup.model]) for setup in setups
+        ]
+        return replace(self, conditions=setups, predictors=predictors)
+
+    @property
+    def space(self) -> SearchSpace:
+        return self.controls.space
+
+    @property
+    def economics(self) -> Economics:
+        return Economics(self.options, self.controls)
+
+    @property
+    def runtime(self) -> Runtime:
+        return self.conditions[0].runtime
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.space) <= _MOST_VARIABLES_UNSCREENED
+
+    @property
+    def best_known(self) -> float | None:
+        known = self.options.best_known
+        return -known if known and self.options.objective == "profit" else known
+
+    def evaluate(self, candidates: FloatArray) -> Evaluation:
+        """Score (n, variables) candidates. A profit counts as negative."""
+        return self._in_jobs(self._score, candidates, self._evaluators)
+
+    def preview(self, point: FloatArray, here: Evaluation, moved: FloatArray) -> Evaluation | None:
+        """With many variables, estimate each neighbour from its effect on a few scenarios."""
+        if not self._screens:
+            return None
+        evaluators = [
+            CandidateEvaluator(setup, self.controls, point, {INTACT: self._few(setup)})
+            for setup in self.conditions
+        ]
+        origin = self._screen(evaluators, point[None])
+        if not np.isfinite(origin.objective + here.objective).all():
+            return None
+        found = self._in_jobs(lambda points: self._screen(evaluators, points), moved, evaluators)
+        return Evaluation(
+            here.objective + found.objective - origin.objective,
+            here.constraints + found.constraints - origin.constraints,
+        )
+
+    def plan(self, point: FloatArray) -> pd.DataFrame:
+        """The table that `verify` takes, for the allowed point nearest to this (variables,) one."""
+        return plan_table(self.controls, self.space.snap(point))
+
+    def under(self, point: FloatArray) -> list[Setup]:
+        """Every condition with the plan in place."""
+        return [under_plan(setup, self.controls, point) for setup in self.conditions]
+
+    def holds(self, point: FloatArray, purpose: str) -> bool:
+        """Whether a plan can be bought, and passes verification."""
+        affordable = (self.economics.overruns(point[None]) <= 0).all()
+        return bool(affordable) and Verifier(purpose).judge(self.under(point), give_up=True).holds
+
+    @cached_property
+    def _screens(self) -> bool:
+        """A costly point estimate is screened too: it gives only the first plan."""
+        work = len(self.space) * len(self.controls.network.buses) * self._evaluators[0].size
+        first = isinstance(self.predictors[0], PointEstimatePredictor)
+        costly = not self.is_small or (first and work > _MOST_WORK_UNSCREENED)
+        return costly and all(map(suits_lanes, self.conditions))
+
+    @cached_property
+    def _evaluators(self) -> list[CandidateEvaluator]:
+        pairs = zip(self.conditions, self.predictors, strict=True)
+        return [
+            CandidateEvaluator(setup, self.controls, self.start, each.scenarios)
+            for setup, each in pairs
+        ]
+
+    def _in_jobs(
+        self,
+        score: Callable[[FloatArray], Evaluation],
+        points: FloatArray,
+        evaluators: list[CandidateEvaluator],
+    ) -> Evaluation:
+        values = max(
+            evaluator.size * len(setup.limits.watched)
+            for evaluator, setup in zip(evaluators, self.conditions, strict=True)
+        )
+        threads = min(self.runtime.threads, len(points))
+        jobs_per_thread = math.ceil(len(points) * values / (_VALUES_PER_JOB * threads))
+        parts = np.array_split(points, min(jobs_per_thread * threads, len(points)))
+        scores = Evaluation.joined(list(ordered_map(score, parts, threads)))
+        return Evaluation(
+            *(np.where(np.isnan(a), np.inf, a) for a in (scores.objective, scores.constraints))
+        )
+
+    def _predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        scores, constraints = np.zeros((len(points), OBJECTIVES)), []
+        for setup, evaluator, predictor in zip(
+            self.conditions, self._evaluators, self.predictors, strict=True
+        ):
+            prediction = predictor.predict(*evaluator.solve(points))
+            scores += setup.weight * prediction.scores if setup.weight else 0
+            sides = excess(setup.limits, prediction.quantiles)[:, np.isfinite(setup.limits.bounds)]
+            constraints += [prediction.unsolved[:, None], sides]
+        return scores, np.concatenate(constraints, axis=1)
+
+    def _score(self, points: FloatArray) -> Evaluation:
+        return self._evaluation(points, *self._predict(points))
+
+    def _screen(self, evaluators: list[CandidateEvaluator], points: FloatArray) -> Evaluation:
+        scores, constraints = np.zeros((len(points), OBJECTIVES)), []
+        for setup, evaluator in zip(self.conditions, evaluators, strict=True):
+            means = evaluator.solve(points)[0].mean(axis=1)
+            scores += setup.weight * means[:, OBJECTIVE_COLUMNS]
+            sides = excess(setup.limits, means[:, None, LIMIT_COLUMNS])[
+                :, np.isfinite(setup.limits.bounds)
+            ]
+            constraints += [np.zeros((len(points), 1)), sides]
+        return self._evaluation(points, scores, np.concatenate(constraints, axis=1))
+
+    def _evaluation(
+        self, points: FloatArray, scores: FloatArray, constraints: FloatArray
+    ) -> Evaluation:
+        objective = self.economics.objective(points, scores, self.loss_before_mw)
+        return Evaluation(objective, np.c_[constraints, self.economics.overruns(points)])
+
+    def _few(self, setup: Setup) -> FloatArray:
+        rng, inputs = stream(self.study.seed, "screening"), len(setup.model.inputs)
+        scores = balanced_scores(_SCREENING_PAIRS, inputs, rng)
+        return setup.model.at_scores(scores if inputs else scores[:1])
+
+    def _first_point(self) -> FloatArray:
+        """The grid as it is; or, if that collapses, with as little compensation as makes it
+        solve.
+        """
+        controls, capacitors = self.controls, self.controls.kind == "capacitor"
+        loads = [setup.flow.network.buses.q_load_mvar for setup in self.conditions]
+        demand = np.max(loads, axis=0)[controls.row * capacitors]
+        largest = self.space.upper
+        trials = [0 * largest, demand / 2, demand, largest / 4, largest / 2, largest]
+        points = self.space.snap(np.where(capacitors, trials, controls.existing))
+        solvable = (
+            point for point in points if np.isfinite(self.evaluate(point[None]).constraints).all()
+        )
+        return next(solvable, points[0])

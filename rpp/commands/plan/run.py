@@ -1,0 +1,159 @@
+"""Planning, from a study to a verdict."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from algorithms import SetupError, Solver
+from algorithms.milp import Milp
+from algorithms.on_pymoo import Nsga2
+from plf_core.arrays import FloatArray
+from plf_core.errors import InputError, warn
+from plf_core.runtime import Progress, Runtime
+from rpp.commands.plan.assessment import plan_result
+from rpp.commands.plan.data import SearchRecord
+from rpp.commands.plan.front import measured_front
+from rpp.commands.plan.problem import PlanningProblem
+from rpp.commands.plan.result import PlanResult
+from rpp.commands.plan.search import PlanSearch
+from rpp.commands.registry import Command
+from rpp.risk.loop import Tested, search_and_verify
+from rpp.risk.verdict import Verifier
+from rpp.study.input_files import InputFiles
+from rpp.study.loading import as_study
+from rpp.study.running import running
+from rpp.study.schema import Study
+from rpp.study.solvers import as_solver, solver_label
+
+_INTERRUPTED_SAMPLE_SHARE = (
+    0.002  # the share of a verification's sample that an interrupted run still takes
+)
+
+
+class PlanInterrupted(KeyboardInterrupt):
+    """Ctrl-C during `plan`. `result` holds the best plan so far, as unverified."""
+
+    def __init__(self, result: PlanResult) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+def plan(
+    study: Study | str | os.PathLike[str],
+    solver: str | Solver | None = None,
+    seed: int | None = None,
+    *,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> PlanResult:
+    """Choose the study's controls, and test the plan on fresh AC samples.
+
+    Args:
+        study: A `Study`, the path of a study file, or a bundled study's name.
+        solver: A name with options, such as "ga:population=40", or a solver of your own. The
+            default is the study's.
+        seed: In place of the study's.
+        threads: All cores by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, whose workers then solve the samples.
+        progress: Called with a stage's name, the work done, and the total if it is known.
+
+    Returns:
+        The plan with its money, its risks and its `status`.
+
+    Raises:
+        InputError: The study or an argument is wrong.
+        PlanInterrupted: On Ctrl-C, with the best plan so far.
+    """
+    with running(threads, progress, scheduler) as runtime:
+        chosen = None if solver is None else as_solver(solver)
+        resolved = as_study(study, seed)
+        files = InputFiles([resolved])
+        problem = PlanningProblem.of(resolved, runtime, files)
+        chosen = chosen or as_solver(problem.options.solver)
+        notes = problem.controls.notes()
+        warn(notes)
+        search = PlanSearch(problem, chosen)
+        try:
+            return replace(_plan(problem, chosen, search, notes), _inputs=files)
+        except SetupError as error:
+            raise InputError(f"{problem.study.place}: {error}") from None
+        except KeyboardInterrupt:
+            point = search.best_so_far
+            verdict = Verifier("interrupted").attempt(
+                problem.under(point), _INTERRUPTED_SAMPLE_SHARE
+            )
+            remark = (
+                "The run was interrupted. This is the best plan so far; test it with rpp verify."
+            )
+            result = plan_result(
+                problem, point, verdict, "unverified", notes, _record(chosen, search)
+            )
+            result = replace(result, reasons=(remark,), interrupted=True, _inputs=files)
+            raise PlanInterrupted(result) from None
+
+
+def _plan(
+    problem: PlanningProblem, solver: Solver, search: PlanSearch, notes: list[str]
+) -> PlanResult:
+    tested = search_and_verify(search, Verifier("plan verification"))
+    point, verdict = tested.candidate, tested.verdict
+    cut_short = search.ran_out and isinstance(solver, Milp)
+    status, remarks = _status(problem, solver, tested, cut_short)
+    if cut_short:
+        notes.append(
+            "The search used up its budget, so a better plan may exist: raise plan.budget."
+        )
+    result = plan_result(problem, point, verdict, status, notes, _record(solver, search), remarks)
+    if isinstance(solver, Nsga2):
+        return replace(result, front=measured_front(problem, search.fronts, point))
+    return result
+
+
+def planning_problem(
+    study: Study | str | os.PathLike[str], *, threads: int | None = None
+) -> PlanningProblem:
+    """The study's point-estimate problem, for any optimiser.
+
+    Args:
+        study: A `Study`, the path of a study file, or a bundled study's name.
+        threads: All cores by default.
+
+    Returns:
+        An `algorithms.Problem`. Its `plan(point)` gives the table that `verify` takes, and its
+        `start` is the grid as it is.
+
+    Raises:
+        InputError: The study is wrong, or has nothing to plan.
+    """
+    return PlanningProblem.of(as_study(study), Runtime.of(threads, None))
+
+
+def _record(solver: Solver, search: PlanSearch) -> SearchRecord:
+    return SearchRecord(solver_label(solver), search.rounds, search.evaluations)
+
+
+def _status(
+    problem: PlanningProblem, solver: Solver, tested: Tested[FloatArray], cut_short: bool
+) -> tuple[str, Sequence[str]]:
+    if tested.status == "verified":
+        return "verified", []
+    if cut_short:
+        return "unverified", ["The search ran out of evaluations; raise plan.budget."]
+    if tested.status == "unverified":
+        return "unverified", [
+            "The plan is close to its limits. Try another seed, or wider controls."
+        ]
+    # One solver's failure says little of the study, so the most reliable one is asked too.
+    unhurried = replace(problem, options=problem.options.replace(budget=10**6))
+    if not isinstance(solver, Milp) and PlanSearch(unhurried, Milp()).find(0).passes:
+        return "unverified", ["This solver found no plan within the limits, but milp does: use it."]
+    return "infeasible", []
+
+
+def _own_files(studies: Sequence[Study]) -> list[str]:
+    by_period = [f"planned_case_{number + 1}.m" for number in range(len(studies[0].periods))]
+    return ["plan.csv", "risk.csv", "front.csv", "planned_case.m", *by_period]
+
+
+COMMAND = Command(plan, _own_files, {"solver": str})

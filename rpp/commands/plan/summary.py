@@ -1,0 +1,186 @@
+"""The summary of a plan."""
+
+from plf_core.wording import share, situation
+from rpp.commands.plan.data import PlanData
+from rpp.report.ranking import worst_first
+from rpp.report.summary import Summary, Table, outcome
+from rpp.report.wording import (
+    counted,
+    element_label,
+    evidence,
+    margin,
+    number,
+    probability,
+    span,
+    with_bound,
+)
+
+_VERDICTS = {
+    "verified": "Verified: every limit holds with a risk of at most {risk}.",
+    "unverified": "Unverified: this plan is not shown to hold at a risk of {risk}.",
+    "infeasible": "Infeasible: no plan was found within the limits. This one violates them least.",
+}
+
+
+def plan_summary(result: PlanData) -> Summary:
+    proof = evidence(result.samples, result.confidence)
+    if (result.risk.samples == 1).all():
+        proof = "Nothing in this study is random, so each limit either holds or does not."
+    tables = [*_banks(result), _taps(result), _settings(result), _money(result), _overall(result)]
+    risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
+    verdict, caveats = _VERDICTS[result.status].format(risk=risk), _caveats(result)
+    if caveats and result.succeeded:
+        verdict = f"{verdict.removesuffix('.')}, but {'; and '.join(caveats)}."
+    elif caveats:
+        verdict += f" Besides, {'; and '.join(caveats)}."
+    return Summary(
+        title=result.study.name or result.planned_case.name,
+        verdict=verdict,
+        outcome=outcome(result.succeeded, bool(caveats)),
+        explanation=[*result.reasons, proof],
+        tables=[
+            *(table for table in tables if table.rows),
+            _risks(result, "Worst risks with the plan", ""),
+            _risks(result, "Worst risks without it", "_before"),
+        ],
+        notes=result.notes,
+    )
+
+
+def _caveats(result: PlanData) -> list[str]:
+    caveats, conditions = [], result.conditions
+    if result.lost_supply_probability:
+        buses = counted(result.buses_lost, "bus has", "buses have")
+        caveats.append(
+            f"up to {buses} no supply {share(result.lost_supply_probability)} of the time "
+            f"({result.expected_load_lost_mw:.3g} MW of load is lost on average)"
+        )
+    elif result.buses_lost:
+        worst = conditions.loc[conditions.buses_lost.idxmax()]
+        others = int((conditions.buses_lost > 0).sum()) - 1
+        caveats.append(
+            f"{counted(result.buses_lost, 'bus has', 'buses have')} no supply{situation(worst)}"
+            + f" (supply is lost in {counted(others, 'more case', 'more cases')} too)"
+            * bool(others)
+        )
+    if _is_priced(result) and not result._covers_a_year:
+        caveats.append(
+            f"the periods add up to {result.hours:,g} h: the profit is "
+            f"{number(result.annual_profit, ',.0f')} if they stand for a year, and "
+            f"{number(result.profit_in_stated_hours, ',.0f')} in those hours alone"
+        )
+    if _is_priced(result) and not result._compares_like_things:
+        caveats.append("the profit is unreliable, since many scenarios have no solution")
+    return caveats
+
+
+def _is_priced(result: PlanData) -> bool:
+    return result.study.plan is not None and result.study.plan.energy_price_per_mwh is not None
+
+
+def _banks(result: PlanData) -> list[Table]:
+    tables = []
+    for key, banks in (("capacitors", result.capacitors), ("reactors", result.reactors)):
+        rows = [[str(bank.bus), f"{bank.q_mvar:.4g}"] for bank in banks.itertuples()]
+        total = ["Total", f"{banks.q_mvar.sum():.5g}"] if rows else ["Nothing to buy", ""]
+        if getattr(result.study.plan, key) is not None:
+            tables.append(Table(f"{key.title()} to buy", ["Bus", "Mvar"], [*rows, total]))
+    return tables
+
+
+def _taps(result: PlanData) -> Table:
+    rows = [
+        [
+            f"{tap['branch']}{situation(tap)}",
+            f"{tap['from_bus']} - {tap['to_bus']}",
+            f"{tap['ratio_before']:g}",
+            f"{tap['ratio']:.5g}",
+        ]
+        for tap in result.taps.to_dict("records")
+    ]
+    return Table("Taps to set", ["Branch", "Buses", "Ratio now", "Set to"], rows)
+
+
+def _settings(result: PlanData) -> Table:
+    rows = [
+        [
+            f"{row['control'].replace('_', ' ')} at bus {row['element']}{situation(row)}",
+            f"{row['before']:g}",
+            f"{row['value']:.5g}",
+            row["unit"],
+        ]
+        for row in result.plan.to_dict("records")
+        if row["control"] in ("shunt", "set_point")
+        or (row["control"] != "tap" and row.get("period"))
+    ]
+    return Table("Other settings", ["Control", "Now", "Set to", "Unit"], rows)
+
+
+def _money(result: PlanData) -> Table:
+    figures = {
+        "Investment": result.investment,
+        "Value of the saved losses, a year": result.annual_savings,
+        "Cost of the new banks, a year": result.annual_cost,
+        "Annual profit": result.annual_profit,
+        "Its standard error": result.annual_profit_standard_error,
+    }
+    if not result._covers_a_year:
+        figures[f"Profit in the stated {result.hours:,g} h alone"] = result.profit_in_stated_hours
+    if not _is_priced(result):
+        figures = {"Investment": result.investment} if result.investment else {}
+    caption = "A negative profit is the price of meeting the limits."
+    rows = [[label, number(value, ",.0f")] for label, value in figures.items()]
+    return Table(
+        "Money", [], rows, caption=caption if result.annual_profit < 0 and result.succeeded else ""
+    )
+
+
+def _overall(result: PlanData) -> Table:
+    rows = [
+        [
+            "Expected loss (MW)",
+            number(result.loss_before_mw, ".5g"),
+            number(result.loss_after_mw, ".5g"),
+        ],
+        [
+            "Sum of |V - 1| (p.u.)",
+            number(result.voltage_deviation_before_pu, ".4g"),
+            number(result.voltage_deviation_after_pu, ".4g"),
+        ],
+        [
+            "Worst limit's risk",
+            with_bound(result.worst_risk_before, result.worst_risk_upper_before),
+            with_bound(result.worst_risk, result.worst_risk_upper),
+        ],
+    ]
+    conditions = result.conditions
+    label = (
+        "Any violation in the intact grid"
+        if "contingency" in conditions
+        else "Any violation at all"
+    )
+    label += ", over all periods" * ("period" in conditions)
+    overall = result.any_violation_probability_before, result.any_violation_probability
+    rows.append([label, *map(probability, overall)])
+    for each in conditions.to_dict("records"):
+        if where := situation(each):
+            own = each["any_violation_probability_before"], each["any_violation_probability"]
+            rows.append([f"Any violation{where}", *map(probability, own)])
+    return Table("Before and after", ["", "Before", "After"], rows)
+
+
+def _risks(result: PlanData, title: str, suffix: str) -> Table:
+    risk, low, high = (result.risk[name + suffix] for name in ("risk", "band_low", "band_high"))
+    worst = worst_first(result.risk, risk, low, high, result.case.base_mva).head(10)
+    rows = [
+        [
+            element_label(limit.quantity, limit.element) + situation(limit._asdict()),
+            span(limit.lower_limit, limit.upper_limit),
+            margin(limit.margin, limit.quantity),
+            with_bound(limit.risk_before, limit.risk_upper_before),
+            with_bound(limit.risk, limit.risk_upper),
+        ]
+        for limit in worst.itertuples()
+    ]
+    caption = "" if risk.any() else "No limit was broken, so these are the ones with least margin."
+    return Table(title, ["Output", "Limits", "Margin", "Before", "After"], rows, 5, caption)

@@ -1,0 +1,1 @@
+"""The probabilistic load flow of a study."""

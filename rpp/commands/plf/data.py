@@ -1,0 +1,182 @@
+"""The result of a probabilistic load flow."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from plf_core import Network
+from plf_core.distributions.base import Distribution
+from plf_core.errors import InputError
+from plf_core.methods.result import ProbabilisticFlows
+from rpp.results.base import Result, study_record
+from rpp.results.record import RunDescription
+from rpp.study.schema import Study
+from rpp.study.setup import Setup
+
+# Beyond this share of scenarios with no solution, moments and quantiles describe another grid.
+MOST_UNSOLVED = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlfData(Result):
+    """PlfResult without its summary and plots, which are made from this."""
+
+    study: Study
+    case: Network
+    outputs: pd.DataFrame
+    contributions: pd.DataFrame
+    hours: pd.DataFrame | None
+    outages: dict[str, Any] | None
+    outage_states: pd.DataFrame | None
+    outage_ranking: pd.DataFrame | None
+    inputs: int
+    load_flows: int
+    unsolved: int
+    samples: int
+    unsolved_samples: int
+    loss_mw: float
+    any_violation_probability: float
+    notes: tuple[str, ...]
+    _setups: Sequence[Setup]
+    _flows: Sequence[ProbabilisticFlows]  # one for each period
+
+    @classmethod
+    def of(cls, study: Study, setups: Sequence[Setup], flows: Sequence[ProbabilisticFlows]) -> Self:
+        """For `plf`: joins the periods' results, weighing each by its setup's share of the time."""
+        periods = list(zip(setups, flows, strict=True))
+
+        def stacked(name: str) -> pd.DataFrame:
+            tables = [getattr(found, name).assign(**setup.labels) for setup, found in periods]
+            return pd.concat(tables, ignore_index=True)
+
+        def over_time(figures: Iterable[float]) -> float:
+            return sum(setup.weight * figure for setup, figure in zip(setups, figures, strict=True))
+
+        outputs, outages = stacked("outputs"), None
+        if by_period := [found.outages for found in flows if found.outages is not None]:
+            outages = {key: over_time(each[key] for each in by_period) for key in by_period[0]}
+            outages["states"] = max(each["states"] for each in by_period)
+        any_violation = over_time(found.any_violation_probability for found in flows)
+        losses = (found.outputs["mean"][found.outputs.quantity == "loss_mw"] for found in flows)
+        return cls(
+            study=study,
+            case=setups[0].case,
+            outputs=outputs,
+            contributions=stacked("contributions"),
+            hours=_hours(study, outputs, any_violation) if study.periods else None,
+            outages=outages,
+            outage_states=stacked("outage_states") if outages else None,
+            outage_ranking=stacked("outage_ranking") if outages else None,
+            inputs=max(len(setup.model.inputs) for setup in setups),
+            load_flows=sum(found.load_flows for found in flows),
+            unsolved=sum(found.unsolved for found in flows),
+            samples=sum(found.samples for found in flows),
+            unsolved_samples=sum(found.unsolved_samples for found in flows),
+            loss_mw=over_time(loss.item() for loss in losses),
+            any_violation_probability=any_violation,
+            notes=tuple(dict.fromkeys(note for found in flows for note in found.notes)),
+            _setups=setups,
+            _flows=flows,
+        )
+
+    def distribution(
+        self, quantity: str, element: int = 0, density: str | None = None, period: str | None = None
+    ) -> Distribution:
+        """One output's distribution.
+
+        Args:
+            quantity: Such as "vm_pu" or "loss_mw".
+            element: A bus number, a branch or generator row counted from 1, or 0 for the grid.
+            density: Another density of the same moments, or "empirical" for the sample's.
+            period: Its name, in a study with periods.
+
+        Returns:
+            An object with `pdf`, `cdf` and `quantile`, which take a number or an array.
+
+        Raises:
+            InputError: The result has no such output, density or period.
+        """
+        names = [setup.labels.get("period") for setup in self._setups]
+        if period not in names:
+            raise InputError(f"period is {period!r}; choose from: {', '.join(map(repr, names))}")
+        return self._flows[names.index(period)].distribution(quantity, element, density)
+
+    @property
+    def method(self) -> str:
+        """The method's name."""
+        return self.study.plf.method
+
+    @property
+    def density(self) -> str:
+        """The density behind the quantiles and risks; "empirical" for a sampling method."""
+        return self.study.plf.own_density
+
+    @property
+    def succeeded(self) -> bool:
+        return not math.isnan(self.loss_mw) and self.unsolved_share <= MOST_UNSOLVED
+
+    @property
+    def unsolved_share(self) -> float:
+        """The share of the scenarios that have no solution, in the period where it is largest."""
+        return max(map(_unsolved_share, self._flows))
+
+    @property
+    def disagreeing(self) -> int | None:
+        """How many outputs the check sample contradicts; None if there was no check."""
+        return int(self.outputs.disagrees.sum()) if "disagrees" in self.outputs else None
+
+    @property
+    def worst_risk(self) -> float:
+        """The largest violation probability of any limit, by the method."""
+        return float(self.outputs.violation_probability.max())
+
+    def _record(self) -> dict[str, Any]:
+        names = (
+            "method density loss_mw inputs load_flows unsolved samples unsolved_samples disagreeing"
+        )
+        record = {
+            "command": "plf",
+            **study_record(self.study, self.case),
+            "converged": self.succeeded,
+            **{name: getattr(self, name) for name in names.split()},
+            "unsolved_share": self.unsolved_share,
+            "worst_risk": self.worst_risk,
+            "any_violation_probability": self.any_violation_probability,
+        }
+        if self.hours is not None:
+            record["hours"] = sum(period.hours for period in self.study.periods)
+            record["expected_hours_with_any_violation"] = self.hours.expected_hours.iloc[0]
+        return record if self.outages is None else {**record, "outages": self.outages}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        names = ("outputs", "contributions", "hours", "outage_states", "outage_ranking")
+        return {name: table for name in names if (table := getattr(self, name)) is not None}
+
+    def _description(self) -> RunDescription:
+        return RunDescription("plf", {}, [(self.study, self.case)])
+
+
+def _unsolved_share(found: ProbabilisticFlows) -> float:
+    if found.samples:
+        return found.unsolved_samples / found.samples
+    return found.outages["collapse_probability"] if found.outages else 0.0
+
+
+def _hours(study: Study, outputs: pd.DataFrame, any_violation: float) -> pd.DataFrame:
+    """The expected hours outside each limit. The system's come from joint samples (Fan 3.6)."""
+    hours = {period.name: period.hours for period in study.periods}
+    limited = outputs.dropna(subset="violation_probability")
+    columns = {"violation_probability": "expected_hours", "sampled_probability": "sampled_hours"}
+    by_period = (
+        limited.filter(list(columns)).rename(columns=columns).mul(limited.period.map(hours), axis=0)
+    )
+    table = by_period.groupby([limited.quantity, limited.element], sort=False).sum().reset_index()
+    any_hours = dict.fromkeys(by_period, any_violation * sum(hours.values()))
+    system = pd.DataFrame([{"quantity": "any", "element": 0, **any_hours}])
+    if table.empty:
+        return system
+    ranked = table.sort_values("expected_hours", ascending=False, kind="stable")
+    return pd.concat([system, ranked], ignore_index=True)

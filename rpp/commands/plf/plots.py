@@ -1,0 +1,81 @@
+"""The figures of a probabilistic load flow."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from plf_core.methods.contributions import notable
+from plf_core.wording import situation
+from rpp.commands.plf.data import PlfData
+from rpp.report.plots import (
+    AFTER,
+    BEFORE,
+    LIMIT,
+    draw_bands,
+    draw_limits,
+    new_axes,
+    panels,
+    tightest,
+)
+from rpp.report.wording import UNITS, element_label
+
+
+def plf_figures(result: PlfData) -> dict[str, Figure]:
+    outputs, period = result.outputs, None
+    if "period" in outputs:  # the riskiest one stands for all
+        period = outputs.period[outputs.violation_probability.fillna(0).idxmax()]
+        outputs = outputs[outputs.period == period]
+    table, when = outputs[outputs.skewness.notna()], situation({"period": period})
+    widest = [
+        table[table.quantity == name].nlargest(1, "std")
+        for name in ("p_from_mw", "q_gen_mvar", "loss_mw")
+    ]
+    shown = pd.concat([notable(table).head(3), *widest]).drop_duplicates(["quantity", "element"])
+    figures = {f"Voltage ranges{when}": voltage_quantiles(outputs)}
+    if len(shown):
+        figures[f"Densities{when}"] = densities(result, shown)
+    return figures
+
+
+def densities(result: PlfData, outputs: pd.DataFrame) -> Figure:
+    """For these rows of the outputs, the estimated density over the histogram of the samples."""
+    figure, each_axes = panels(len(outputs))
+    for axes, (_, row) in zip(each_axes, outputs.iterrows(), strict=True):
+        _density(axes, result, row)
+    figure.legend(
+        *each_axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False
+    )
+    return figure
+
+
+def _density(axes: Axes, result: PlfData, row: pd.Series) -> None:
+    quantity, element, period = row.quantity, row.element, row.get("period")
+    own = result.distribution(quantity, element, period=period)
+    sampled = (
+        result.distribution(quantity, element, "empirical", period) if result.samples else None
+    )
+    low, high = (sampled or own).quantile([2e-4, 1 - 2e-4])
+    edges = np.linspace(-0.1, 1.1, 61) * max(high - low, 1e-9) + low
+    if sampled is not None:
+        heights = np.diff(sampled.cdf(edges)) / np.diff(edges)
+        axes.stairs(heights, edges, fill=True, color=BEFORE, label=f"{result.samples:,} samples")
+        axes.set_ylim(0, 1.3 * heights.max())
+    if result.density != "empirical":
+        values = np.linspace(edges[0], edges[-1], 300)
+        axes.plot(values, own.pdf(values), color=AFTER, label=f"{result.method}, {result.density}")
+    for limit in (row.lower_limit, row.upper_limit):
+        if edges[0] < limit < edges[-1]:
+            axes.axvline(limit, color=LIMIT, lw=1.2)
+    unit = f" ({UNITS[quantity]})" if UNITS[quantity] else ""
+    axes.set(xlabel=element_label(quantity, element) + unit, yticks=[])
+
+
+def voltage_quantiles(outputs: pd.DataFrame) -> Figure:
+    rows = outputs[outputs.quantity == "vm_pu"]
+    shown, x_label = tightest(rows, rows.q0001 - rows.q9999, "Bus", "widest")
+    figure, axes = new_axes(x_label, "Voltage (p.u.)")
+    draw_bands(axes, shown.q0001, shown.q9999, 0, 0.6, BEFORE, "0.01 % to 99.99 %")
+    draw_bands(axes, shown.q10, shown.q90, 0, 0.6, AFTER, "10 % to 90 %")
+    draw_limits(axes, shown)
+    return figure

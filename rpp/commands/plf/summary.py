@@ -1,0 +1,174 @@
+"""The summary of a probabilistic load flow."""
+
+import math
+
+import pandas as pd
+
+from plf_core.wording import share, situation
+from rpp.commands.plf.data import PlfData
+from rpp.report.ranking import worst_first
+from rpp.report.summary import Summary, Table, outcome
+from rpp.report.wording import element_label, margin, number, probability, span, with_bound
+
+_SAMPLES_FOR_TAILS = 100_000
+_NEGLIGIBLE_RISK = 1e-12
+
+
+def plf_summary(result: PlfData) -> Summary:
+    has_figures = not math.isnan(result.loss_mw)
+    verdict, explanation = _verdict(result) if has_figures else _no_figures(result)
+    if has_figures and result.unsolved_share:
+        where = " in the worst period" * bool(result.study.periods)
+        unsolved = f"{share(result.unsolved_share)} of the scenarios{where} have no solution."
+        if result.succeeded:
+            verdict = f"{verdict.removesuffix('.')}; {unsolved}"
+        else:
+            verdict, explanation = f"Did not converge: {unsolved}", [verdict, *explanation]
+        explanation.append(
+            "Scenarios with no solution count against every limit, and are left out of moments "
+            "and quantiles."
+        )
+    tables = (
+        [_totals(result), _risks(result), *_hours(result), *_outages(result), _drivers(result)]
+        if has_figures
+        else []
+    )
+    unconfirmed = result.density != "empirical" and result.disagreeing != 0
+    return Summary(
+        title=result.study.name or result.case.name,
+        verdict=verdict,
+        outcome=outcome(result.succeeded, unconfirmed or result.unsolved_share > 0),
+        explanation=explanation,
+        tables=[table for table in tables if table.rows],
+        notes=result.notes,
+    )
+
+
+def _no_figures(result: PlfData) -> tuple[str, list[str]]:
+    sampled = result.density == "empirical"
+    return "Did not converge.", [
+        f"{result.unsolved:,} of {result.load_flows:,} load flows have no solution. "
+        + ("Lower the load." if sampled else "Use --method mc to see how often.")
+    ]
+
+
+def _verdict(result: PlfData) -> tuple[str, list[str]]:
+    if result.density == "empirical":
+        few = f"The 1e-4 quantiles need {_SAMPLES_FOR_TAILS:,} samples or more to mean much."
+        return f"Sampled {result.samples:,} scenarios.", [few] * (
+            result.samples < _SAMPLES_FOR_TAILS
+        )
+    if result.disagreeing is None:
+        return f"Estimated by {result.method}, and not checked by sampling.", []
+    limit = "The check does not confirm a tail thinner than about 1e-3."
+    if not result.disagreeing:
+        return f"Estimated by {result.method}; {result.samples:,} samples agree.", [limit]
+    return (
+        f"Estimated by {result.method}; {result.samples:,} samples contradict "
+        f"{result.disagreeing:,} of {len(result.outputs):,} outputs.",
+        ["They are flagged in outputs.csv. Use --method mc for them.", limit],
+    )
+
+
+def _label(row: pd.Series) -> str:
+    return element_label(row.quantity, row.element) + situation(row)
+
+
+def _totals(result: PlfData) -> Table:
+    outputs, real = result.outputs, result.case.buses.number[result.case.real_buses]
+    voltages = outputs[(outputs.quantity == "vm_pu") & outputs.element.isin(real)]
+    low, high = voltages.loc[voltages.q0001.idxmin()], voltages.loc[voltages.q9999.idxmax()]
+    rows = [
+        ["Random inputs", f"{result.inputs:,}"],
+        ["Load flows", f"{result.load_flows:,}"],
+        ["Expected losses (MW)", f"{result.loss_mw:.5g}"],
+        [
+            "Lowest 1e-4 voltage quantile (p.u.)",
+            f"{low.q0001:.4f} at bus {low.element}{situation(low)}",
+        ],
+        [
+            "Highest 1 - 1e-4 quantile (p.u.)",
+            f"{high.q9999:.4f} at bus {high.element}{situation(high)}",
+        ],
+    ]
+    if result.any_violation_probability >= 0:
+        rows.append(
+            ["Any violation at all, sampled", probability(result.any_violation_probability)]
+        )
+    return Table("Totals", [], rows)
+
+
+def _risks(result: PlfData) -> Table:
+    limited = result.outputs.dropna(subset="violation_probability")
+    worst = limited.filter(["violation_probability", "sampled_probability"]).max(axis=1)
+    estimated, rows = result.density != "empirical", []
+    # A series' tail can be so thin that its size means nothing.
+    risk = worst.where(worst > _NEGLIGIBLE_RISK, 0)
+    ranked = worst_first(limited, risk, limited.q0001, limited.q9999, result.case.base_mva)
+    for _, output in ranked.head(10).iterrows():
+        row = [_label(output), span(output.lower_limit, output.upper_limit)]
+        row.append(margin(output.margin, output.quantity))
+        row += [probability(output.violation_probability)] * estimated
+        if result.samples:
+            row.append(with_bound(output.sampled_probability, output.sampled_probability_upper))
+        rows.append(row)
+    columns = [
+        "Output",
+        "Limits",
+        "Margin",
+        *["Estimated"] * estimated,
+        *["Sampled (95 % bound)"] * bool(result.samples),
+    ]
+    return Table(
+        "Worst risks", columns, rows, 5, "The margin lies between the 1e-4 quantile and the limit."
+    )
+
+
+def _hours(result: PlfData) -> list[Table]:
+    if result.hours is None:
+        return []
+    rows = [
+        ["any limit" if row.quantity == "any" else _label(row), number(row.expected_hours, ".4g")]
+        for _, row in result.hours.head(10).iterrows()
+    ]
+    total = sum(period.hours for period in result.study.periods)
+    return [
+        Table(f"Expected hours outside the limits, of {total:,g}", ["Output", "Hours"], rows, 6)
+    ]
+
+
+def _outages(result: PlfData) -> list[Table]:
+    if result.outages is None or result.outage_ranking is None:
+        return []
+    figures = result.outages
+    rows = [
+        ["States", f"{figures['states']:,}"],
+        ["Not enumerated", probability(figures["not_enumerated_probability"])],
+        ["Islanding", probability(figures["islanding_probability"])],
+        ["Expected load lost (MW)", f"{figures['expected_load_lost_mw']:.3g}"],
+        ["Collapse", probability(figures["collapse_probability"])],
+    ]
+    ranked = [
+        [_label(row), row.outage, probability(row.contribution), f"{row.share:.0%}"]
+        for _, row in result.outage_ranking.nlargest(10, "contribution").iterrows()
+    ]
+    caption = (
+        "Risks are within the enumerated states. Collapse counts against every limit; "
+        "islanding does not."
+    )
+    return [
+        Table("Outages", [], rows, caption=caption),
+        Table("Outages that matter most", ["Output", "State", "Risk", "Share"], ranked, 5),
+    ]
+
+
+def _drivers(result: PlfData) -> Table:
+    keys = [name for name in ("quantity", "element", "period") if name in result.contributions]
+    rows = [
+        [
+            _label(shares.iloc[0]),
+            ", ".join(f"{row.input} {row.share:.0%}" for row in shares.head(3).itertuples()),
+        ]
+        for _, shares in result.contributions.groupby(keys, sort=False)
+    ]
+    return Table("What drives them", ["Output", "Inputs, by share of its variance"], rows[:10], 5)

@@ -1,0 +1,140 @@
+"""Runs a recorded command again, and compares."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from experiments.records import RECORD_NAME, Record, RecordError, digest, written_files
+from plf_core import InputError, read_case
+from plf_core.errors import located
+from plf_core.formats.text import user_path
+from plf_core.runtime import Progress
+from plf_core.schema.tables import named_files
+from rpp.commands.registry import Command, command_named
+from rpp.commands.replay.differences import differences
+from rpp.results.base import Result
+from rpp.results.record import present_versions
+from rpp.study.loading import with_paths
+from rpp.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A recorded run, done again.
+
+    Attributes:
+        result: The new run's result.
+        differences: One line for each figure or file that is not as it was, beyond rounding.
+        identical: Whether the files agree to the last bit.
+        changes: One line for each library whose version is not the recorded one.
+    """
+
+    result: Result
+    differences: tuple[str, ...]
+    identical: bool
+    changes: tuple[str, ...]
+
+    @property
+    def same(self) -> bool:
+        """Whether the result agrees with the stored one, up to rounding."""
+        return not self.differences
+
+
+def replay(
+    folder: str | os.PathLike[str], *, threads: int | None = None, progress: Progress | None = None
+) -> Replay:
+    """Repeat a run from the inputs that are stored with its results, and compare.
+
+    Args:
+        folder: What an earlier run wrote. Nothing in it is changed.
+        threads, progress: As for `plf`.
+
+    Returns:
+        The new result, and how it differs.
+
+    Raises:
+        InputError: The record or an input is damaged, or the run needs the user's own code.
+    """
+    stored = user_path(folder)
+    try:
+        record = Record.read(stored)
+    except RecordError as error:
+        raise InputError(str(error)) from None
+    with located(stored / RECORD_NAME):
+        if record.obstacle:
+            raise InputError(f"this run cannot be repeated from its record: {record.obstacle}")
+        command, subjects, arguments = _call(record, stored)
+    result = command.run(subjects, **arguments, threads=threads, progress=progress)
+    fresh, now = result._results(), present_versions()
+    found = [line for name in record.results for line in _compare(name, record, stored, fresh)]
+    changes = [
+        f"{name} was {then}, and is {now.get(name)}"
+        for name, then in record.versions.items()
+        if now.get(name) != then
+    ]
+    identical = not found and all(
+        digest(fresh[name]) == old for name, old in record.results.items()
+    )
+    return Replay(result, tuple(found), identical, tuple(changes))
+
+
+def stored_files(folder: Path) -> list[Path]:
+    """What a replay of this folder reads."""
+    return [folder / name for name in (RECORD_NAME, *written_files(folder / RECORD_NAME))]
+
+
+def _call(record: Record, folder: Path) -> tuple[Command, Sequence[Any], dict[str, Any]]:
+    def stored(name: str) -> Path:
+        if name not in record.inputs:
+            raise KeyError(name)
+        return folder / name
+
+    def study_keys(name: str) -> dict[str, Any]:
+        keys = json.loads(stored(name).read_bytes())
+        for file in named_files(keys):
+            if f"inputs/{file}" not in record.inputs or str(file).startswith(("~", "/")):
+                raise InputError(
+                    f"{name} reads {file!r}, which the record does not list; restore it"
+                )
+        return with_paths(keys, folder / "inputs")
+
+    try:
+        cases = [
+            replace(read_case(stored(file)), name=name) for file, name in record.arguments["cases"]
+        ]
+        studies = [
+            Study.checked({**study_keys(file), "case": case})
+            for file, case in zip(record.arguments["studies"], cases, strict=False)
+        ]
+        command, arguments = command_named(record.command), {}
+        subjects: Sequence[Any] = cases if command.subject == "case" else studies
+        if not subjects:
+            raise KeyError(command.subject)
+        for name, kind in command.recorded.items():
+            value = record.arguments[name]
+            arguments[name] = stored(value) if kind is Path else value
+            if not isinstance(arguments[name], kind):
+                raise KeyError(name)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"is damaged ({error} is missing or wrong); restore it from a copy"
+        ) from None
+    return command, subjects, arguments
+
+
+def _compare(name: str, record: Record, stored: Path, fresh: dict[str, str]) -> list[str]:
+    if name not in fresh:
+        return [f"{name}: it is no longer written"]
+    new = fresh[name].encode()
+    if not (stored / name).is_file() or (stored / name).is_symlink():
+        return [] if digest(new) == record.results[name] else [f"{name}: its hash differs"]
+    old = (stored / name).read_bytes()
+    edited = [f"{name}: the stored file was changed after the run"] * (
+        digest(old) != record.results[name]
+    )
+    return edited + differences(name, old, new)

@@ -1,0 +1,59 @@
+"""The verdict on a given plan."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from plf_core.errors import warn
+from plf_core.formats.text import user_path
+from plf_core.runtime import Progress
+from rpp.commands.plan.assessment import plan_result
+from rpp.commands.plan.plan_file import read_plan
+from rpp.commands.plan.problem import PlanningProblem
+from rpp.commands.plan.result import PlanResult
+from rpp.commands.registry import Command, csv_files
+from rpp.risk.verdict import Verifier
+from rpp.study.input_files import InputFiles
+from rpp.study.loading import as_study
+from rpp.study.running import running
+from rpp.study.schema import Study
+
+
+def verify(
+    study: Study | str | os.PathLike[str],
+    plan: PlanResult | pd.DataFrame | str | os.PathLike[str],
+    seed: int | None = None,
+    *,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> PlanResult:
+    """Test a plan on new AC samples.
+
+    Args:
+        study: A `Study`, the path of a study file, or a bundled study's name.
+        plan: A result, a table like its `plan`, or a CSV or xlsx file of that. It needs the
+            columns `control`, `element` and `value`. A control with no row stays as it is.
+        seed, threads, scheduler, progress: As for `plan`.
+
+    Returns:
+        The plan's money and risks, with the status "verified" or "unverified".
+
+    Raises:
+        InputError: The study is wrong, or the plan is not among those that it allows.
+    """
+    with running(threads, progress, scheduler) as runtime:
+        resolved, given = as_study(study, seed), plan.plan if isinstance(plan, PlanResult) else plan
+        source = given if isinstance(given, pd.DataFrame) else user_path(given)
+        files = InputFiles([resolved], [source] if isinstance(source, Path) else [])
+        problem = PlanningProblem.of(resolved, runtime, files)
+        point, notes = read_plan(source, problem.controls)
+        warn(notes)
+        verdict = Verifier("verification").judge(problem.under(point))
+        status = "verified" if verdict.holds else "unverified"
+        return replace(plan_result(problem, point, verdict, status, notes), _inputs=files)
+
+
+COMMAND = Command(verify, csv_files("tested_plan risk inputs/plan"), {"plan": Path})

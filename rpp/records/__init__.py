@@ -1,1 +1,0 @@
-"""What an output folder records of its run, and running it again."""

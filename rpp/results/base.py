@@ -1,0 +1,170 @@
+"""What all results share: how they become a folder of files."""
+
+import json
+import math
+import os
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.records import RECORD_NAME, package_version
+from plf_core import ModelWarning, Network
+from plf_core.formats.matpower_writer import case_text
+from plf_core.formats.text import user_path
+from rpp.report.summary import Summary
+from rpp.results import folders
+from rpp.results.record import DISTRIBUTION, RunDescription, record_files
+from rpp.study.input_files import InputFiles
+from rpp.study.schema import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RESULT_FORMAT_VERSION = 1
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class KeptFileWarning(ModelWarning):
+    """A file that was in the way of a result has got a new name."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ABC):
+    _inputs: InputFiles = field(default_factory=InputFiles, kw_only=True)
+
+    @property
+    @abstractmethod
+    def succeeded(self) -> bool:
+        """False where the command line gives exit status 3."""
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]: ...
+
+    def _cases(self) -> dict[str, Network]:
+        return {}
+
+    @abstractmethod
+    def _description(self) -> RunDescription: ...
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    @abstractmethod
+    def _figures(self) -> dict[str, "Figure"]: ...
+
+    def __repr__(self) -> str:
+        summary = self._summary()
+        return f"<{type(self).__name__} of {summary.title}. {summary.verdict}>"
+
+    def _repr_html_(self) -> str:
+        from rpp.report.page import notebook_view
+
+        return notebook_view(self._summary())
+
+    def plot(self) -> dict[str, "Figure"]:
+        """The report's matplotlib figures, by title."""
+        return self._figures()
+
+    def write(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> Path:
+        """Write the tables, report.html and result.json, and return the folder.
+
+        A file in the way is replaced only if an earlier run wrote it and it is unchanged. Any
+        other gets a new name, with a warning. If writing fails, the folder stays as it was.
+        """
+        target = self._folder(user_path(folder))
+        with folders.writing_in(target):
+            results, pages = self._results(xlsx), self._pages(xlsx)
+            earlier = folders.earlier_files(target)
+            recorded = record_files(self._description(), self._inputs, results, pages, earlier)
+            files = {**recorded, **pages, **results}  # result.json comes last, for those who poll
+            kept = folders.put_files(target, files, earlier, self._inputs.paths)
+        for note in kept:
+            warnings.warn(note, KeptFileWarning, stacklevel=2)
+        for note in folders.stale_notes(target, [name for name in earlier if name not in files]):
+            warnings.warn(note, ModelWarning, stacklevel=2)
+        return target
+
+    def _folder(self, asked: Path) -> Path:
+        return asked
+
+    def _results(self, xlsx: bool = False) -> dict[str, str]:
+        """The files that a replay compares."""
+        summary = self._summary()
+        files = {
+            **{f"{name}.csv": csv_text(table) for name, table in self._tables().items()},
+            **{f"{name}.m": case_text(case, name) for name, case in self._cases().items()},
+        }
+        record = {
+            "format_version": RESULT_FORMAT_VERSION,
+            "version": package_version(DISTRIBUTION),
+            "outcome": summary.outcome,
+            "headline": summary.verdict,
+            **self._record(),
+            "warnings": list(summary.notes),
+            "files": [*files, "report.html", *["results.xlsx"] * xlsx],
+        }
+        return {
+            **files,
+            "result.json": json.dumps(_plain(record), indent=2, allow_nan=False) + "\n",
+        }
+
+    def _pages(self, xlsx: bool) -> dict[str, str | bytes]:
+        from rpp.report.page import report_page
+
+        summary, obstacle = self._summary(), self._description().obstacle
+        pages: dict[str, str | bytes] = {
+            "report.html": report_page(summary, self._figures(), obstacle)
+        }
+        if xlsx:
+            from rpp.report.workbook import workbook
+
+            pages["results.xlsx"] = workbook(summary, self._tables())
+        return pages
+
+
+def common_files(studies: int, xlsx: bool) -> list[str]:
+    """The names that any command writes, beside its own tables."""
+    suffixes = ["", *(f"_{number}" for number in range(2, studies + 1))]
+    return [
+        *("report.html", "result.json", RECORD_NAME, *["results.xlsx"] * xlsx),
+        *(f"inputs/case{suffix}.m" for suffix in suffixes),
+        *(f"inputs/study{suffix}.json" for suffix in suffixes[:studies]),
+    ]
+
+
+def study_record(study: Study, case: Network) -> dict[str, Any]:
+    return {"study": study.name, "case": case.name, "seed": study.seed}
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a spreadsheet formula."""
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    guarded = table.assign(**{name: table[name].map(_guarded) for name in texts})
+    return guarded.to_csv(index=False, lineterminator="\n")
+
+
+def _guarded(cell: object) -> object:
+    return (
+        "'" + cell
+        if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+        else cell
+    )
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN: an unknown figure is null."""
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Measures risk on full AC samples, corrects a search by them, and gives the verdict."""

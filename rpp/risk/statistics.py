@@ -1,0 +1,90 @@
+"""One pass over a sample: violations, tails and losses."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from plf_core import Flows
+from plf_core.arrays import FloatArray
+from plf_core.methods.sample import Chunk, Sample, Tally
+from plf_core.methods.tails import TailTally
+from plf_core.methods.tallies import ViolationTally
+from rpp.study.setup import Setup
+
+TAIL_RESERVE = 16  # scenarios kept beyond those that the risk allows
+PAIRED_SAMPLES = 250_000  # enough for a saving's standard error, which pairing makes small
+
+
+class ScoreTally:
+    """The outputs after the limited ones, such as the losses: their means over the solved
+    scenarios, and the first scenarios' own values for a paired comparison.
+    """
+
+    def __init__(self, first_column: int) -> None:
+        self._first_column = first_column
+        self._sums: list[FloatArray] = []
+        self._first: list[FloatArray] = []
+
+    def add(self, flows: Flows, chunk: Chunk) -> None:
+        scores = flows.values[:, self._first_column :].copy()
+        self._sums.append(np.r_[flows.converged.sum(), scores[flows.converged].sum(axis=0)])
+        if chunk.first < PAIRED_SAMPLES:
+            self._first.append(scores[: PAIRED_SAMPLES - chunk.first])
+
+    def fork(self) -> Self:
+        fork = copy.copy(self)
+        fork._sums, fork._first = [], []
+        return fork
+
+    def merge(self, later: Self) -> None:
+        self._sums += later._sums
+        self._first += later._first
+
+    @property
+    def means(self) -> FloatArray:
+        total = np.sum(self._sums, axis=0)
+        return total[1:] / (total[0] or math.nan)
+
+    @property
+    def first(self) -> FloatArray:
+        return np.concatenate(self._first)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleStatistics:
+    setup: Setup
+    sample: Sample
+    counts: ViolationTally
+    tails: TailTally
+    scores: ScoreTally
+    further: Sequence[Any]  # the caller's own tallies
+
+    @property
+    def risks(self) -> FloatArray:
+        return self.counts.violations / self.counts.samples
+
+
+def sample_statistics(
+    setup: Setup,
+    sample: Sample,
+    stage: str,
+    enough: Callable[[ViolationTally], bool] = lambda _: False,
+    tallies: Sequence[Tally] = (),
+) -> SampleStatistics:
+    limits, runtime = setup.limits, setup.runtime
+    tails = TailTally(len(limits), math.ceil(limits.risk * sample.size) + TAIL_RESERVE)
+    counts, scores = ViolationTally(*limits.bounds), ScoreTally(len(limits))
+    stage = ", ".join([stage, *setup.labels.values()])
+    sample.sweep(
+        setup.batch_flows(limits.watched),
+        [counts, tails, scores, *tallies],
+        runtime.threads,
+        lambda done: runtime.progress(stage, done, sample.size),
+        lambda: enough(counts),
+        runtime.remote_map,
+    )
+    return SampleStatistics(setup, sample, counts, tails, scores, tallies)

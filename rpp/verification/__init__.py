@@ -1,1 +1,0 @@
-"""Measures risk on full AC samples, and gives the verdict."""
