@@ -152,6 +152,7 @@ def _client(address: str) -> Iterator[Any]:
         try:
             yield client
         except (KilledWorker, futures.CancelledError) as error:
+            _threads_of(client)  # a lost scheduler cancels its jobs too
             raise ExecutorError(
                 f"the cluster at {address} gave up a job ({error!r:.200}); see its log, "
                 "and run this again"

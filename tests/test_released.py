@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import shutil
 from functools import reduce
 from importlib import import_module
@@ -59,8 +60,12 @@ def test_a_result_folder_replays_and_names_the_new_version(folder):
     differences = lines[: lines.index(changed)]
     assert first.startswith("The result differs" if differences else "The result is the same")
     assert again.exit_code == (3 if differences else 0)
-    # Only the wording has been corrected since: every figure is as it was.
-    assert [line for line in differences if not line.startswith("result.json: warnings")] == []
+    # Only the wording has been corrected since. Another cone solver moves the last digits.
+    for line in differences:
+        if not line.startswith("result.json: warnings"):
+            assert "clarabel was" in again.stdout, line
+            was, now = re.search(r"was (\S+), and is (\S+)$", line).groups()
+            assert float(now) == pytest.approx(float(was), rel=1e-4), line
 
 
 def test_an_old_plan_is_read():

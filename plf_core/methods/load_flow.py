@@ -50,6 +50,7 @@ def probabilistic_load_flow(
     >>> flows = probabilistic_load_flow(read_case("ieee14"), [Loads(cv=0.1)], "pem5")
     >>> round(float(flows.distribution("vm_pu", 14).quantile(0.01)), 3)
     1.03
+
     Args:
         network: The grid, as `read_case` gives it.
         inputs: Any of `Loads`, `Wind`, `Pv`, `GeneratorStates`, `Impedances` and `Correlation`,

@@ -53,8 +53,9 @@ class OutageReport:
         )
         self.risks += shares
         worst = found.outside.max(initial=0)
+        probability = weight * self.outages.covered
         self._lines.append(
-            (found.state, weight * self.outages.covered, *found[3:], found.collapse, worst)
+            (found.state, probability, found.buses_lost, found.load_lost_mw, found.collapse, worst)
         )
 
     @property
@@ -80,9 +81,9 @@ class OutageReport:
             for rank, place in enumerate(np.argsort(-self._shares[limit], kind="stable"), 1)
             if (share := self._shares[limit, place]) > 1e-12
         ]
-        return pd.DataFrame(
-            rows, columns=["quantity", "element", "rank", "outage", "contribution", "share"]
-        )
+        types = {"quantity": object, "element": int, "rank": int, "outage": object}
+        types |= {"contribution": float, "share": float}
+        return pd.DataFrame(rows, columns=list(types)).astype(types)  # it may have no rows
 
     def figures(self, sampled: bool) -> dict[str, Any]:
         states = self.states

@@ -10,7 +10,7 @@ from plf_core.errors import InputError, located, warn
 from plf_core.methods.limits import Limits, LimitSet, limit_set
 from plf_core.methods.sample import Sample
 from plf_core.network.model import Network
-from plf_core.network.topology import analyse_topology
+from plf_core.network.topology import analyse_topology, unsupplied_buses
 from plf_core.outages.load_flows import StateLoadFlows
 from plf_core.outages.options import Outages, outage_states
 from plf_core.outages.states import OutageStates
@@ -49,6 +49,12 @@ class GridSetup:
     def is_certain(self) -> bool:
         varies = any(not each.marginal.quadrature.is_constant for each in self.model.inputs)
         return self.outages is None and not varies
+
+    @property
+    def lost_supply(self) -> tuple[int, float]:
+        """The buses with load that have no supply before any random outage, and their MW."""
+        lost = unsupplied_buses(self.flow.network, self.flow.topology)
+        return int(lost.sum()), float(self.flow.network.buses.p_load_mw[lost].sum())
 
     def batch_flow(self, outputs: Outputs, small_changes: bool = False) -> BatchLoadFlow:
         """The outputs of the intact grid, as a function of the random inputs."""

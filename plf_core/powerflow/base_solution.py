@@ -101,8 +101,13 @@ def _sound_factors(circuit: Circuit, work: Workspace) -> FloatArray | None:
 def _guesses(circuit: Circuit, hint: BaseSolution | None) -> Iterator[BaseSolution]:
     if hint is not None:
         yield hint._replace(factors=np.zeros(0))
-    for voltage in Starts(circuit):
+    starts = Starts(circuit)
+    for voltage in starts:
         yield _guess(circuit, voltage)
+    if circuit.grid.limited.size:
+        voltage, at_limit = starts.at_q_limits()
+        if at_limit.any():
+            yield _guess(circuit, voltage)._replace(at_limit=at_limit[circuit.pattern.case_row])
 
 
 def _guess(circuit: Circuit, voltage: ComplexArray) -> BaseSolution:

@@ -44,6 +44,25 @@ class Starts:
         stored = self._stored()
         return stored if self._is_plausible(stored) else next(self._linear([self._no_load()]))
 
+    def at_q_limits(self) -> tuple[ComplexArray, FloatArray]:
+        """A start, and for each bus 1 if it starts at Qmax, -1 at Qmin, else 0.
+
+        Two set points across a tiny impedance may have no solution until one unit gives way.
+        """
+        circuit, size = self._circuit, self._injection_pu.size
+        vm_pu = np.abs(next(self._linear([self._no_load()])))
+        flow_pu = self._admittance_pu * (
+            vm_pu[self._from_rows] / self._ratio - vm_pu[self._to_rows]
+        )
+        q_pu = np.bincount(self._from_rows, flow_pu, size) - np.bincount(
+            self._to_rows, flow_pu, size
+        )
+        rows = circuit.pattern.case_row[circuit.grid.limited]
+        least_pu, most_pu = circuit.grid.q_range.reshape(-1, 2)[circuit.grid.limited].T
+        at_limit = np.zeros(size)
+        at_limit[rows] = np.sign(q_pu[rows] - q_pu[rows].clip(least_pu, most_pu))
+        return next(self._linear([self._injection_pu.real], at_limit != 0)), at_limit
+
     def _stored(self) -> ComplexArray:
         buses, topology = self._circuit.network.buses, self._circuit.topology
         stored_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0)
@@ -66,11 +85,13 @@ class Starts:
         surplus_pu, total_pu = np.bincount(island, p_pu).clip(0), np.bincount(island, load_pu)
         return p_pu - load_pu * (surplus_pu / np.where(total_pu > 0, total_pu, 1))[island]
 
-    def _linear(self, injections_pu: list[FloatArray]) -> Iterator[ComplexArray]:
+    def _linear(
+        self, injections_pu: list[FloatArray], at_limit: BoolArray | None = None
+    ) -> Iterator[ComplexArray]:
         """DC angles for each set of injections, with the magnitudes of taps and set points."""
         topology = self._circuit.topology
         log_vm = self._potentials(
-            topology.regulated_buses,
+            topology.regulated_buses if at_limit is None else topology.regulated_buses & ~at_limit,
             np.log(topology.vm_set_pu),
             np.log(self._ratio),
             self._no_load(),

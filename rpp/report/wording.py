@@ -71,3 +71,17 @@ def counted(count: int, one: str, many: str) -> str:
 
 def margin(value: float, quantity: str) -> str:
     return f"{number(value, '.3g')} {UNITS[quantity]}".rstrip()
+
+
+def no_supply(buses: int, load_mw: float) -> str:
+    """For a headline; empty if every bus has supply."""
+    words = f"{counted(buses, 'bus has', 'buses have')} no supply: {load_mw:.4g} MW of load is lost"
+    return words if buses else ""
+
+
+def with_caveat(verdict: str, caveat: str, succeeded: bool) -> str:
+    if not caveat:
+        return verdict
+    if succeeded and ", but " not in verdict:
+        return f"{verdict.removesuffix('.')}, but {caveat}."
+    return f"{verdict} Besides, {caveat}."

@@ -232,3 +232,16 @@ def test_a_frame_is_matched_by_its_labels(labels):
 def test_other_labels_are_refused(labels, message):
     with pytest.raises(InputError, match=message):
         PowerFlow(three_bus()).solve(pd.DataFrame([[1.0] * len(labels)], columns=labels))
+
+
+@pytest.mark.filterwarnings("ignore:Branch 2 has almost no impedance")
+@pytest.mark.parametrize("x_pu", [2e-9, 2e-6])
+def test_one_of_two_set_points_across_a_tiny_impedance_gives_way(tmp_path, x_pu):
+    (tmp_path / "a.m").write_text(f"""mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 138 1 2 0; 2 2 20 5 0 0 1 1 0 138 1 2 0; 3 2 5 2 0 0 1 1 0 138 1 2 0];
+mpc.gen = [1 0 0 999 -999 1 100 1 999 0; 2 10 0 30 -30 1 100 1 99 0; 3 10 0 30 -30 1.02 100 1 99 0];
+mpc.branch = [1 2 .01 .1 0 0 0 0 0 0 1; 2 3 {x_pu / 2} {x_pu} 0 0 0 0 0 0 1];""")
+    flows = PowerFlow(read_case(tmp_path / "a.m")).solve(quantities=["vm_pu", "q_gen_mvar"])
+    # The unit with the higher set point is at Qmax, and the other holds both buses.
+    np.testing.assert_allclose(flows["vm_pu"][0], 1, atol=1e-5)
+    assert flows["q_gen_mvar"][0, 2] == pytest.approx(30, abs=0.01)

@@ -27,7 +27,7 @@ def rows_of(path, text, *required):
 
 
 def clocks(rows, columns, day_first=None):
-    found = stamps(rows, columns, day_first)
+    found = stamps(rows, columns, day_first, None)
     if isinstance(found[0], InputError):
         raise found[0]
     return [getattr(stamp, "clock", None) for stamp in found]

@@ -70,6 +70,42 @@ def test_a_load_flow_with_a_dark_bus_says_so(told):
     assert record["headline"] == "Converged, but 1 bus has no supply: 60 MW of load is lost."
 
 
+DARK = """case = "grid.m"
+[[loads]]
+cv = 0.1
+[[pv]]
+buses = [2]
+rated_mw = 5
+irradiance = { distribution = "beta", a = 2, b = 2 }
+[[ratings]]
+branches = [1]
+mva = 500
+[[dispatch.costs]]
+rows = "all"
+polynomial = [0.01, 20, 0]
+[limits]
+risk = 0.01
+"""
+
+
+@pytest.mark.parametrize("line", ["plf s.toml", "stability s.toml --samples 5", "dispatch s.toml"])
+def test_a_dark_bus_is_in_every_headline(told, line):
+    write_case(three_bus("mpc.branch(2:3, BR_STATUS) = 0;"), "grid.m")
+    Path("s.toml").write_text(DARK)
+    record = told(line)
+    assert record["outcome"] == "caution"
+    assert "1 bus has no supply: 60 MW of load is lost" in record["headline"]
+    if line.startswith("dispatch"):
+        Path("s.toml").write_text(DARK + 'lost_supply = "violation"')
+        assert told(line)["status"] == "infeasible"
+
+
+@pytest.mark.parametrize("options", ["", "--method mc --samples 500"])
+def test_supply_lost_by_outages_is_in_a_load_flows_headline(told, options):
+    record = told(f"plf {VERDICTS / 'dark-bus' / 'study.toml'} {options}")
+    assert (record["outcome"], "no supply" in record["headline"]) == ("caution", True)
+
+
 def test_lost_supply_is_in_a_plans_headline(told):
     record = told(f"plan {VERDICTS / 'dark-bus' / 'study.toml'}")
     assert (record["status"], record["outcome"], record["buses_lost"]) == (

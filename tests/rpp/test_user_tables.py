@@ -109,6 +109,7 @@ def test_too_many_cells_are_refused():
         read_case(TABLES / "many.m")
 
 
+@pytest.mark.filterwarnings("ignore:The matrix.s labels name no inputs.* a as load_p")
 @pytest.mark.parametrize("name", ["cor_order", "cor_savetxt", "cor_lower", "cor_corrcoef"])
 def test_a_matrix_in_any_form(name, tmp_path):
     study = rpp.load_study(TABLES / f"{name}.toml")
@@ -257,7 +258,7 @@ def test_any_form_gives_the_same_values_or_a_refusal_that_a_key_lifts(tmp_path):
                 *({**b, "decimal": m} for b, m in zip(blocks, marks, strict=True))
             )
         np.testing.assert_array_equal(found, values, err_msg=f"seed {seed}")
-        assert notes == [], seed
+        assert [note for note in notes if not re.search("in summer|to hour 24", note)] == [], seed
     assert 0 < refused < 50
 
 
@@ -310,3 +311,116 @@ def test_a_study_in_a_code_page_is_named_with_the_error_that_it_causes(command, 
     (tmp_path / "cp1251.csv").write_text((TABLES / "cp1251.csv").read_text(encoding="cp1251"))
     done = command("plf s.toml")
     assert (done.exit_code, "s.toml is not UTF-8" in done.stderr) == (2, True)
+
+
+def hourly(path, heading, form, zone, start="2023-07-05"):
+    """A history that counts the hours from 1000, whatever its clock says."""
+    times = pd.date_range(start, periods=150, freq="h", tz="UTC").tz_convert(zone)
+    rows = (
+        f"{form(at) if callable(form) else at.strftime(form)};{1000 + n}"
+        for n, at in enumerate(times)
+    )
+    path.write_text("\n".join([f"{heading};Load", *rows]), encoding="utf-8")
+    return {"file": path, "column": "Load", "day_first": False}
+
+
+PLAIN = "%Y-%m-%d %H:%M"
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "zone", "keys"),
+    [
+        ("Time (UTC +2)", PLAIN, "Europe/Berlin", {}),
+        ("Time (UTC + 2)", PLAIN, "Europe/Berlin", {}),
+        ("Time (UTC\u221204:00)", PLAIN, "America/New_York", {}),
+        ("time (America/New_York)", PLAIN, "America/New_York", {}),
+        ("datetime_beginning_ept", PLAIN, "America/New_York", {}),
+        ("HourUTC", PLAIN, "UTC", {}),
+        ("time;timezone", PLAIN + ";Europe/Berlin", "Europe/Berlin", {}),
+        ("time;utc_offset", PLAIN + ";2", "Europe/Berlin", {}),
+        ("period", "%Y-%m-%dT%H-04", "America/New_York", {}),
+        ("time", "%Y%m%dT%H%M%S%z", "Europe/Berlin", {}),
+        ("Time (UTC)", "%m/%d/%Y\u00a0%I:%M\u202f%p", "UTC", {}),
+        *[("time", PLAIN + " %Z", zone, {}) for zone in ("Australia/Perth", "America/Anchorage")],
+        ("Time (CET)", PLAIN, "Europe/Berlin", {"time_zone": "Europe/Berlin"}),
+        ("Time", PLAIN + " CET", "Europe/Berlin", {"time_zone": "Europe/Berlin"}),
+    ],
+)
+def test_a_stated_zone_pairs_each_hour_with_itself(tmp_path, heading, form, zone, keys):
+    own = hourly(tmp_path / "a.csv", heading, form, zone) | keys
+    values, notes = paired(own, hourly(tmp_path / "b.csv", "Time", PLAIN + "Z", "UTC"))
+    np.testing.assert_array_equal(values, [range(1000, 1150)] * 2)
+    assert notes == []
+
+
+def test_winter_time_in_summer_is_named(tmp_path):
+    own = hourly(tmp_path / "a.csv", "Time (CET)", PLAIN, "Europe/Berlin")
+    _, notes = paired(own, hourly(tmp_path / "b.csv", "Time", PLAIN + "Z", "UTC"))
+    assert "a.csv says CET in summer" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [
+        *[("America/New_York", start) for start in ("2023-03-09", "2023-11-02")],
+        *[
+            (zone, start)
+            for zone in ("Europe/London", "Europe/Athens")
+            for start in ("2023-03-23", "2023-10-26")
+        ],
+    ],
+)
+def test_counted_hours_are_named_and_a_key_shifts_them(tmp_path, zone, start):
+    def counted(at):
+        return f"{at:%m/%d/%Y};{(at - at.normalize()) // pd.Timedelta('1h') + 1}"
+
+    own = hourly(tmp_path / "a.csv", "Date;Hour Ending", counted, zone, start) | {"time_zone": zone}
+    other = hourly(tmp_path / "b.csv", "Time", PLAIN + "Z", "UTC", start)
+    assert "set shift_hours = -1" in paired(own, other)[1][0]
+    values, notes = paired(own | {"shift_hours": -1}, other)
+    np.testing.assert_array_equal(values, [range(1000, 1150)] * 2)
+    assert notes == []
+
+
+@pytest.mark.parametrize("first", ["{:02}.07.2023", "2023-07-{:02} 00:00", "{}", "h{}"])
+@pytest.mark.parametrize("label", ["Totalt", "Total_MWh", "Jahressumme 2023", "Yhteensä", "Итого"])
+def test_a_total_is_no_measurement_in_any_language(tmp_path, first, label):
+    rows = [f"{first.format(n)};{n}" for n in range(1, 31)]
+    (path := tmp_path / "a.csv").write_text(
+        "\n".join(["Zeit;Load", *rows, f"{label};465"]), "utf-8"
+    )
+    (values,), notes = paired({"file": path, "column": "Load"})
+    assert (values.tolist(), notes) == (
+        [*range(1, 31)],
+        ["In a.csv, line 32 is a footer, and left out."],
+    )
+
+
+@pytest.mark.parametrize(
+    ("remarks", "refused"),
+    [
+        ({9: ',"check'}, True),
+        ({9: ',"check', 19: ',"this'}, True),
+        ({9: ',"meter swapped\nsee tickets 12, 13, 14"'}, False),
+        ({30: ',"nothing follows'}, False),
+    ],
+)
+def test_a_quote_never_takes_rows_with_it(tmp_path, remarks, refused):
+    rows = [f"2023-07-{n:02},{n}{remarks.get(n, '')}" for n in range(1, 31)]
+    (path := tmp_path / "a.csv").write_text("\n".join(["Time,Load,Note", *rows, ""]))
+    if refused:
+        with pytest.raises(InputError, match="line 10: a quote is not closed"):
+            history(path)
+    else:
+        assert history(path).tolist() == [*range(1, 31)]
+
+
+def test_a_label_may_hold_the_bus_and_others_are_named():
+    def labelled(form, buses, order):
+        labels = [form.format(bus) for bus in buses]
+        return with_matrix(pd.DataFrame(WANTED, labels, labels).iloc[order, order])
+
+    for form in ("P{}", "Bus {} (MW)", "load_p.{}"):
+        np.testing.assert_allclose(correlation(labelled(form, [4, 9, 14], [2, 0, 1])), WANTED)
+    with pytest.warns(ModelWarning, match="goes by the order: Farm 1 as load_p:4, Farm 2 as"):
+        np.testing.assert_allclose(correlation(labelled("Farm {}", [1, 2, 3], [0, 1, 2])), WANTED)

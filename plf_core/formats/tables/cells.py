@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from plf_core.errors import InputError, suggestion
 from plf_core.formats.text import MOST_BYTES, decode, read_bytes
 
 DELIMITERS = ",;\t|"
+_END = "\ufffe"  # no text has this character
 
 
 @dataclass(frozen=True)
@@ -74,11 +76,20 @@ def _filled(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def _split(text: str, delimiter: str) -> Iterator[Line]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    # A quote that is never closed takes in the further line too.
+    lines = chain(io.StringIO(text.rstrip() + "\n"), [_END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     first = 1
     try:
         for cells in reader:
-            if reader.line_num > first and any(_holds_rows(c, delimiter, cells) for c in cells):
+            further = reader.line_num - first
+            if cells[-1:] == [_END]:
+                return
+            if further and cells[-1].endswith(_END):
+                if further > 1:
+                    break
+                cells[-1] = cells[-1].removesuffix(_END)
+            elif further and _holds_rows(cells, delimiter):
                 break
             yield Line(first, [cell.strip() for cell in cells])
             first = reader.line_num + 1
@@ -92,16 +103,24 @@ def _split(text: str, delimiter: str) -> Iterator[Line]:
     )
 
 
-def _holds_rows(cell: str, delimiter: str, cells: list[str]) -> bool:
-    """Whether a quoted cell's further lines look like rows, and not like a remark."""
-    further = cell.split("\n")[1:]
-    if len(cells) == 1:
-        return any(
-            re.match(r'"?[-+]?\d', line) for line in further[: None if cell[-1:] == "\n" else 0]
-        )
-    return any(
-        line.count(delimiter) >= len(cells) - 1 and re.search(r"\d", line) for line in further
-    )
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a quoted cell's further lines have a figure where its own line has its first."""
+    own, *further = (line.split(delimiter) for line in delimiter.join(cells).split("\n"))
+    for place, cell in enumerate(own):
+        if re.match(r"[-+]?\d", cell):
+            below = (line[place].strip('" ') for line in further if len(line) > place)
+            return shape(cell) in map(shape, below)
+    return False
+
+
+def shape(cell: str) -> str:
+    """What cells of one kind have in common.
+
+    >>> shape("2024-03-31 02:00"), shape("Bus 14"), shape("-1.5")
+    ('9-9-9 9:9', 'a 9', '9')
+    """
+    digits = re.sub(r"\d+(?:[.,]\d+)?", "9", cell.strip().lstrip("+-"))
+    return re.sub(r"[^\W\d]+", "a", digits)
 
 
 def _sheets(file: TableFile) -> list[list[Line]]:

@@ -13,8 +13,9 @@ from plf_core.formats.text import encoding_advice
 
 _TITLE_LINES = 200
 TOTAL = re.compile(
-    r"(grand )?(totals?|totaal|totale|sum|summe|summary|somme|gesamt\w*|mean|mittel|mittelwert"
-    r"|durchschnitt|moyenne|average|avg|min|minimum|max|maximum)\b",
+    r"(grand |annual )?(total[a-z]{0,2}|totaal|sum(s|a|ma|me|men|mary)?|somm[ae]|[a-z]*summe"
+    r"|gesamt[a-z]*|means?|mittel(wert)?|durchschnitt|moyenne|averages?|avg"
+    r"|(min|max)(im[a-z]+)?)(?![a-z])",
     re.IGNORECASE,
 )
 

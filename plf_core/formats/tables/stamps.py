@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from dateutil import parser
@@ -12,16 +12,20 @@ from dateutil import parser
 from plf_core.errors import InputError
 from plf_core.formats.tables.cells import Formula
 from plf_core.formats.tables.rows import Row
-from plf_core.formats.tables.zones import Stamp, zone_in_heading
+from plf_core.formats.tables.zones import Stamp, change_hour, zone_in_heading
 
 _NUMERIC = re.compile(r"(?<![\d./-])(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)")
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[:T ]?(\d\d)(\d\d)?(?:\d\d)?)?(Z?)")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[:T ]?(\d\d)(\d\d)?(?:\d\d)?)?(Z?|[-+][01]\d[0-5]\d)"
+)
+_HOUR_ONLY = re.compile(r"(?<=\d-\d\d[T ]\d\d)(?=(Z|[-+]\d\d(:?\d\d)?)?$)")  # 2024-03-31T02Z
 # A and B tell apart the two hours that have the same name when summer time ends.
 _CLOCK = re.compile(
     r"(?:^|[ T_]+)(?P<hour>\d{1,2})[ab]?"
     r"(?:[:.h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= *[ap]\.?m\b))"
-    r" *(?:(?P<half>[ap])\.?m\.?|uhr|h|[ab*])? *[(\[]?"
-    r"(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|z|utc|gmt|msk|[a-z]{1,3}[esd][tz])?"
+    r" *(?:(?P<half>[ap])\.?m\.?|uhr|[hab*](?![a-z]))? *[(\[]?"
+    r"(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|z|utc|gmt|msk|[ecmp]p?t|[a-z]{1,3}[esd][tz]"
+    r"|[a-z]+/[a-z_/]+)?"
     r"[)\]]?(?:\[[\w/]+\])?(?= |$)",
     re.IGNORECASE,
 )
@@ -30,6 +34,7 @@ _HOUR = re.compile(r"(\d{1,2})[abx*]?", re.IGNORECASE)
 _HEADING = re.compile(r"dat|time|zeit|fecha|hora|heure|hour|day|stamp")
 _HOUR_HEADINGS = ("hour", "he", "hour_ending", "hr", "stunde", "heure", "hora", "ora", "uur")
 _ZONE_HEADINGS = ("time_zone", "timezone", "tz", "tz_cd", "zeitzone", "utc_offset")
+_FORWARD_AT, _BACK_AT = 2, 3  # when central Europe changes its clocks
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 # How each month starts in English, German, Dutch, French, Italian, Spanish, Portuguese and the
 # Scandinavian languages, without accents.
@@ -81,9 +86,12 @@ def is_date(cell: str, heading: str) -> bool:
 
 
 def stamps(
-    rows: Sequence[Row], columns: Sequence[str], day_first: bool | None
+    rows: Sequence[Row], columns: Sequence[str], day_first: bool | None, given_zone: tzinfo | None
 ) -> list[Stamp | InputError]:
-    """Each row's clock time and zone, or why it has none. 24:00 ends its day."""
+    """Each row's clock time and zone, or why it has none. 24:00 ends its day.
+
+    A heading's zone counts only if the user has given none.
+    """
     parts = _parts(rows, columns)
     try:
         order = (
@@ -91,8 +99,8 @@ def stamps(
         )
     except InputError as error:
         return [error] * len(rows)
-    hours = _numbered_hours(rows, parts, columns[1]) if len(columns) > 1 else {}
-    usual_zone = zone_in_heading("_".join(columns))
+    hours = _numbered_hours(rows, parts, columns[1], order, given_zone) if len(columns) > 1 else {}
+    usual_zone = "" if given_zone else zone_in_heading("_".join(columns))
     zone_column = next((name for name in _ZONE_HEADINGS if name in rows[0].cells), "")
     days: dict[str, datetime] = {}
     found: list[Stamp | InputError] = []
@@ -109,7 +117,7 @@ def stamps(
             if clock > timedelta(days=1):
                 raise InputError("this is not a time of day; write it as 13:30")
             zone = zone or row.cells.get(zone_column, "") or usual_zone
-            found.append(Stamp(days[day] + clock, zone.lower().replace(" ", "")))
+            found.append(Stamp(days[day] + clock, zone.lower().replace(" ", ""), clock))
         except InputError as error:
             found.append(InputError(f"line {row.line}: {error}"))
     return found
@@ -124,7 +132,9 @@ def _parts(rows: Sequence[Row], columns: Sequence[str]) -> list[_Parts]:
     return parts
 
 
-def _numbered_hours(rows: Sequence[Row], parts: list[_Parts], column: str) -> dict[int, _Parts]:
+def _numbered_hours(
+    rows: Sequence[Row], parts: list[_Parts], column: str, day_first: bool, zone: tzinfo | None
+) -> dict[int, _Parts]:
     """By row, the clock times of hours that are counted through a day of 23 or 25."""
     by_day: dict[str, dict[int, int]] = defaultdict(dict)
     for place, (row, part) in enumerate(zip(rows, parts, strict=True)):
@@ -137,15 +147,25 @@ def _numbered_hours(rows: Sequence[Row], parts: list[_Parts], column: str) -> di
             repeated = numbers[numbers.index(25) - 1]
             clock_hours |= {place: repeated for place, hour in hours.items() if hour == 25}
         elif sorted(numbers) == list(range(1, 26)):
-            clock_hours |= {place: hour - (hour > 2) for place, hour in hours.items()}
+            change = _change_hour(day, day_first, zone) or _BACK_AT
+            clock_hours |= {place: hour - (hour >= change) for place, hour in hours.items()}
         elif numbers == list(range(1, 24)) and day not in (parts[0].day, parts[-1].day):
-            clock_hours |= {place: hour + (hour > 1) for place, hour in hours.items()}
+            change = _change_hour(day, day_first, zone) or _FORWARD_AT
+            clock_hours |= {place: hour + (hour >= change) for place, hour in hours.items()}
     return {place: _Parts("", timedelta(hours=hour), "") for place, hour in clock_hours.items()}
+
+
+def _change_hour(day: str, day_first: bool, zone: tzinfo | None) -> int | None:
+    try:
+        return change_hour(zone, _day(day, day_first))
+    except InputError:
+        return None
 
 
 def _split(text: str) -> _Parts:
     """Of an interval, its start counts."""
-    text = text[:80]
+    text = unicodedata.normalize("NFKC", text[:80]).replace("\u2212", "-")
+    text = _HOUR_ONLY.sub(":00", text, count=1)
     for until in _UNTIL.finditer(text):
         if ":" in text[: until.start()]:
             text = text[: until.start()]

@@ -11,7 +11,7 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, located
-from plf_core.formats.tables.cells import Formula, TableFile, plain_name
+from plf_core.formats.tables.cells import Formula, TableFile, plain_name, shape
 from plf_core.formats.tables.numbers import NotANumberError
 from plf_core.formats.tables.rows import TOTAL, Row, read_table
 from plf_core.formats.tables.stamps import is_date, time_columns
@@ -95,10 +95,11 @@ class SeriesReader:
     def _timeline(self, block: Distributed, path: Path, rows: list[Row]) -> Timeline:
         columns = [plain_name(name) for name in block.time] or time_columns(rows)
         day_first, zone = self._key(block, "day_first"), self._key(block, "time_zone")
-        key = (path, block.sheet, rows[0].line, *columns, day_first, zone)
+        shift_hours = self._key(block, "shift_hours")
+        key = (path, block.sheet, rows[0].line, *columns, day_first, zone, shift_hours)
         if key not in self._timelines:
             self._timelines[key] = Timeline(
-                path, rows, columns, day_first, zone and named_zone(zone)
+                path, rows, columns, day_first, zone and named_zone(zone), shift_hours
             )
             self.notes += self._timelines[key].notes()
         return self._timelines[key]
@@ -144,12 +145,16 @@ def _has_figures(row: Row) -> bool:
 
 
 def _is_footer(row: Row, body: list[Row], dated: list[str]) -> bool:
-    for name in dated:
-        cell = row.cells[name]
-        if is_date(cell, name) and not TOTAL.match(cell):
-            return False
-        if not re.search(r"\d\d", cell) and all(each.cells[name] for each in body):
-            return True
+    """A row with a date never is. Others are, if they stand out where the rows are told apart."""
+    if any(is_date(row.cells[name], name) and not TOTAL.match(row.cells[name]) for name in dated):
+        return False
+    first, *_ = *dated, *row.cells
+    usual = {shape(each.cells[first]) for each in body}
+    if dated and shape(row.cells[first]) not in usual:
+        return True
+    is_word = bool(re.fullmatch(r"\D*[^\W\d]\D*", row.cells[first]))
+    if is_word and len(row.cells) > 1 and all("9" in each for each in usual):
+        return True
     labels = [(name, cell) for name, cell in row.cells.items() if TOTAL.match(cell)]
     is_total = any(all(each.cells[name] != cell for each in body) for name, cell in labels)
     return is_total or not _has_figures(row)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 
 from plf_core.arrays import BoolArray
@@ -25,15 +25,24 @@ class Timeline:
         columns: Sequence[str],
         day_first: bool | None,
         zone: tzinfo | None,
+        shift_hours: float | None,
     ) -> None:
         self.path, self.is_dated = path, bool(columns)
         self.lines = [row.line for row in rows]
-        found = dict(enumerate(stamps(rows, columns, day_first) if columns else ()))
+        found = dict(enumerate(stamps(rows, columns, day_first, zone) if columns else ()))
         read = {place: each for place, each in found.items() if isinstance(each, Stamp)}
         self._faults = {place: each for place, each in found.items() if place not in read}
-        self.clocks = {place: stamp.clock for place, stamp in read.items()}
-        in_utc = instants(list(read.values()), zone) if read else None
-        self.instants = dict(zip(read, in_utc, strict=True)) if in_utc else {}
+        shift = timedelta(hours=shift_hours or 0)
+        self.clocks = {place: stamp.clock + shift for place, stamp in read.items()}
+        zoned = instants(list(read.values()), zone) if read else None
+        self.doubtful_zone = zoned.doubt if zoned else ""
+        self.instants: dict[int, datetime] = {}
+        if zoned is not None:
+            self.instants = {
+                place: at + shift for place, at in zip(read, zoned.in_utc, strict=True)
+            }
+        self.is_shifted = shift_hours is not None
+        self.marks_ends = any(stamp.time_of_day == timedelta(days=1) for stamp in read.values())
 
     def require(self, rows: BoolArray, purpose: str) -> None:
         for place, fault in self._faults.items():
@@ -55,7 +64,7 @@ class Pairing:
         dated = [each for each in dict.fromkeys(timelines) if each.is_dated]
         zoned = [each for each in dated if each.instants]
         self._by_time, self._by_instant = len(dated) > 1, len(zoned) == len(dated)
-        self.notes: list[str] = []
+        self.notes = _doubts(dated)
         self._clock_at: dict[datetime, datetime] = {}
         if zoned and not self._by_instant:
             first = zoned[0]
@@ -85,3 +94,23 @@ class Pairing:
             if measured[place]:
                 moments[place] = at, seen[at]
         return moments
+
+
+def _doubts(dated: Sequence[Timeline]) -> list[str]:
+    """What may leave the tables an hour apart. What all have in common cannot."""
+    notes = []
+    if len({each.doubtful_zone for each in dated}) > 1:
+        notes += [
+            f"{each.path.name} says {each.doubtful_zone} in summer, and is read as winter time. "
+            "If its clock follows summer time, set time_zone to the place."
+            for each in dated
+            if each.doubtful_zone
+        ]
+    if not all(each.marks_ends for each in dated) and not any(each.is_shifted for each in dated):
+        notes += [
+            f"{each.path.name} counts to hour 24, so its times mark the ends of intervals. If the "
+            "other tables' mark the starts of hours, set shift_hours = -1 for it, and else 0."
+            for each in dated
+            if each.marks_ends
+        ]
+    return notes

@@ -1,13 +1,15 @@
 """A correlation: one coefficient, or a matrix that may have labels."""
 
+import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import WrapValidator
 
 from plf_core.arrays import FloatArray
-from plf_core.errors import InputError, listing
+from plf_core.errors import InputError, listing, warn
 from plf_core.formats.tables.cells import plain_name
 from plf_core.formats.tables.matrix import ROUNDING
 from plf_core.schema import tables
@@ -38,18 +40,17 @@ def in_order(given: Given, aliases: Sequence[Sequence[str]]) -> FloatArray:
     """The matrix for inputs that have these names: by its labels if they are such names."""
     matrix = np.array(given).reshape(np.shape(given)[:1] * 2).clip(-1, 1)
     known = [{_key(name) for name in names} for names in aliases]
-    partial = []
+    partial, unused = [], []
     for labels in getattr(given, "labels", ()):
         keys = [_key(label) for label in labels]
-        rows = [[row for row, key in enumerate(keys) if key in names] for names in known]
-        if all(len(each) == 1 for each in rows) and len(order := np.ravel(rows)) == len({*order}):
+        if (order := _order(keys, known)) or (order := _order(_numbers_in(labels), known)):
             return matrix[np.ix_(order, order)]
-        counts = keys in ([str(n + first) for n in range(len(keys))] for first in (0, 1))
-        if any(rows) and not counts:
-            partial = [
-                names[0] for names, each in zip(aliases, rows, strict=True) if len(each) != 1
-            ]
-            partial = partial or [names[0] for names in aliases]
+        if _count_rows(keys):
+            continue
+        unused = labels
+        if set(keys).intersection(set().union(*known)):
+            missing = [sum(key in names for key in keys) != 1 for names in known]
+            partial = [names[0] for names in (list(compress(aliases, missing)) or aliases)]
     if partial:
         raise InputError(
             f"the matrix is labelled with inputs' names, but has no row of its own for "
@@ -59,7 +60,28 @@ def in_order(given: Given, aliases: Sequence[Sequence[str]]) -> FloatArray:
         raise InputError(
             f"the matrix has {len(matrix)} rows for {len(aliases)} inputs; give one for each"
         )
+    if unused:
+        pairs = (f"{label} as {names[0]}" for label, names in zip(unused, aliases, strict=True))
+        warn([f"The matrix's labels name no inputs, so it goes by the order: {listing(pairs)}."])
     return matrix
+
+
+def _order(keys: Sequence[str], known: Sequence[set[str]]) -> list[int]:
+    """Each input's row, if each has one of its own."""
+    rows = [[row for row, key in enumerate(keys) if key in names] for names in known]
+    order = [each[0] for each in rows if len(each) == 1]
+    return order if len(set(order)) == len(known) else []
+
+
+def _numbers_in(labels: Sequence[str]) -> list[str]:
+    """14 from 'P14' or 'Bus 14 (MW)'. 'Farm 1', 'Farm 2', ... only count the rows."""
+    found = [re.findall(r"\d+", label) for label in labels]
+    numbers = [str(int(each[0])) for each in found if len(each) == 1]
+    return numbers if len(numbers) == len(labels) and not _count_rows(numbers) else []
+
+
+def _count_rows(keys: list[str]) -> bool:
+    return keys in ([str(n + first) for n in range(len(keys))] for first in (0, 1))
 
 
 def _key(label: str) -> str:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from scipy import stats
 
 from plf_core.errors import InputError, suggestion
@@ -16,7 +16,8 @@ from plf_core.uncertainty.fitting import FITS
 from plf_core.uncertainty.marginals import Discrete, Marginal, from_scipy
 
 _HISTORY_KEYS = (
-    "file column sheet encoding decimal time day_first time_zone divide_by gaps remove_periodic fit"
+    "file column sheet encoding decimal time day_first time_zone shift_hours divide_by gaps "
+    "remove_periodic fit"
 )
 
 
@@ -82,6 +83,7 @@ class Distributed(Section):
     time: Annotated[tuple[str, ...], BeforeValidator(_one_or_two)] = ()
     day_first: bool | None = None
     time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    shift_hours: Annotated[Number, Field(ge=-48, le=48)] | None = None
     divide_by: Positive = 1.0
     gaps: Annotated[str, choice("refuse", "skip")] = "refuse"
     remove_periodic: Annotated[str, choice("day", "week", "year")] | None = None

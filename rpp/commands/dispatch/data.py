@@ -26,6 +26,7 @@ SHARE_COLUMNS = slice(3, -1)  # of a participation table: between base_mw and fo
 _REMEDY = (
     'Shares cannot move a mean: try dispatch.base = "optimise", fewer slow units or higher ratings.'
 )
+_NO_SUPPLY = "The study counts lost supply as a violation, and no dispatch restores it."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,13 +78,15 @@ class DispatchData(Result):
             }
             for name, each in measured.items()
         ]
+        reasons = [] if verdict.holds else failures_in_words(risks[CHOSEN], verdict, _REMEDY)
+        limits, (buses_lost, _) = fleet.setup.study.limits, fleet.setup.lost_supply
+        if buses_lost and limits is not None and limits.lost_supply == "violation":
+            status, reasons = "infeasible", [_NO_SUPPLY, *reasons]
         return cls(
             study=fleet.setup.study,
             case=fleet.setup.case,
             status=status,
-            reasons=()
-            if verdict.holds
-            else tuple(failures_in_words(risks[CHOSEN], verdict, _REMEDY)),
+            reasons=tuple(reasons),
             solver=solver,
             strategies=pd.DataFrame(rows).set_index("strategy"),
             participations={

@@ -1,9 +1,18 @@
 """The summary of a dispatch."""
 
-from rpp.commands.dispatch.data import SHARE_COLUMNS, DispatchData
+from rpp.commands.dispatch.data import CHOSEN, SHARE_COLUMNS, DispatchData
 from rpp.report.ranking import worst_first
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import element_label, evidence, margin, number, probability, with_bound
+from rpp.report.wording import (
+    element_label,
+    evidence,
+    margin,
+    no_supply,
+    number,
+    probability,
+    with_bound,
+    with_caveat,
+)
 
 _VERDICTS = {
     "verified": "Verified: the chance-constrained dispatch keeps every limit at a risk of {:g}.",
@@ -33,10 +42,12 @@ def dispatch_summary(result: DispatchData) -> Summary:
         _followers(result),
         _risks(result),
     ]
+    verdict = _VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0])
+    lost = no_supply(*result._measured[CHOSEN].statistics.setup.lost_supply)
     return Summary(
         title=result.study.name or result.case.name,
-        verdict=_VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0]),
-        outcome=outcome(result.succeeded, False),
+        verdict=with_caveat(verdict, lost, result.succeeded),
+        outcome=outcome(result.succeeded, bool(lost)),
         explanation=[*result.reasons, evidence(result.samples, result.confidence)],
         tables=tables,
         notes=result.notes,
@@ -57,11 +68,11 @@ def _followers(result: DispatchData) -> Table:
             f"{shares['economic'][n]:.1%}",
             f"{share:.1%}",
         ]
-        for n, share in shares["chance_constrained"].nlargest(12).items()
+        for n, share in shares[CHOSEN].nlargest(12).items()
     ]
     caption = "Mean shares over the sources; participation.csv has them all."
     return Table(
-        "Who follows the swings",
+        "Who follows the sources' deviations",
         ["Generator", "Bus", "Base (MW)", "Economic", "Chosen"],
         rows,
         6,
@@ -71,9 +82,7 @@ def _followers(result: DispatchData) -> Table:
 
 def _risks(result: DispatchData) -> Table:
     risks = result.risk.pivot_table("risk", ["quantity", "element"], "strategy", sort=False)
-    chosen = result.risk[result.risk.strategy == "chance_constrained"].join(
-        risks, on=risks.index.names
-    )
+    chosen = result.risk[result.risk.strategy == CHOSEN].join(risks, on=risks.index.names)
     worst = worst_first(
         chosen,
         chosen[risks.columns].max(axis=1),

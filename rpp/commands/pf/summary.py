@@ -2,19 +2,14 @@
 
 from rpp.commands.pf.data import PfData
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import counted
+from rpp.report.wording import no_supply, with_caveat
 
 
 def pf_summary(result: PfData) -> Summary:
-    lost = (
-        f", but {counted(result.buses_lost, 'bus has', 'buses have')} no supply: "
-        f"{result.lost_load_mw:.4g} MW of load is lost"
-    )
+    lost = no_supply(result.buses_lost, result.lost_load_mw)
     return Summary(
         title=f"Load flow of {result.case.name}",
-        verdict=f"Converged{lost * bool(result.buses_lost)}."
-        if result.converged
-        else "Did not converge.",
+        verdict=with_caveat("Converged.", lost, True) if result.converged else "Did not converge.",
         outcome=outcome(result.converged, result.buses_lost > 0),
         explanation=[result.reason] if result.reason else [],
         tables=[_totals(result)] if result.converged else [],

@@ -13,6 +13,7 @@ from rpp.report.wording import (
     probability,
     span,
     with_bound,
+    with_caveat,
 )
 
 _VERDICTS = {
@@ -29,13 +30,9 @@ def plan_summary(result: PlanData) -> Summary:
     tables = [*_banks(result), _taps(result), _settings(result), _money(result), _overall(result)]
     risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
     verdict, caveats = _VERDICTS[result.status].format(risk=risk), _caveats(result)
-    if caveats and result.succeeded:
-        verdict = f"{verdict.removesuffix('.')}, but {'; and '.join(caveats)}."
-    elif caveats:
-        verdict += f" Besides, {'; and '.join(caveats)}."
     return Summary(
         title=result.study.name or result.planned_case.name,
-        verdict=verdict,
+        verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),
         outcome=outcome(result.succeeded, bool(caveats)),
         explanation=[*result.reasons, proof],
         tables=[

@@ -1,6 +1,7 @@
 """The result of a probabilistic load flow."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,6 +12,7 @@ from plf_core import Network
 from plf_core.distributions.base import Distribution
 from plf_core.errors import InputError
 from plf_core.methods.result import ProbabilisticFlows
+from rpp.report.wording import no_supply
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription
 from rpp.study.schema import Study
@@ -50,7 +52,8 @@ class PlfData(Result):
 
         def stacked(name: str) -> pd.DataFrame:
             tables = [getattr(found, name).assign(**setup.labels) for setup, found in periods]
-            return pd.concat(tables, ignore_index=True)
+            with warnings.catch_warnings(action="ignore", category=FutureWarning):
+                return pd.concat(tables, ignore_index=True)  # an unsolved period's are all NaN
 
         def over_time(figures: Iterable[float]) -> float:
             return sum(setup.weight * figure for setup, figure in zip(setups, figures, strict=True))
@@ -122,6 +125,15 @@ class PlfData(Result):
     def unsolved_share(self) -> float:
         """The share of the scenarios that have no solution, in the period where it is largest."""
         return max(map(_unsolved_share, self._flows))
+
+    @property
+    def _lost_supply(self) -> str:
+        """In words, for a headline; empty if every load always has supply."""
+        if lost := no_supply(*max(setup.lost_supply for setup in self._setups)):
+            return lost
+        if self.outages and (lost_mw := self.outages["expected_load_lost_mw"]):
+            return f"outages leave load with no supply ({lost_mw:.3g} MW is lost on average)"
+        return ""
 
     @property
     def disagreeing(self) -> int | None:

@@ -4,11 +4,20 @@ import math
 
 import pandas as pd
 
+from plf_core.errors import listing
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
 from rpp.report.ranking import worst_first
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import element_label, margin, number, probability, span, with_bound
+from rpp.report.wording import (
+    element_label,
+    margin,
+    number,
+    probability,
+    span,
+    with_bound,
+    with_caveat,
+)
 
 _SAMPLES_FOR_TAILS = 100_000
 _NEGLIGIBLE_RISK = 1e-12
@@ -34,10 +43,11 @@ def plf_summary(result: PlfData) -> Summary:
         else []
     )
     unconfirmed = result.density != "empirical" and result.disagreeing != 0
+    has_caveat = unconfirmed or result.unsolved_share > 0 or bool(result._lost_supply)
     return Summary(
         title=result.study.name or result.case.name,
-        verdict=verdict,
-        outcome=outcome(result.succeeded, unconfirmed or result.unsolved_share > 0),
+        verdict=with_caveat(verdict, result._lost_supply, result.succeeded),
+        outcome=outcome(result.succeeded, has_caveat),
         explanation=explanation,
         tables=[table for table in tables if table.rows],
         notes=result.notes,
@@ -46,7 +56,9 @@ def plf_summary(result: PlfData) -> Summary:
 
 def _no_figures(result: PlfData) -> tuple[str, list[str]]:
     sampled = result.density == "empirical"
-    return "Did not converge.", [
+    losses = result.outputs[result.outputs.quantity == "loss_mw"]
+    periods = losses.period[losses["mean"].isna()] if result.study.periods else []
+    return f"Did not converge{f' in {listing(periods)}' * bool(len(periods))}.", [
         f"{result.unsolved:,} of {result.load_flows:,} load flows have no solution. "
         + ("Lower the load." if sampled else "Use --method mc to see how often.")
     ]

@@ -5,7 +5,7 @@ import math
 from plf_core.wording import share
 from rpp.commands.stability.data import StabilityData
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import element_label, number, probability
+from rpp.report.wording import element_label, number, probability, with_caveat
 
 
 def stability_summary(result: StabilityData) -> Summary:
@@ -33,8 +33,8 @@ def stability_summary(result: StabilityData) -> Summary:
     check, caveat = flows._summary(), _caveat(result)
     return Summary(
         title=flows.study.name or flows.case.name,
-        verdict=_verdict(result, caveat),
-        outcome=outcome(result.succeeded, bool(caveat)),
+        verdict=with_caveat(_verdict(result, caveat), flows._lost_supply, result.succeeded),
+        outcome=outcome(result.succeeded, bool(caveat or flows._lost_supply)),
         explanation=[f"L-index and losses: {check.verdict}", *check.explanation],
         tables=[
             Table(f"Loading margin in {figures['samples']:,} scenarios", [], margins),
