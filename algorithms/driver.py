@@ -10,6 +10,7 @@ import numpy as np
 from algorithms.problem import Evaluation, FloatArray, Problem, SetupError
 
 _IDLE_BATCHES = 100  # in a row with nothing new: the solver has converged, or seen every point
+_VIOLATION, _OBJECTIVE, _POINT = 0, 1, slice(2, None)  # the columns of the front
 
 
 class Improvement(NamedTuple):
@@ -20,9 +21,14 @@ class Improvement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best point that a search evaluated, and each improvement on the way.
+    """The best point that a search evaluated.
 
-    `front` holds the points that no other beats in both objective and violation.
+    Attributes:
+        point: (variables,).
+        objective, violation: Its objective, and the sum of its constraints' excesses.
+        evaluations: How many different points were scored.
+        history: The count of evaluations, objective and violation at each improvement.
+        front: (n, variables) points that no other beats in both objective and violation.
     """
 
     point: FloatArray
@@ -34,6 +40,7 @@ class Solution:
 
     @property
     def feasible(self) -> bool:
+        """Whether every constraint holds."""
         return self.violation == 0
 
 
@@ -42,7 +49,13 @@ class _SearchOverError(Exception):
 
 
 class Search:
-    """A solver's handle on a problem. A point that was scored before is not charged again."""
+    """A solver's handle on a problem, which `minimise` makes.
+
+    Attributes:
+        space: The problem's.
+        budget: How many points may be scored. One that was scored before is not charged again.
+        start: The (variables,) point that was scored first, if one was given.
+    """
 
     def __init__(
         self,
@@ -57,11 +70,12 @@ class Search:
         self._problem, self._on_batch = problem, on_batch
         self._cache: dict[bytes, FloatArray] = {}  # the objective, then the constraints
         self._history: list[Improvement] = []
-        self._front = np.zeros((0, 2 + len(self.space)))  # violation, objective, point
+        self._front = np.zeros((0, _POINT.start + len(self.space)))
         self._idle = 0
 
     @property
     def evaluations(self) -> int:
+        """How many different points have been scored."""
         return len(self._cache)
 
     @property
@@ -71,14 +85,25 @@ class Search:
 
     @property
     def best(self) -> Solution:
+        """The best so far. It raises SetupError before the first evaluation."""
         if not self._history:
             raise SetupError("the solver evaluated nothing; it must call search.evaluate")
         _, objective, violation = self._history[-1]
-        front = self._front[:, 2:]
+        front = self._front[:, _POINT]
         return Solution(front[0], objective, violation, self.evaluations, (*self._history,), front)
 
     def evaluate(self, candidates: FloatArray) -> Evaluation:
-        """Score the nearest allowed points as one batch. This ends the search at the budget."""
+        """Score the nearest allowed points as one batch.
+
+        Args:
+            candidates: (n, variables).
+
+        Returns:
+            Their scores. Once the budget is spent it does not return, and the run ends.
+
+        Raises:
+            SetupError: The candidates, or the problem's scores, have the wrong shape.
+        """
         given = np.atleast_2d(candidates)
         if given.shape[1:] != (len(self.space),) or not given.size or np.isnan(given).any():
             raise SetupError(f"the solver must give (n, {len(self.space)}) numbers to evaluate")
@@ -112,7 +137,8 @@ class Search:
         return positions
 
     def _score(self, points: FloatArray) -> None:
-        scores, before = _checked(self._problem.evaluate(points), len(points)), self.evaluations
+        before = self.evaluations
+        scores = _checked(self._problem.evaluate(points), len(points))
         for point, row in zip(points, np.c_[scores.objective, scores.constraints], strict=True):
             self._cache[point.tobytes()] = row
         merits = zip(scores.violation.tolist(), scores.objective.tolist(), strict=True)
@@ -121,7 +147,7 @@ class Search:
             if last is None or (violation, objective) < (last.violation, last.objective):
                 self._history.append(Improvement(count, objective, violation))
         rows = np.concatenate([self._front, np.c_[scores.violation, scores.objective, points]])
-        self._front = rows[pareto_rows(rows[:, 0], rows[:, 1])]
+        self._front = rows[pareto_rows(rows[:, _VIOLATION], rows[:, _OBJECTIVE])]
         if self._on_batch is not None:
             self._on_batch(self.best)
 
@@ -146,6 +172,8 @@ def _checked(scores: Evaluation, count: int) -> Evaluation:
 
 
 class Solver(Protocol):
+    """Any object with this one method."""
+
     def run(self, search: Search, rng: np.random.Generator) -> None:
         """Call `search.evaluate` until done. The search keeps the best point."""
 
@@ -159,7 +187,22 @@ def minimise(
     start: FloatArray | None = None,
     on_batch: Callable[[Solution], None] | None = None,
 ) -> Solution:
-    """Run a solver for at most `budget` evaluations. The result is never worse than `start`."""
+    """Run a solver once.
+
+    Args:
+        problem: What to minimise.
+        solver: One from `solver_named`, or your own.
+        budget: The most points to score.
+        rng: The source of all the solver's randomness.
+        start: A (variables,) point to score first.
+        on_batch: Called with the best so far after each batch.
+
+    Returns:
+        The best point, which is never worse than `start`.
+
+    Raises:
+        SetupError: The budget is under 1, or the solver or the problem breaks its protocol.
+    """
     if budget < 1:
         raise SetupError(f"the budget is {budget}; allow at least 1 evaluation")
     search = Search(problem, budget, start, on_batch)

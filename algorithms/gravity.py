@@ -1,4 +1,4 @@
-"""The masses and forces of gravitational search (Rashedi et al. 2009)."""
+"""The masses and forces of gravitational search (Rashedi et al. 2009; Gupta, chapter 5)."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def gravitational_masses(fitness: FloatArray) -> FloatArray:
     lead = fitness.max() - fitness
     if not lead.any():  # all agents are equally good
         return np.full(fitness.size, 1 / fitness.size)
-    return lead / lead.sum()
+    return lead / lead.sum()  # Gupta 5.17 and 5.18
 
 
 def accelerations(
@@ -27,5 +27,5 @@ def accelerations(
     """a_i = sum_j rand M_j (x_j - x_i) / R_ij, for a gravitational constant of one."""
     offsets = positions[None] - positions[:, None]
     distances = np.sqrt(np.sum(offsets**2, axis=2))
-    pull = masses / (distances + np.finfo(float).eps)
-    return np.sum(rng.random(offsets.shape) * pull[:, :, None] * offsets, axis=1)
+    pull = masses / (distances + np.finfo(float).eps)  # Gupta 5.9, over the agent's own mass
+    return np.sum(rng.random(offsets.shape) * pull[:, :, None] * offsets, axis=1)  # Gupta 5.11

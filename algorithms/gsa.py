@@ -29,9 +29,9 @@ class Gsa(Options):
             )
             attracting = round(self.population - (self.population - 1) * search.spent)
             masses[np.argsort(-masses, kind="stable")[attracting:]] = 0
-            gravity = self.gravity * np.exp(-self.gravity_decay * search.spent)
+            gravity = self.gravity * np.exp(-self.gravity_decay * search.spent)  # Gupta 5.15
             velocities *= rng.random(positions.shape)
-            velocities += gravity * accelerations(positions, masses, rng)
-            positions = positions + velocities
+            velocities += gravity * accelerations(positions, masses, rng)  # Gupta 5.13
+            positions = positions + velocities  # Gupta 5.14
             outside = (positions < 0) | (positions > 1)
             positions[outside] = rng.random(np.count_nonzero(outside))

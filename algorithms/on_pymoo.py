@@ -14,7 +14,14 @@ _LARGEST = 1e100  # pymoo's arithmetic turns infinity into NaN
 
 
 def to_pymoo(problem: Problem) -> Any:
-    """The problem for pymoo's own `minimize`. Points are moved to their steps before scoring."""
+    """Wrap a problem for pymoo's own `minimize`.
+
+    Args:
+        problem: Any `Problem`. One point is scored here, to count its constraints.
+
+    Returns:
+        A `pymoo.core.problem.Problem`, which moves points to their steps before scoring.
+    """
     space = problem.space
     constraints = problem.evaluate(space.snap(space.lower[None])).constraints.shape[1]
 

@@ -33,13 +33,13 @@ class Psogsa(Options):
         velocities: FloatArray,
         rng: np.random.Generator,
     ) -> tuple[FloatArray, FloatArray]:
-        """Evaluate the swarm, and move it: v <- w v + c1 r a + c2 r (best - x)."""
+        """Evaluate the swarm, and move it: v <- w v + c1 r a + c2 r (best - x) (Gupta 5.25)."""
         masses = gravitational_masses(fitness(search.evaluate(search.space.from_unit(positions))))
         gravity = self.gravity * np.exp(-self.gravity_decay * search.spent)
         pull = gravity * accelerations(positions, masses, rng)
         inertia, r1, r2 = rng.random((3, *positions.shape))
         to_best = search.space.to_unit(search.best.point) - positions
         velocities = inertia * velocities + self.c1 * r1 * pull + self.c2 * r2 * to_best
-        # Going halfway to a bound, not onto it, keeps the swarm from sticking there.
+        # Gupta 5.26. Going only halfway to a bound keeps the swarm from sticking there.
         moved = np.clip(positions + velocities, positions / 2, (positions + 1) / 2)
         return moved, moved - positions

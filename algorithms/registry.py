@@ -32,9 +32,19 @@ SOLVERS: dict[str, Any] = {
 
 
 def solver_named(text: str) -> Solver:
-    """
+    """A bundled solver.
+
     >>> solver_named("de:weight=0.5")
     De(population=20, weight=0.5, crossover=0.9)
+
+    Args:
+        text: Its name, then any options as `:key=number`. docs/solvers.md lists them.
+
+    Returns:
+        A solver, which may be used for any number of runs.
+
+    Raises:
+        SetupError: The name or an option is unknown, or a value is out of range.
     """
     name, *settings = (part.strip() for part in text.lower().split(":"))
     _check_name("solver", name, list(SOLVERS))

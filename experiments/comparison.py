@@ -15,7 +15,16 @@ MOST_RUNS = 100_000  # every run's history is held in memory
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`history` has a row for each improvement of each run."""
+    """What `compare` returns. docs/results.md describes the tables' columns.
+
+    Attributes:
+        runs: One row for each problem ("study"), solver and seed.
+        history: One row for each improvement of each run.
+        summary: One row for each problem and solver.
+        tests: Each pair of solvers on each problem, with Holm's correction.
+        best_known: By problem, the objective that success is measured against.
+        mean_ranks, friedman_p_value: Friedman's test of the solvers.
+    """
 
     runs: pd.DataFrame
     history: pd.DataFrame
@@ -40,8 +49,24 @@ def compare(
 ) -> Comparison:
     """Run every solver on every problem, each run with its own stream and the same budget.
 
-    A problem may have a `start` point for all solvers, a `best_known` objective, and a method
-    `holds(point, purpose)` that judges a run's final point. Where runs are made changes nothing.
+    Args:
+        problems: By name. One may have a `start` point for all solvers, a `best_known` objective,
+            and a method `holds(point, purpose)` that judges a run's final point.
+        solvers: By name.
+        runs: For each problem and solver.
+        budget: Evaluations in each run.
+        seed: With the names and the run's number, it gives each run's stream.
+        processes, scheduler: How many local processes make the runs, or a Dask scheduler's
+            address. Neither changes the result.
+        journal: Keeps finished runs, so that a later call goes on from them.
+        on_run: Called with the number of finished runs, and the total.
+
+    Returns:
+        Every run, and the statistics over them.
+
+    Raises:
+        SetupError: There is nothing to run, or over 100,000 runs in all.
+        OSError: The cluster cannot be used.
     """
     if not problems or not solvers or runs < 1 or budget < 1:
         raise SetupError(

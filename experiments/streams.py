@@ -13,6 +13,13 @@ def stream(seed: int, *purpose: str | int) -> np.random.Generator:
     True
     >>> stream(1, "search", 0).random() == stream(1, "verification", 0).random()
     False
+
+    Args:
+        seed: A whole number, 0 or more.
+        purpose: Any words and whole numbers.
+
+    Returns:
+        A new generator, at the start of that stream.
     """
     digest = hashlib.sha256(json.dumps(purpose).encode()).digest()
     key = np.frombuffer(digest[:16], dtype="<u4").tolist()

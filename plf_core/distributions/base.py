@@ -119,12 +119,15 @@ class Distribution:
         self._only = only
 
     def pdf(self, value: ArrayLike) -> FloatArray:
+        """The density at `value`, per unit of the output."""
         return self._only.pdf(np.expand_dims(value, -1))[..., 0][()]
 
     def cdf(self, value: ArrayLike) -> FloatArray:
+        """The probability of `value` or less, in the output's unit."""
         return self._only.cdf(np.expand_dims(value, -1))[..., 0][()]
 
     def quantile(self, probability: ArrayLike) -> FloatArray:
+        """The value that the output stays under with this probability, from 0 to 1."""
         return self._only.quantile(np.expand_dims(probability, -1))[..., 0][()]
 
     @property

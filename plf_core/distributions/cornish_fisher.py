@@ -1,4 +1,4 @@
-"""The Cornish-Fisher series, rearranged where it is not monotone.
+"""The Cornish-Fisher series (Gupta 2.46), rearranged where it is not monotone.
 
 The series gives an output as a polynomial w(Z) of a standard normal Z. Its quantile is
 w(z_p) only while w rises. Here the distribution is that of w(Z) itself, which is the same
@@ -16,7 +16,9 @@ from plf_core.compiled import compiled, inlined
 from plf_core.distributions.base import Standardised
 from plf_core.distributions.moments import standardised
 
-_Z_END, _Z_STEPS = 8.0, 128
+SERIES_ORDERS = 5  # of cumulants; w then has as many coefficients
+_Z_END, _Z_STEPS = 8.0, 128  # 6e-16 of a normal lies beyond 8, which is a double's rounding
+_TAIL_STARTS = 0.1  # inside this probability, the bounds on tails would cut into the body
 _NEGLIGIBLE_FOLD = 1e-6  # of probability
 
 
@@ -25,7 +27,7 @@ class CornishFisher(Standardised):
 
     def __init__(self, cumulants: FloatArray) -> None:
         super().__init__(cumulants[0], np.sqrt(np.maximum(cumulants[1], 0)))
-        g3, g4, *higher = standardised(cumulants[:5])
+        g3, g4, *higher = standardised(cumulants[:SERIES_ORDERS])
         self._kurtosis = np.maximum(g4 + 3, 1)
         # Each term of the series, with its coefficients of 1, z, z^2, z^3 and z^4.
         terms = [
@@ -49,16 +51,17 @@ class CornishFisher(Standardised):
         return np.sum(falls * np.diff(ndtr(z)), axis=1) > _NEGLIGIBLE_FOLD
 
     def at_scores(self, scores: FloatArray) -> FloatArray:
-        reach = self._furthest(ndtr(-np.abs(scores))[:, None].clip(None, 0.1))
+        reach = self._furthest(ndtr(-np.abs(scores))[:, None].clip(None, _TAIL_STARTS))
         series = np.polynomial.polynomial.polyval(scores, self._series.T).T
         return self._mean + self._std * series.clip(-reach, reach)
 
     def _scores_at(self, levels: FloatArray) -> FloatArray:
         # The upper tail is the mirror image's lower tail, which keeps small probabilities exact.
-        sign, tail = np.where(levels > 0.5, -1.0, 1.0), np.minimum(levels, 1 - levels).clip(1e-15)
+        sign = np.where(levels > 0.5, -1.0, 1.0)
+        tail = np.minimum(levels, 1 - levels).clip(1e-15)  # a score of 7.9, within _Z_END
         scores = np.empty(levels.size)
         _lower_quantiles(
-            self._mirrored(sign), tail.ravel(), ndtri(tail).ravel(), scores, np.empty(5)
+            self._mirrored(sign), tail.ravel(), ndtri(tail).ravel(), scores, np.empty(SERIES_ORDERS)
         )
         return sign * scores.reshape(levels.shape).clip(
             -self._furthest(tail), self._furthest(1 - tail)
@@ -67,12 +70,16 @@ class CornishFisher(Standardised):
     def _tail(self, scores: FloatArray, upper: bool) -> FloatArray:
         sign = np.full(scores.shape, -1.0 if upper else 1.0)
         mass, most = np.empty(scores.shape), self._most_beyond(np.abs(scores))
-        _lower_tails(self._mirrored(sign), (sign * scores).ravel(), mass.reshape(-1), np.empty(5))
+        _lower_tails(
+            self._mirrored(sign), (sign * scores).ravel(), mass.reshape(-1), np.empty(SERIES_ORDERS)
+        )
         return np.where(sign * scores < 0, np.minimum(mass, most), np.maximum(mass, 1 - most))
 
     def _mirrored(self, sign: FloatArray) -> FloatArray:
         """The series of sign * w(sign * z), one row for each entry of `sign`."""
-        return (self._series * np.where(np.arange(5) % 2, 1, sign[..., None])).reshape(-1, 5)
+        return (self._series * np.where(np.arange(SERIES_ORDERS) % 2, 1, sign[..., None])).reshape(
+            -1, SERIES_ORDERS
+        )
 
     def _most_beyond(self, score: FloatArray) -> FloatArray:
         """Cantelli's and Markov's bounds: P(Z > s) <= 1 / (1 + s^2), and <= kurtosis / s^4."""
@@ -101,18 +108,22 @@ def _slope(c: FloatArray, z: float) -> float:
 @compiled
 def _find_turns(series: FloatArray, turns: FloatArray) -> int:
     """Fill `turns` with the ends of the stretches on which w is monotone, and count those."""
-    turns[0], stretches, width = -_Z_END, 1, 2 * _Z_END / _Z_STEPS
+    turns[0] = -_Z_END
+    stretches = 1
+    width = 2 * _Z_END / _Z_STEPS
     rising = _slope(series, -_Z_END) > 0
     for step in range(1, _Z_STEPS + 1):
         right = -_Z_END + step * width
         if (_slope(series, right) > 0) != rising and stretches < turns.size - 1:
             left = right - width
-            for _ in range(24):
+            for _ in range(24):  # bisection, to under 1e-8
                 middle = (left + right) / 2
                 left, right = (
                     (middle, right) if (_slope(series, middle) > 0) == rising else (left, middle)
                 )
-            turns[stretches], stretches, rising = left, stretches + 1, not rising
+            turns[stretches] = left
+            stretches += 1
+            rising = not rising
     turns[stretches] = _Z_END
     return stretches
 

@@ -10,8 +10,7 @@ from plf_core.arrays import FloatArray
 
 
 def cumulants_from_moments(moments: FloatArray) -> FloatArray:
-    """Row r holds order r + 1.  k_n = m_n - sum_j C(n - 1, j - 1) k_j m_(n - j)
-
+    """Row r holds order r + 1.  k_n = m_n - sum_j C(n - 1, j - 1) k_j m_(n - j)  (Wind 2.39)
     >>> cumulants_from_moments(np.array([0.0, 1.0, 0.0, 3.0])).tolist()
     [0.0, 1.0, 0.0, 0.0]
     """

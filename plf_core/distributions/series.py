@@ -14,16 +14,19 @@ _WEIBULL_ORDERS = 6
 
 
 def gram_charlier(cumulants: FloatArray) -> Tabulated:
-    """f = phi (1 + sum c_n He_n), with n! c_n the moments of the cumulants from the third up."""
+    """f = phi (1 + sum c_n He_n) (Gupta 2.45).
+
+    n! c_n are the moments that the cumulants from the third up would give alone.
+    """
     excess = np.concatenate([np.zeros_like(cumulants[:2]), standardised(cumulants)])
     factorials = [factorial(order) for order in range(1, len(cumulants) + 1)]
     return _about_normal(cumulants, moments_from_cumulants(excess) / np.c_[factorials])
 
 
 def edgeworth(cumulants: FloatArray) -> Tabulated:
-    """The same terms grouped by their order in a sum of many inputs, up to the third."""
+    """The same terms grouped by their order in a sum of many inputs, up to the third (Fan 2-58)."""
     g3, g4, *higher = standardised(cumulants[:5])
-    terms = np.zeros((9, g3.size))
+    terms = np.zeros((9, g3.size))  # row n - 1 goes with He_n
     terms[[2, 3, 5]] = g3 / 6, g4 / 24, g3**2 / 72
     if higher:
         terms[[4, 6, 8]] = higher[0] / 120, g3 * g4 / 144, g3**3 / 1296
@@ -55,8 +58,9 @@ def gram_charlier_weibull(cumulants: FloatArray) -> Tabulated:
 
 def _weibull_density(skewness: FloatArray) -> FloatArray:
     """Standardised Weibull masses at MIDDLES. A skewness beyond 2 gets the exponential."""
-    shapes = np.linspace(3.61, 1, 200)
-    shape = np.interp(np.abs(skewness), _weibull_moments(shapes)[2], shapes)[:, None]
+    shapes = np.linspace(3.61, 1, 200)  # their skewness rises from 0 to 2
+    _, _, skewnesses = _weibull_moments(shapes)
+    shape = np.interp(np.abs(skewness), skewnesses, shapes)[:, None]
     mean, std, _ = _weibull_moments(shape)
     speed = np.maximum(mean + std * np.where(skewness[:, None] < 0, -MIDDLES, MIDDLES), 0)
     density = np.where(speed > 0, speed ** (shape - 1) * np.exp(-(speed**shape)), 0)

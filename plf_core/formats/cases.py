@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from plf_core.errors import InputError, located
 from plf_core.formats.matpower_reader import parse_case
@@ -14,12 +14,20 @@ from plf_core.network.model import Network
 
 
 def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
-    """Read a bundled case by name, a file, a PYPOWER dict or a pandapower net.
-
-    The files are MATPOWER `.m` and `.mat`, pandapower JSON, PSS/E RAW and IEEE CDF.
+    """Read a grid.
 
     >>> read_case("ieee30")
     <Network ieee30: 30 buses, 41 branches>
+
+    Args:
+        case: A bundled case's name; the path of a MATPOWER `.m` or `.mat`, pandapower JSON,
+            PSS/E RAW or IEEE CDF file; a PYPOWER dict; or a pandapower net.
+
+    Returns:
+        The grid, which shares nothing with `case`.
+
+    Raises:
+        InputError: The file is missing or faulty, or holds an element that is not modelled.
     """
     if isinstance(case, Mapping):
         if "ext_grid" not in case:
@@ -32,20 +40,39 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
         return _read_file(path)
 
 
+def file_format(path: Path) -> Literal["mat", "m", "json", "raw", "cdf"]:
+    match path.suffix.lower():
+        case ".mat":
+            return "mat"
+        case ".m":
+            return "m"
+        case ".json":
+            return "json"
+        case ".raw":
+            return "raw"
+        case ".p" | ".pkl" | ".pickle" | ".py":
+            raise InputError("reading this would run code; pass the net or dict itself from Python")
+    return "cdf" if "BUS DATA FOLLOWS" in read_text(path)[:2000].upper() else "m"
+
+
+def lists_tap_changers(case: str) -> bool:
+    """Whether this file's format says which transformers have one. MATPOWER's does not."""
+    return file_format(find_file(case, bundled_cases(), "case")) not in ("m", "mat")
+
+
 def _read_file(path: Path) -> Network:
-    suffix = path.suffix.lower()
-    if suffix == ".mat":
-        return read_mat(path)
-    if suffix in (".p", ".pkl", ".pickle", ".py"):
-        raise InputError("reading this would run code; pass the net or dict itself from Python")
-    text = read_text(path)
-    if suffix == ".json":
-        from plf_core.formats.pandapower_json import net_from_json
-        from plf_core.formats.pandapower_net import network_from_net
+    match file_format(path):
+        case "mat":
+            return read_mat(path)
+        case "m":
+            return parse_case(read_text(path), path.stem)
+        case "json":
+            from plf_core.formats.pandapower_json import net_from_json
+            from plf_core.formats.pandapower_net import network_from_net
 
-        return network_from_net(net_from_json(text), path.stem)
-    if suffix == ".raw" or (suffix != ".m" and "BUS DATA FOLLOWS" in text[:2000].upper()):
-        from plf_core.formats.exchange import parse_cdf, parse_raw
+            return network_from_net(net_from_json(read_text(path)), path.stem)
+        case exchange_format:
+            from plf_core.formats.exchange import parse_cdf, parse_raw
 
-        return (parse_raw if suffix == ".raw" else parse_cdf)(text, path.stem)
-    return parse_case(text, path.stem)
+            parse = parse_raw if exchange_format == "raw" else parse_cdf
+            return parse(read_text(path), path.stem)

@@ -14,7 +14,15 @@ _HEADINGS = {table.label: column_names(table) for table in (Buses, Generators, B
 
 
 def write_case(network: Network, path: str | os.PathLike[str]) -> None:
-    """Write a case that reads back with exactly the same numbers."""
+    """Write a MATPOWER case that reads back with exactly the same numbers.
+
+    Args:
+        network: The grid.
+        path: The `.m` file. One that exists is replaced, once the new one is whole.
+
+    Raises:
+        OSError: The file cannot be written.
+    """
     save_text(user_path(path), case_text(network, Path(path).stem))
 
 

@@ -13,10 +13,10 @@ from plf_core.methods.tallies import MomentTally, ViolationTally
 
 _CONFIDENCE = 0.9999  # thousands of outputs are tested, and few should be flagged by chance
 _RISK_CONFIDENCE = 0.999  # a violation probability gets no tolerance beyond the noise
-_STANDARD_ERRORS = 4.0
-_MEAN_TOLERANCE_IN_STD, _STD_TOLERANCE = 0.1, 0.05
+_STANDARD_ERRORS = 4.0  # the same level, for a mean or a deviation
+# Smaller gaps than these would change no decision, however large the sample that shows them.
+_MEAN_TOLERANCE_IN_STD, _STD_TOLERANCE, _PROBABILITY_FACTOR = 0.1, 0.05, 2.0
 CHECKED_TAIL = 1e-3  # the thinnest tail that a small sample can judge
-_PROBABILITY_FACTOR = 2.0
 _ERROR_POINTS = 50
 
 
@@ -58,6 +58,7 @@ class AgreementTally:
 
     def _moment_gaps(self, fast: Moments, sampled: Moments, solved: int) -> list[BoolArray]:
         noise = _STANDARD_ERRORS / np.sqrt(solved)
+        # A sampled deviation has a relative standard error of sqrt((kurtosis - 1) / 4n).
         std_noise = noise * np.sqrt(np.maximum(sampled.kurtosis - 1, 0)) / 2
         return [
             np.abs(gap) > share * sampled.std + self._resolution

@@ -57,7 +57,7 @@ class Estimate:
 
 def _integrated_cumulants(distributions: Distributions) -> FloatArray:
     """Four cumulants, by integrating over the normal score."""
-    scores = np.linspace(-5, 5, 41)
+    scores = np.linspace(-5, 5, 41)  # even steps converge fast under a normal weight
     weights = np.exp(-(scores**2) / 2)
     values = distributions.at_scores(scores)
     mean = np.average(values, axis=0, weights=weights)

@@ -1,4 +1,4 @@
-"""A fast method in every outage state, mixed by the states' probabilities."""
+"""A fast method in every outage state, mixed by the states' probabilities (Gupta 6.6, 6.7)."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from plf_core.arrays import FloatArray
+from plf_core.distributions.cornish_fisher import SERIES_ORDERS
 from plf_core.distributions.moments import Moments, cumulants_from_moments
+from plf_core.methods.accumulation import ORDERS
 from plf_core.methods.histogram import HistogramTally
 from plf_core.methods.outage_report import OutageReport, StateRisk, lost_supply
 from plf_core.methods.point_estimate import PointScheme
@@ -17,8 +19,9 @@ from plf_core.methods.sweeping import new_histogram
 from plf_core.outages.states import INTACT, OutageStates, State
 from plf_core.parallel import ordered_map
 
-_SCORES = np.linspace(-5, 5, 51)
-_SAMPLES_NEAR_COLLAPSE = 2000
+_SCORES = np.linspace(-5, 5, 51)  # normal scores; 3e-7 of a state lies beyond each end
+_SAMPLES_NEAR_COLLAPSE = 2000  # a share of collapses then has a standard error under 0.012
+_MOMENTS = 4
 
 
 class _Conditional(NamedTuple):
@@ -44,11 +47,9 @@ def mix_states(selection: OutputSelection, scheme: PointScheme, outages: OutageS
     job = partial(_in_state, selection.without_runtime(), scheme)
     remote_map = runtime.remote_map or partial(ordered_map, threads=runtime.threads)
     histogram, report = new_histogram(selection), OutageReport(selection, outages)
-    sums, origin, load_flows = (
-        np.zeros((5, len(selection.outputs))),
-        np.zeros(len(selection.outputs)),
-        0,
-    )
+    sums = np.zeros((1 + _MOMENTS, len(selection.outputs)))  # of the raw moments, from order 0
+    origin = np.zeros(len(selection.outputs))
+    load_flows = 0
     masses = np.diff(np.r_[0, ndtr(_SCORES[1:-1]), 1])
     for done, found in enumerate(remote_map(job, outages.states())):
         if done == 0:
@@ -61,7 +62,8 @@ def mix_states(selection: OutputSelection, scheme: PointScheme, outages: OutageS
         histogram.add_curves(found.curves, solved * masses)
         load_flows += found.load_flows
         runtime.progress("Solving the outage states", done + 1, outages.count)
-    cumulants = cumulants_from_moments(sums[1:] / np.where(sums[0] > 0, sums[0], np.nan))
+    mass, moment_sums = sums[0], sums[1:]
+    cumulants = cumulants_from_moments(moment_sums / np.where(mass > 0, mass, np.nan))
     cumulants[0] += origin
     return Mixture(Moments.from_cumulants(cumulants), histogram, report, load_flows)
 
@@ -85,13 +87,14 @@ def _raw_moments(moments: Moments, origin: FloatArray) -> FloatArray:
 def _in_state(selection: OutputSelection, scheme: PointScheme, state: State) -> _Conditional:
     setup, options = selection.setup, selection.options
     flow = setup.flow if state == INTACT else setup.flow.without(*state)
-    lost, bounds = lost_supply(selection, flow.topology), selection.bounds[:, selection.limited]
+    lost = lost_supply(selection, flow.topology)
+    lower, upper = selection.bounds[:, selection.limited]
     batch_flow = flow.batch_flow(selection.outputs, setup.model.input_map, scheme.linearises)
-    orders = 8 if options.density.startswith(("spline", "gram")) else 5
+    orders = ORDERS if options.density.startswith(("spline", "gram")) else SERIES_ORDERS
     estimate = scheme.estimate(batch_flow, orders=orders, raw_moments=options.moments == "raw")
     if not estimate.unsolved:
         outside = np.nan_to_num(
-            estimate.distributions(options.density, selection.limited).outside(*bounds)
+            estimate.distributions(options.density, selection.limited).outside(lower, upper)
         )
         curves = np.hstack(
             [
@@ -110,12 +113,10 @@ def _in_state(selection: OutputSelection, scheme: PointScheme, state: State) -> 
     )
     flows = flow.batch_flow(selection.outputs, setup.model.input_map).solve(inputs)
     limited, solved = flows.values[:, selection.limited], flows.values[flows.converged]
-    outside = ((limited < bounds[0]) | (limited > bounds[1]) | ~flows.converged[:, None]).mean(
-        axis=0
-    )
+    outside = ((limited < lower) | (limited > upper) | ~flows.converged[:, None]).mean(axis=0)
     values = solved if len(solved) else flows.values[:1]
     cumulants = cumulants_from_moments(
-        np.array([((values - values[0]) ** n).mean(axis=0) for n in range(1, 5)])
+        np.array([((values - values[0]) ** n).mean(axis=0) for n in range(1, _MOMENTS + 1)])
     )
     cumulants[0] += values[0]
     curves = np.sort(values, axis=0)[(ndtr(_SCORES) * len(values)).astype(int)]

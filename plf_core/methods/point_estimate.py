@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from plf_core.arrays import FloatArray, IntArray
+from plf_core.distributions.cornish_fisher import SERIES_ORDERS
 from plf_core.distributions.moments import cumulants_from_moments
 from plf_core.methods.accumulation import ORDERS, add_factors
 from plf_core.methods.estimate import Estimate, squared_columns
@@ -19,6 +20,8 @@ from plf_core.uncertainty.marginals import Quadrature
 from plf_core.uncertainty.model import UncertaintyModel
 
 _CELLS_PER_CHUNK = 2_000_000
+_OUTPUTS_PER_BUS = 10  # roughly, with all quantities
+_FEWEST_PER_CHUNK = 15  # with the centre, they fill the load flow's lanes
 _NUDGE_PU = 1e-5  # far above the load flow's rounding, and far below its curvature
 
 
@@ -37,7 +40,8 @@ class PointScheme:
     """The load flows of a fast method, which serve any controls on the same model."""
 
     def __init__(self, model: UncertaintyModel, method: str) -> None:
-        self._model, self._scheme, factors = model, SCHEMES[method], model.factors
+        self._model, self._scheme = model, SCHEMES[method]
+        factors = model.factors
         self.linearises = self._scheme.matched == 0
         shapes = {factor.quadrature for factor in factors}
         points = {shape: self._scheme.points(shape, len(factors)) for shape in shapes}
@@ -46,8 +50,9 @@ class PointScheme:
             sizes = input_sizes_pu(model)
             reach = [np.abs(f.direction * sizes[f.columns]).max() or 1 for f in factors]
             rules = [Quadrature(np.array([_NUDGE_PU / each]), np.ones(1)) for each in reach]
-        width = max(len(model.inputs), 10 * len(model.mean_network.buses))
-        size = max(_CELLS_PER_CHUNK // (width * max((r.values.size for r in rules), default=1)), 15)
+        width = max(len(model.inputs), _OUTPUTS_PER_BUS * len(model.mean_network.buses))
+        most_points = max((rule.values.size for rule in rules), default=1)
+        size = max(_CELLS_PER_CHUNK // (width * most_points), _FEWEST_PER_CHUNK)
         own = own_cumulants(factors)
         self._chunks = [
             self._chunk(slice(first, first + size), rules, own)
@@ -78,8 +83,8 @@ class PointScheme:
     ) -> Estimate:
         """The outputs' cumulants, NaN if any point has no solution.
 
-        `raw_moments` sums moments as published, which is wrong from the fourth on. If the scheme
-        `linearises`, the load flow must be one for small changes.
+        `raw_moments` sums moments as published (Gupta 2.42), which is wrong from the fourth on.
+        If the scheme `linearises`, the load flow must be one for small changes.
         """
         raw_moments &= not self.linearises
         parts = ordered_map(
@@ -102,7 +107,7 @@ class PointScheme:
 
     def series_cumulants(self, values: FloatArray) -> FloatArray:
         """The cumulants for Cornish-Fisher, from (points, outputs) values at `inputs`."""
-        orders = min(self._scheme.series_orders, 5)
+        orders = min(self._scheme.series_orders, SERIES_ORDERS)
         parts = np.split(values, np.cumsum([chunk.inputs.shape[0] for chunk in self._chunks])[:-1])
         pairs = zip(self._chunks, parts, strict=True)
         cumulants = np.sum([self._sum(chunk, part, orders, False) for chunk, part in pairs], axis=0)
@@ -168,10 +173,8 @@ def input_sizes_pu(model: UncertaintyModel) -> FloatArray:
 def input_slopes(model: UncertaintyModel, batch_flow: BatchLoadFlow) -> FloatArray:
     """(inputs, outputs) derivatives at the mean, from a load flow for small changes."""
     nudges = _NUDGE_PU / np.where((sizes := input_sizes_pu(model)) > 0, sizes, 1)
-    slopes, count = (
-        [np.zeros((0, len(batch_flow.outputs)))],
-        max(_CELLS_PER_CHUNK // (1 + sizes.size), 15),
-    )
+    slopes = [np.zeros((0, len(batch_flow.outputs)))]
+    count = max(_CELLS_PER_CHUNK // (1 + sizes.size), _FEWEST_PER_CHUNK)
     for first in range(0, sizes.size, count):
         steps = nudges[first : first + count, None]
         moves = np.eye(steps.size, sizes.size, first) * steps

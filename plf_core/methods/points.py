@@ -1,4 +1,4 @@
-"""The points and weights of one input in a point estimate."""
+"""The points and weights of one input in a point estimate. docs/method.md names the sources."""
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -35,7 +35,7 @@ def _recurrence(
 ) -> tuple[FloatArray, FloatArray]:
     """The Jacobi matrix of the orthogonal polynomials, by Lanczos; smaller if the states run out.
 
-    This gives the papers' points without their ill-conditioned systems of moments.
+    This gives the points of Gupta 2.23 to 2.40 without their ill-conditioned systems of moments.
     """
     basis, diagonal, beside = [np.sqrt(weights)], list[float](), list[float]()
     while True:
@@ -68,13 +68,13 @@ def _rule_through_mean(diagonal: FloatArray, beside: FloatArray) -> Quadrature |
 def two_points(quadrature: Quadrature, inputs: int) -> Quadrature:
     """Hong's 2n scheme: three moments, with weights that add up to 1 / inputs."""
     skewness = _standard_moments(quadrature, 3)[3]
-    scores = skewness / 2 + np.array([-1, 1]) * np.sqrt(inputs + skewness**2 / 4)
-    weights = np.abs(scores[::-1]) / (inputs * np.ptp(scores))
+    scores = skewness / 2 + np.array([-1, 1]) * np.sqrt(inputs + skewness**2 / 4)  # Wind 2.12
+    weights = np.abs(scores[::-1]) / (inputs * np.ptp(scores))  # Wind 2.15
     return Quadrature(scores * quadrature.std, weights)
 
 
 def three_points(quadrature: Quadrature, inputs: int) -> Quadrature:
-    """Hong's 3n scheme: five moments, with weights that add up to 1 / inputs.
+    """Hong's 3n scheme (Wind 2.21 to 2.23): five moments, with weights that add up to 1 / inputs.
 
     Where no such real points exist, the 2n + 1 scheme's take their place.
     """

@@ -58,7 +58,18 @@ class Annex(Mapping[str, Field]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """An immutable grid. Bus numbers are labels; arrays follow the case's row order."""
+    """An immutable grid. Bus numbers are labels; arrays follow the case's row order.
+
+    Args:
+        name: What messages and reports call it.
+        base_mva: The base of its per-unit values.
+        buses, generators, branches, dc_lines: Tables of read-only arrays, one entry for each row,
+            such as `buses.p_load_mw`. A name's ending gives its unit.
+        annex: The case's other fields, such as costs.
+
+    Raises:
+        InputError: The base is not positive, or an element is at a bus that does not exist.
+    """
 
     name: str
     base_mva: float
@@ -86,11 +97,12 @@ class Network:
 
     @property
     def real_buses(self) -> BoolArray:
+        """(buses,) False for those that a reader added, such as a transformer's star point."""
         added = self.annex.get(ADDED_BUSES)
         return ~np.isin(self.buses.number, added if isinstance(added, np.ndarray) else [])
 
     def bus_rows(self, numbers: ArrayLike) -> IntArray:
-        """The 0-based rows of the buses with these numbers."""
+        """The 0-based rows of the buses with these numbers. An unknown one raises InputError."""
         wanted = np.asarray(numbers)
         rows = self._nearest_rows(wanted)
         unknown = wanted[self.buses.number[rows] != wanted]

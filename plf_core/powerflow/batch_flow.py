@@ -1,5 +1,6 @@
 """Runs the kernel on a batch of inputs."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -92,7 +93,7 @@ class BatchLoadFlow:
         inputs = batch.inputs.shape[1] + batch.more_inputs.shape[1]
         if inputs < self._inputs_needed:
             raise InputError(f"there are too few inputs; give (scenarios, {self._inputs_needed})")
-        least = WIDTH * -(-_LEAST_JOB // (WIDTH * self._grid.kind.size))
+        least = WIDTH * math.ceil(_LEAST_JOB / (WIDTH * self._grid.kind.size))
         if threads == 1 or batch.status.size < 2 * least:
             self._solve_parts(inputs, [batch])
         else:
@@ -139,5 +140,6 @@ def _parts(batch: Batch, threads: int, least: int) -> Iterator[Batch]:
     first = 0
     while (left := batch.status.size - first) > 0:
         size = max(left // (2 * threads * WIDTH) * WIDTH, least)
-        yield Batch._make([*batch[:2], *(array[first : first + size] for array in batch[2:])])
+        inputs, more_inputs, *by_scenario = batch
+        yield Batch._make([inputs, more_inputs, *(a[first : first + size] for a in by_scenario)])
         first += size

@@ -9,6 +9,8 @@ from plf_core.powerflow.outputs import Outputs
 
 
 class Status(IntEnum):
+    """How a scenario ended. DIVERGED means that no solution on the upper branch was found."""
+
     CONVERGED = layout.CONVERGED
     DIVERGED = layout.DIVERGED
     LIMITS_CYCLE = layout.LIMITS_CYCLE  # no consistent set of buses at their Q limits was found
@@ -16,7 +18,16 @@ class Status(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """One row per scenario, NaN where it has no solution. `flows[name]` gives any quantity."""
+    """What `PowerFlow.solve` returns: one row for each scenario, NaN where it has no solution.
+
+    `flows[name]` gives a quantity as (scenarios, elements) in the case's row order, and in the unit
+    that ends its name. It raises InputError for one that was not among the `quantities`.
+
+    Attributes:
+        status: (scenarios,) values of `Status`.
+        iterations: (scenarios,) steps that each took.
+        values, outputs: All quantities side by side, and what each column is.
+    """
 
     outputs: Outputs
     values: FloatArray
@@ -28,12 +39,15 @@ class Flows:
 
     @property
     def vm_pu(self) -> FloatArray:
+        """(scenarios, buses) voltage magnitudes."""
         return self["vm_pu"]
 
     @property
     def va_degree(self) -> FloatArray:
+        """(scenarios, buses) voltage angles."""
         return self["va_degree"]
 
     @property
     def converged(self) -> BoolArray:
+        """(scenarios,) whether each has a solution."""
         return self.status == Status.CONVERGED

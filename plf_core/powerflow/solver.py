@@ -38,6 +38,18 @@ class PowerFlow:
     >>> flows = PowerFlow(network, q_limits="ignore").solve(p_load_mw, quantities=["loss_mw"])
     >>> flows["loss_mw"].round(1).tolist()
     [[13.4], [16.6]]
+
+    Args:
+        network: The grid, as `read_case` gives it.
+        q_limits: A generator at its Q limit lets go of its voltage ("enforce"), or holds it.
+        threads: All cores by default.
+        tolerance_pu: The largest power mismatch of a solution, on the case's base.
+
+    Attributes:
+        notes: The warnings that were given, such as for buses with no supply.
+
+    Raises:
+        InputError: An argument is wrong, or the grid cannot be modelled, as with no slack.
     """
 
     def __init__(
@@ -74,10 +86,12 @@ class PowerFlow:
 
     @property
     def network(self) -> Network:
+        """The grid that is solved."""
         return self._circuit.network
 
     @property
     def topology(self) -> Topology:
+        """Which buses, branches and generators are live, and each bus's island and type."""
         return self._circuit.topology
 
     def with_controls(
@@ -114,10 +128,19 @@ class PowerFlow:
         *,
         quantities: Iterable[str] = ("vm_pu", "va_degree"),
     ) -> Flows:
-        """Solve (scenarios, buses) loads. One row serves all scenarios; None is the case's.
+        """Solve a batch of load scenarios.
 
-        An array follows the case's bus order. A DataFrame's columns, or a Series' index, are
-        matched to the buses' numbers or names.
+        Args:
+            p_load_mw, q_load_mvar: (scenarios, buses) in the case's bus order. One row serves all
+                scenarios, and None is the case's own. A DataFrame's columns, or a Series' index,
+                are matched to the buses' numbers or names.
+            quantities: The outputs to compute, as listed in docs/results.md.
+
+        Returns:
+            The outputs and each scenario's status. One with no solution raises nothing.
+
+        Raises:
+            InputError: A shape, label or quantity does not fit the grid, or a load is NaN.
         """
         p, q = load_arrays(self.network, p_load_mw, q_load_mvar)
         names = (quantities,) if isinstance(quantities, str) else tuple(quantities)

@@ -74,10 +74,20 @@ class Result(ABC):
         return self._figures()
 
     def write(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> Path:
-        """Write the tables, report.html and result.json, and return the folder.
+        """Write the tables, report.html, result.json and the record that `replay` needs.
 
         A file in the way is replaced only if an earlier run wrote it and it is unchanged. Any
         other gets a new name, with a warning. If writing fails, the folder stays as it was.
+
+        Args:
+            folder: It is made if need be.
+            xlsx: Also write all tables as results.xlsx.
+
+        Returns:
+            The folder. An interrupted plan goes into a subfolder if a finished one is there.
+
+        Raises:
+            InputError: An input of this run is in the way, or the folder cannot be written.
         """
         target = self._folder(user_path(folder))
         with folders.writing_in(target):

@@ -22,6 +22,15 @@ def load_study(study: str | os.PathLike[str]) -> Study:
 
     >>> load_study("ieee30_wind").limits.risk
     0.0001
+
+    Args:
+        study: The path or the name. Paths in the file start from its folder.
+
+    Returns:
+        The study, with every key checked. Its grid and histories are read when it is run.
+
+    Raises:
+        InputError: The file is missing or is no TOML, or a key is unknown or wrong.
     """
     path = find_file(study, bundled_studies(), "study")
     with located(path):

@@ -80,6 +80,13 @@ class Study(Section):
     >>> study = Study(case="ieee14", loads=[{"cv": 0.1}], limits={"vm_pu": [0.95, 1.1]})
     >>> study.replace(limits={"risk": 0.01}).limits.vm_pu
     (0.95, 1.1)
+
+    Args:
+        keys: Those of a study file (docs/study-file.md). `case` may also be a `Network` or a
+            pandapower net, and a block may be one of plf_core's, such as `Loads`.
+
+    Raises:
+        InputError: A key is unknown or wrong. The message names it.
     """
 
     format_version: Annotated[Count, AfterValidator(_readable_version)] = STUDY_FORMAT_VERSION
@@ -128,6 +135,11 @@ class Study(Section):
         return str(self._file or "study")
 
     def replace(self, **changes: Any) -> Self:
+        """A copy with other keys. A dict changes only its own keys of a section.
+
+        Raises:
+            InputError: As for `Study`.
+        """
         changed = super().replace(**changes)
         changed._file = self._file
         changed._tables |= self._tables

@@ -62,6 +62,7 @@ class Loads(Distributed):
 
     @property
     def ties_q_to_p(self) -> bool:
+        """Whether one input moves both a bus's P and its Q."""
         return self.constant_power_factor or (self.file is not None and self.part == "both")
 
     @model_validator(mode="after")

@@ -116,6 +116,7 @@ class Distributed(Section):
         return self
 
     def marginal(self) -> Marginal:
+        """For the methods of this package: the distribution that the keys describe."""
         if self.values is not None:
             return states(self.values, self.probabilities)
         if self.parameters is None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from plf_core import InputError, PowerFlow, read_case
 from plf_core.errors import located
+from plf_core.formats.cases import lists_tap_changers
 from plf_core.formats.saving import save_text
 from plf_core.formats.text import user_path
 from plf_core.network.model import TAP_RANGE
@@ -31,10 +32,7 @@ def write_template(case: str, path: Path) -> None:
     candidates = np.sort(network.buses.number[ranked[:_MOST_CANDIDATES]])
     typical_mvar = np.abs(network.buses.p_load_mw[loads]).max() / 30 or 1
     step_mvar = float(f"{typical_mvar:.0e}")
-    # The other formats say which transformers have a tap changer. MATPOWER's does not.
-    unknown = (
-        Path(case).suffix.lower() in ("", ".m", ".mat") and network.branches.is_transformer.any()
-    )
+    unknown = network.branches.is_transformer.any() and not lists_tap_changers(case)
     off = "" if unknown or TAP_RANGE in network.annex else "# "
     taps = "[plan.taps]" + (
         "               # the ranges and steps are the case's own"
