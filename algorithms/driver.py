@@ -160,7 +160,8 @@ def pareto_rows(first: FloatArray, second: FloatArray) -> np.ndarray:
 
 
 def _checked(scores: Evaluation, count: int) -> Evaluation:
-    objective, constraints = np.asarray(scores.objective), np.asarray(scores.constraints)
+    objective = np.asarray(scores.objective)
+    constraints = np.asarray(scores.constraints)
     if objective.shape != (count,) or constraints.ndim != 2 or len(constraints) != count:
         raise SetupError(
             f"evaluate gave shapes {objective.shape} and {constraints.shape} for {count} "

@@ -68,7 +68,9 @@ def _solve(programme: Programme) -> Any:
     cost, matrix, limit, upper, whole = programme
     columns, model = csc_array(matrix), highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = cost, np.zeros(cost.size), upper
+    model.col_cost_ = cost
+    model.col_lower_ = np.zeros(cost.size)
+    model.col_upper_ = upper
     model.row_lower_, model.row_upper_ = np.full(limit.size, -np.inf), limit
     model.a_matrix_.start_, model.a_matrix_.index_ = columns.indptr, columns.indices
     model.a_matrix_.value_ = columns.data

@@ -19,7 +19,8 @@ class Mpsogsa(Psogsa):
     stop_after: int = option(20, least=1)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
-        space, positions = search.space, search.first_population(self.population, rng)
+        space = search.space
+        positions = search.first_population(self.population, rng)
         velocities = np.zeros_like(positions)
         improvements = stalled = since_restart = 0
         while stalled <= self.stop_after:
@@ -28,11 +29,14 @@ class Mpsogsa(Psogsa):
             positions, velocities = self._step(search, positions, velocities, rng)
             best = search.best
             if len(best.history) > improvements:
-                improvements, stalled, since_restart = len(best.history), 0, 0
+                improvements = len(best.history)
+                stalled = 0
+                since_restart = 0
             else:
                 stalled, since_restart = stalled + 1, since_restart + 1
             if since_restart >= self.restart_after:
-                positions, velocities = rng.random(positions.shape), np.zeros_like(velocities)
+                positions = rng.random(positions.shape)
+                velocities = np.zeros_like(velocities)
                 positions[0], since_restart = space.to_unit(best.point), 0
 
 

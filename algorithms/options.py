@@ -17,7 +17,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for each in fields(self):
-            value, (least, most) = getattr(self, each.name), each.metadata["range"]
+            value = getattr(self, each.name)
+            (least, most) = each.metadata["range"]
             whole = isinstance(each.default, int)
             if not (least <= value <= most and math.isfinite(value)) or (whole and value % 1):
                 span = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"

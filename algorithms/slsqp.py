@@ -41,7 +41,8 @@ class Slsqp(Options):
 
         def slopes(position: FloatArray) -> FloatArray:
             steps = self.difference * np.eye(position.size)
-            ahead, behind = (position + steps).clip(0, 1), (position - steps).clip(0, 1)
+            ahead = (position + steps).clip(0, 1)
+            behind = (position - steps).clip(0, 1)
             after, before = np.split(scores(np.concatenate([ahead, behind])), 2)
             return np.nan_to_num((after - before).T / (ahead - behind).diagonal())
 

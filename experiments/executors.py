@@ -36,7 +36,8 @@ class Executor:
         import cloudpickle
 
         # Protocol 4 gives arrays that are writable again, as the compiled code expects them.
-        packed, pending = cloudpickle.dumps(function, protocol=4), dict[Any, int]()
+        packed = cloudpickle.dumps(function, protocol=4)
+        pending = dict[Any, int]()
         try:
             while True:
                 for number, job in itertools.islice(

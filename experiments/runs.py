@@ -130,7 +130,8 @@ def _run(
     trial: Trial,
 ) -> Run:
     problem = problems[trial.problem]
-    start, check = getattr(problem, "start", None), getattr(problem, "holds", None)
+    start = getattr(problem, "start", None)
+    check = getattr(problem, "holds", None)
     found = minimise(
         problem, solvers[trial.solver], budget=budget, rng=stream(seed, *trial), start=start
     )

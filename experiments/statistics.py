@@ -56,7 +56,8 @@ def holm(p_values: FloatArray) -> FloatArray:
     >>> holm(np.array([0.01, 0.04, 0.03])).round(2).tolist()
     [0.03, 0.06, 0.06]
     """
-    order, adjusted = np.argsort(p_values, kind="stable"), np.empty(p_values.size)
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.empty(p_values.size)
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(p_values.size, 0, -1))
     return adjusted.clip(0, 1)
 

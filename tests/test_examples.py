@@ -2,7 +2,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+import rpp
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 EXPECTED = {
@@ -14,7 +17,9 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in EXAMPLES.glob("*.py")} - {"core_plf.py"})
+)
 def test_example_runs(name, tmp_path):
     ran = subprocess.run(
         [sys.executable, EXAMPLES / name], cwd=tmp_path, capture_output=True, text=True
@@ -22,3 +27,35 @@ def test_example_runs(name, tmp_path):
     assert ran.returncode == 0, ran.stderr
     assert EXPECTED[name] in ran.stdout
     assert not ran.stdout.startswith(("unverified", "infeasible"))
+
+
+CORE_STUDY = """case = "ieee14"
+[[loads]]
+cv = 0.05
+correlation = 0.5
+constant_power_factor = true
+[[wind]]
+buses = [14]
+rated_mw = 20.0
+speed = { distribution = "weibull", shape = 2.0, scale = 8.0 }
+curve = { cut_in = 3.0, rated = 12.0, cut_out = 25.0 }
+[limits]
+vm_pu = [1.0, 1.06]
+"""
+
+
+def test_the_core_example_needs_no_other_package_and_agrees_with_the_command(tmp_path):
+    script = f"""import runpy, sys
+sys.modules.update(rpp=None, algorithms=None, experiments=None)
+runpy.run_path({str(EXAMPLES / "core_plf.py")!r})["flows"].outputs.to_csv("core.csv")"""
+    ran = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stderr
+    (tmp_path / "s.toml").write_text(CORE_STUDY)
+    result = rpp.plf(tmp_path / "s.toml")
+    quantile = result.distribution("vm_pu", 14).quantile(0.01)
+    assert f"cornish-fisher: {quantile:.6f} p.u." in ran.stdout
+    estimated = ["mean", "std", "skewness", "kurtosis", "q0001", "q9999", "violation_probability"]
+    core = pd.read_csv(tmp_path / "core.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(core[estimated], result.outputs[estimated], check_exact=True)

@@ -169,10 +169,8 @@ def _lower_quantiles(
             continue
         low = high = scores[output]
         for end in range(stretches + 1):
-            low, high = (
-                min(low, _polynomial(own, turns[end])),
-                max(high, _polynomial(own, turns[end])),
-            )
+            low = min(low, _polynomial(own, turns[end]))
+            high = max(high, _polynomial(own, turns[end]))
         while high - low > 1e-7 * (1 + abs(scores[output])):
             surplus = _mass_below(own, turns, stretches, scores[output]) - level
             if abs(surplus) <= 1e-6 * level:

@@ -37,10 +37,8 @@ class Tabulated(Standardised):
 
     def _tail(self, scores: FloatArray, upper: bool) -> FloatArray:
         place = np.interp(scores, self._edges, np.arange(self._edges.size))
-        cell, outputs = (
-            np.minimum(place.astype(int), self._edges.size - 2),
-            np.arange(len(self._below)),
-        )
+        cell = np.minimum(place.astype(int), self._edges.size - 2)
+        outputs = np.arange(len(self._below))
         left, right = self._below[outputs, cell], self._below[outputs, cell + 1]
         below = (left + (place - cell) * (right - left)).clip(0, 1)
         return 1 - below if upper else below

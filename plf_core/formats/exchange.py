@@ -15,7 +15,9 @@ from plf_core.formats.raw_text import regular_raw
 from plf_core.network.model import ADDED_BUSES, NOTES, SHUNT_RANGE, TAP_RANGE, Field, Network
 
 _BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
-_LOAD, _SHUNT, _VM = slice(2, 4), slice(4, 6), 7
+_LOAD = slice(2, 4)
+_SHUNT = slice(4, 6)
+_VM = 7
 _LEAST_REACTANCE_PU = 1e-12  # stands for none, which MATPOWER's tables cannot hold
 _REMARKS = {
     "zip": "The voltage-dependent loads at bus {} draw a constant power: that at the "
@@ -146,7 +148,8 @@ class _Case:
     def _three_windings(self, transformer: _Element) -> None:
         transformer = transformer.get("value", transformer)  # wrapped if a winding is out
         closed = transformer["extras"].get("winding_in_service", [True] * 3)
-        star, first = max(self._buses) + 1, self._buses[transformer["windings"][0]["bus"]]
+        star = max(self._buses) + 1
+        first = self._buses[transformer["windings"][0]["bus"]]
         live = transformer["in_service"]
         self._buses[star] = np.array(
             [

@@ -17,7 +17,8 @@ def parse_case(text: str, name: str) -> Network:
     interpreter.run(script.statements)
     variables = interpreter.variables
     if len(script.outputs) > 1:  # format version 1 returns its matrices one by one
-        prefix, names = "", [output for output in script.outputs if output in variables]
+        prefix = ""
+        names = [output for output in script.outputs if output in variables]
     else:
         prefix = (script.outputs or ["mpc"])[0] + "."
         names = [known.removeprefix(prefix) for known in variables if known.startswith(prefix)]

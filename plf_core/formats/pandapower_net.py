@@ -42,7 +42,8 @@ def network_from_net(given: Any, name: str) -> Network:
             shunt_mw = branch_g[lossy] / 2 * scale * base_mva
             np.add.at(bus[:, 4], branch[lossy, end].astype(int), shunt_mw)
     bus[:, 0] = numbers
-    gen[:, 0], branch[:, :2] = numbers[gen[:, 0].astype(int)], numbers[branch[:, :2].astype(int)]
+    gen[:, 0] = numbers[gen[:, 0].astype(int)]
+    branch[:, :2] = numbers[branch[:, :2].astype(int)]
     for column in (3, 4, 8, 9):
         gen[np.abs(gen[:, column]) > _NO_LIMIT, column] *= np.inf
     feeders = numbers[net._pd2ppc_lookups["bus"][net.ext_grid.bus[net.ext_grid.in_service]]]
@@ -66,7 +67,8 @@ def network_from_net(given: Any, name: str) -> Network:
 
 def net_with_changes(given: Any, before: Network, after: Network) -> Any:
     """A copy of the net with the shunts, taps and set points of `after`."""
-    pandapower, own = library("pandapower", "pandapower"), network_from_net(given, before.name)
+    pandapower = library("pandapower", "pandapower")
+    own = network_from_net(given, before.name)
     if not (
         np.array_equal(own.buses.number, before.buses.number)
         and len(own.branches) == len(before.branches)
@@ -121,7 +123,8 @@ def _used(net: Any, kinds: str) -> bool:
 
 def _bus_numbers(net: Any, count: int) -> tuple[IntArray, list[str]]:
     indices = net.bus.index.to_numpy(dtype=int)
-    rows, numbers = net._pd2ppc_lookups["bus"][indices], np.zeros(count, dtype=int)
+    rows = net._pd2ppc_lookups["bus"][indices]
+    numbers = np.zeros(count, dtype=int)
     numbers[rows[::-1]] = indices[::-1] + 1
     notes = ["Bus numbers are pandapower's indices plus 1."]
     if (merged := indices[numbers[rows] != indices + 1] + 1).size:

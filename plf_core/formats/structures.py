@@ -52,7 +52,9 @@ def read_mat(path: Path) -> Network:
 
 
 def _check_size(data: bytes) -> None:
-    order, place, room = "<" if data[126:128] == b"IM" else ">", _HEADER_BYTES, MOST_BYTES
+    order = "<" if data[126:128] == b"IM" else ">"
+    place = _HEADER_BYTES
+    room = MOST_BYTES
     while place + 8 <= len(data):
         kind, size = struct.unpack_from(order + "II", data, place)
         if kind == _COMPRESSED:

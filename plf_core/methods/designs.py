@@ -34,7 +34,8 @@ def balanced_scores(pairs: int, inputs: int, rng: np.random.Generator) -> FloatA
 
 class _Random:
     def __init__(self, inputs: int, rng: np.random.Generator) -> None:
-        self._inputs, self._entropy = inputs, rng.integers(2**63, size=4).tolist()
+        self._inputs = inputs
+        self._entropy = rng.integers(2**63, size=4).tolist()
 
     def stream(self, first: int) -> np.random.Generator:
         seed = np.random.SeedSequence(self._entropy, spawn_key=(first,))

@@ -96,7 +96,8 @@ def _figures(selection: OutputSelection, density: Density) -> _Figures:
 def _checked(flows: ProbabilisticFlows, claims: Claims, samples: int) -> ProbabilisticFlows:
     selection, table = flows._selection, flows.outputs
     check = AgreementTally(claims, selection.bounds, selection.resolution)
-    histogram, fast = new_histogram(selection), flows._densities[selection.options.density]
+    histogram = new_histogram(selection)
+    fast = flows._densities[selection.options.density]
     sweep(selection, "mc", samples, [*check.tallies, histogram])
     selection.add_counts(table, check.violations)
     errors = np.hstack(

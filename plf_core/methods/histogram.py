@@ -41,7 +41,9 @@ class HistogramTally:
         _add_to_bins(flows.values, self._centre, self._gain, self._counts, self._range)
 
     def centre_on(self, centre: FloatArray, std: FloatArray) -> None:
-        self._centre, self._std, self._started = centre, np.fmax(std, self._least_std), True
+        self._centre = centre
+        self._std = np.fmax(std, self._least_std)
+        self._started = True
 
     def add_curves(self, values: FloatArray, masses: FloatArray) -> None:
         """Spread masses[k] evenly between rows k and k + 1 of (points, outputs) values."""

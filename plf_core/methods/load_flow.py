@@ -97,7 +97,8 @@ def probabilistic_load_flow(
     options.refuse_unused(density, precision)
     given = [inputs] if isinstance(inputs, Input | Outages) else list(inputs)
     bounds = Limits.checked(limits) if isinstance(limits, dict) else limits
-    runtime, streams = Runtime.of(threads, progress), _Streams(rng or np.random.default_rng(0))
+    runtime = Runtime.of(threads, progress)
+    streams = _Streams(rng or np.random.default_rng(0))
     setup = grid_setup(network, given, bounds, q_limits, runtime, streams, cache(_read))
     all_states = any(isinstance(each, Outages) and each.sample_all_states for each in given)
     flows = analyse(setup, options, all_states)

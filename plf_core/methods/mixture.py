@@ -46,7 +46,8 @@ def mix_states(selection: OutputSelection, scheme: PointScheme, outages: OutageS
     runtime, covered = selection.setup.runtime, outages.covered
     job = partial(_in_state, selection.without_runtime(), scheme)
     remote_map = runtime.remote_map or partial(ordered_map, threads=runtime.threads)
-    histogram, report = new_histogram(selection), OutageReport(selection, outages)
+    histogram = new_histogram(selection)
+    report = OutageReport(selection, outages)
     sums = np.zeros((1 + _MOMENTS, len(selection.outputs)))  # of the raw moments, from order 0
     origin = np.zeros(len(selection.outputs))
     load_flows = 0
@@ -71,7 +72,8 @@ def mix_states(selection: OutputSelection, scheme: PointScheme, outages: OutageS
 def _raw_moments(moments: Moments, origin: FloatArray) -> FloatArray:
     """Orders 0 to 4 about `origin`; NaN for an output with no value in this state."""
     shift, variance = moments.mean - origin, moments.std**2
-    third, fourth = moments.skewness * moments.std**3, moments.kurtosis * variance**2
+    third = moments.skewness * moments.std**3
+    fourth = moments.kurtosis * variance**2
     square = shift * shift
     return np.array(
         [

@@ -47,10 +47,8 @@ class OutageReport:
         """`weight` is the state's probability among those that the result covers."""
         shares, least = weight * found.outside, self._shares.argmin(axis=1)
         better = np.flatnonzero(shares > self._shares.min(axis=1))
-        self._shares[better, least[better]], self._owners[better, least[better]] = (
-            shares[better],
-            len(self._lines),
-        )
+        self._shares[better, least[better]] = shares[better]
+        self._owners[better, least[better]] = len(self._lines)
         self.risks += shares
         worst = found.outside.max(initial=0)
         probability = weight * self.outages.covered
@@ -113,7 +111,9 @@ class StateTally:
 
     def fork(self) -> Self:
         fork = copy.copy(self)
-        fork._selection, fork._report, fork._open = self._selection.without_runtime(), None, []
+        fork._selection = self._selection.without_runtime()
+        fork._report = None
+        fork._open = []
         return fork
 
     def merge(self, later: Self) -> None:

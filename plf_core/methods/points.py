@@ -37,7 +37,9 @@ def _recurrence(
 
     This gives the points of Gupta 2.23 to 2.40 without their ill-conditioned systems of moments.
     """
-    basis, diagonal, beside = [np.sqrt(weights)], list[float](), list[float]()
+    basis = [np.sqrt(weights)]
+    diagonal = list[float]()
+    beside = list[float]()
     while True:
         following = scores * basis[-1]
         diagonal.append(np.sum(following * basis[-1]))

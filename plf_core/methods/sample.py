@@ -51,7 +51,8 @@ class Sample:
         outages: OutageStates | None = None,
     ) -> None:
         self.size = size
-        self._model, self._design = model, design(method, size, len(model.inputs), rng)
+        self._model = model
+        self._design = design(method, size, len(model.inputs), rng)
         self.states = [(INTACT, size)] if outages is None else outages.draw(size, rng)
         groups = _BUS_SOLUTIONS_PER_CHUNK // len(model.mean_network.buses) // 64
         self._chunk_size = 64 * max(groups, 1)

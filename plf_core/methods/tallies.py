@@ -61,7 +61,8 @@ class ViolationTally:
     """How often each output is outside its limits. No solution violates every limit."""
 
     def __init__(self, lower: FloatArray, upper: FloatArray) -> None:
-        self._lower, self._upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
+        self._lower = np.array(lower, dtype=float)
+        self._upper = np.array(upper, dtype=float)
         self.below = np.zeros(lower.size, dtype=np.int64)
         self.above = np.zeros(lower.size, dtype=np.int64)
         self.samples = self.unsolved = self.any_violation = 0

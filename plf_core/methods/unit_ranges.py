@@ -53,7 +53,8 @@ def range_notes(
     found: list[_Breach] = []
     for setup in setups:
         rows = balancing_outputs(setup.flow.topology, _helpers(setup)).rows
-        outputs, tally = Outputs({name: rows[name] for name in quantities}), _SolvedValues()
+        outputs = Outputs({name: rows[name] for name in quantities})
+        tally = _SolvedValues()
         size = np.clip(_MOST_BUS_SOLUTIONS // len(setup.case.buses), _FEWEST_SAMPLES, _SAMPLES)
         setup.draw(int(size), "unit ranges").sweep(setup.batch_flows(outputs), [tally], 1)
         where = situation(setup.labels)
@@ -78,7 +79,7 @@ class _SolvedValues:
 def _helpers(setup: GridSetup) -> list[int]:
     model = setup.model
     random = {e.row for each in model.inputs for e in each.effects if e.target == Target.GENERATOR}
-    following: IntArray = model.input_map.onto(Target.GENERATOR)[1]
+    following: IntArray = model.input_map.onto(Target.GENERATOR).row
     sharing = {response.unit for response in model.mean_equipment.responses}
     return sorted((sharing | set(following.tolist())) - random)
 

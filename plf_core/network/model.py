@@ -49,8 +49,7 @@ class Annex(Mapping[str, Field]):
             isinstance(rows, np.ndarray)
             and rows.shape[1:] == (4,)
             and np.isfinite(rows).all()
-            and (rows[:, 1] <= rows[:, 2]).all()
-            and (rows[:, 3] >= 0).all()
+            and all(low <= high and step >= 0 for _, low, high, step in rows)
         ):
             raise InputError(f"mpc.{name} is faulty; give rows of element, lowest, highest, step")
         return {int(element): (low, high, step) for element, low, high, step in rows.tolist()}

@@ -102,7 +102,8 @@ def _components(buses: int, from_rows: IntArray, to_rows: IntArray) -> IntArray:
 def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -> list[str]:
     """Give each island one reference, in place, or mark it dead."""
     sources = np.flatnonzero((bus_type == BusType.PV) | (bus_type == BusType.REFERENCE))
-    declared, marked = bus_type == BusType.REFERENCE, network.buses.type == BusType.REFERENCE
+    declared = bus_type == BusType.REFERENCE
+    marked = network.buses.type == BusType.REFERENCE
     if marked.any():  # a generator that is cut off from every reference bus trips
         bus_type[~np.isin(island, island[marked])] = BusType.ISOLATED
         sources = sources[bus_type[sources] != BusType.ISOLATED]

@@ -72,7 +72,8 @@ class Components:
             )
             hit = np.flatnonzero(failed)
             sets += [(*sets[group], row) for group in hit]
-            sizes, parents = np.r_[sizes - failed, failed[hit]], np.r_[parents, parents[hit]]
+            sizes = np.r_[sizes - failed, failed[hit]]
+            parents = np.r_[parents, parents[hit]]
             allowance = np.r_[allowance, allowance[hit] - 1]
         return parents, list(zip(sets, sizes.tolist(), strict=True))
 

@@ -40,7 +40,8 @@ def empty_batch(
     count = len(inputs) * (len(more_inputs) if crossed else 1)
     numbers = np.arange(count, dtype=np.uint32)
     more_rows, rows = np.divmod(numbers, max(len(inputs), 1)) if crossed else (numbers, numbers)
-    status, iterations = np.empty(count, dtype=np.int8), np.empty(count, dtype=np.int32)
+    status = np.empty(count, dtype=np.int8)
+    iterations = np.empty(count, dtype=np.int32)
     return Batch(first, second, rows, more_rows, np.empty((count, outputs)), status, iterations)
 
 
@@ -51,11 +52,9 @@ def find_base_solution(
 
     If the network has no solution at its own loads, it is only a first guess.
     """
-    pattern, grid, kernel_inputs = (
-        circuit.pattern,
-        circuit.grid,
-        build_kernel_inputs(circuit, InputMap.of([])),
-    )
+    pattern = circuit.pattern
+    grid = circuit.grid
+    kernel_inputs = build_kernel_inputs(circuit, InputMap.of([]))
     batch = empty_batch(np.zeros((1, 0)), np.zeros((1, 0)), 0)
     work = new_workspace(pattern, grid, kernel_inputs, circuit.injections.size, 0, 0)
     needs_pivoting = False

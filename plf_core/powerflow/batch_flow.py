@@ -59,11 +59,9 @@ class BatchLoadFlow:
         input_map: InputMap,
     ) -> None:
         self.outputs = outputs
-        self._pattern, self._grid, self._fixed_rows = (
-            circuit.pattern,
-            circuit.grid,
-            circuit.injections.size,
-        )
+        self._pattern = circuit.pattern
+        self._grid = circuit.grid
+        self._fixed_rows = circuit.injections.size
         self._base, self._needs_pivoting = base, needs_pivoting
         self._output_table, term_branch = build_output_table(circuit, outputs)
         self._kernel_inputs = build_kernel_inputs(circuit, input_map)
@@ -112,10 +110,8 @@ class BatchLoadFlow:
         if self._admittances_vary:
             varying = work.table[self._fixed_rows + grid.kind.size :]
             admittance, terms = np.split(varying, [grid.admittance.size])
-            grid, output_table = (
-                grid._replace(admittance=admittance),
-                output_table._replace(terms=terms),
-            )
+            grid = grid._replace(admittance=admittance)
+            output_table = output_table._replace(terms=terms)
         return Kernel(self._pattern, grid, self._base, self._kernel_inputs, output_table, work)
 
     def _solve_parts(self, inputs: int, batches: Iterable[Batch]) -> None:

@@ -91,9 +91,11 @@ class Circuit:
         self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None
     ) -> Self:
         """Other shunts, taps and set points change values, never the pattern."""
-        network, topology = self.network.with_controls(bs_mvar, tap_ratio, vm_set_pu), self.topology
+        network = self.network.with_controls(bs_mvar, tap_ratio, vm_set_pu)
+        topology = self.topology
         if vm_set_pu is not None:
-            by_bus, units = topology.vm_set_pu.copy(), topology.regulating_generators
+            by_bus = topology.vm_set_pu.copy()
+            units = topology.regulating_generators
             by_bus[topology.generator_rows[units]] = vm_set_pu[units]
             topology = replace(topology, vm_set_pu=by_bus)
         by_branch, admittance, shunt = _admittances(

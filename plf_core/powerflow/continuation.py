@@ -48,7 +48,9 @@ class NoseCurve:
 def trace(batch_flow: BatchLoadFlow, most_loading: float = 100.0) -> NoseCurve:
     """Continuation in the load flow's only input, with Q limits if it enforces them."""
     tracer = _Tracer(batch_flow)
-    point, step, turned = tracer.start(), _LONGEST_STEP, False
+    point = tracer.start()
+    step = _LONGEST_STEP
+    turned = False
     points = [] if point is None else [point]
     while point is not None and len(points) < _MOST_POINTS and point.loading < most_loading:
         ahead = tracer.follow(point, step, cross_limit=step <= _SHORTEST_STEP)
@@ -109,10 +111,8 @@ class _Tracer:
 
     def _load(self, point: _Point) -> FloatArray:
         """Put the point into the workspace, and return its mismatch."""
-        kernel, batch = (
-            self._kernel,
-            self._batch._replace(inputs=self._batch.inputs + point.loading),
-        )
+        kernel = self._kernel
+        batch = self._batch._replace(inputs=self._batch.inputs + point.loading)
         batch.inputs.flags.writeable = False
         at = kernel.base._replace(voltage=point.voltage, at_limit=point.at_limit)
         start_lanes(at, kernel.kernel_inputs, batch, kernel.work, 1)

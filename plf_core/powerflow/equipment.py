@@ -35,7 +35,8 @@ class Machine(NamedTuple):
         stator_pu, rotor_pu = x1_pu + xm_pu, x2_pu + xm_pu
         transient_pu = stator_pu - xm_pu**2 / rotor_pu
         scale = r1_pu**2 + stator_pu * transient_pu
-        centre, radius = (stator_pu + transient_pu) / 2, (stator_pu - transient_pu) / 2
+        centre = (stator_pu + transient_pu) / 2
+        radius = (stator_pu - transient_pu) / 2
         return cls(centre / scale, 0.0, radius / scale, r1_pu / scale)
 
     def compensated(self, capacitor_pu: float) -> Self:

@@ -5,7 +5,7 @@ import numpy as np
 from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from plf_core.network.model import Network
 from plf_core.network.topology import Topology
-from plf_core.powerflow.equipment import Equipment
+from plf_core.powerflow.equipment import Equipment, Response
 from plf_core.powerflow.kernel.layout import Devices
 
 
@@ -54,9 +54,13 @@ class InjectionLayout:
             if plant.machine and live[plant.bus_row]
         }
         places = np.array(list(machines), dtype=int)
-        responses = np.array(self.equipment.responses, dtype=float).reshape(-1, 5)
-        responses = responses[self._can_respond(responses[:, 0].astype(int))]
-        units = responses[:, 0].astype(int)
+        responses = np.array(self.equipment.responses, dtype=float).reshape(
+            -1, len(Response._fields)
+        )
+        every_unit = np.array([each.unit for each in self.equipment.responses], dtype=int)
+        able = self._can_respond(every_unit)
+        units = every_unit[able]
+        _, share, *powers_mw = responses[able].T
         unit_bus, island = self._topology.generator_rows[units], self._topology.island
         return Devices(
             machine_bus=_indices(self._position[self.plant_bus[places]]),
@@ -65,7 +69,7 @@ class InjectionLayout:
             machine_terms=np.array(list(machines.values()), dtype=float).ravel(),
             balancing_bus=_indices(self._position[unit_bus]),
             balancing_row=_indices(self.first_unit + units),
-            balancing_terms=(responses[:, 1:] / [1, base_mva, base_mva, base_mva]).ravel(),
+            balancing_terms=np.column_stack([share, *(mw / base_mva for mw in powers_mw)]).ravel(),
             balanced_buses=_indices(self._position[np.isin(island, island[unit_bus])]),
         )
 
@@ -103,7 +107,8 @@ def _fixed_generation(network: Network, topology: Topology) -> ComplexArray:
     total = np.zeros(len(network.buses), dtype=complex)
     np.add.at(total, topology.generator_rows[live], power[live])
     if (links := network.dc_lines) is not None:
-        sending, receiving = network.bus_rows(links.from_bus), network.bus_rows(links.to_bus)
+        sending = network.bus_rows(links.from_bus)
+        receiving = network.bus_rows(links.to_bus)
         live = links.in_service & topology.live_buses[sending] & topology.live_buses[receiving]
         np.add.at(total, sending, live * (1j * links.q_from_mvar - links.p_from_mw))
         np.add.at(total, receiving, live * (1j * links.q_to_mvar + links.p_to_mw))

@@ -29,6 +29,12 @@ class Effect(NamedTuple):
     gain: complex
 
 
+class Links(NamedTuple):
+    source: IntArray
+    row: IntArray
+    gain: ComplexArray
+
+
 @dataclass(frozen=True, eq=False)
 class InputMap:
     """Entry k adds gain[k] times input source[k] to its target."""
@@ -65,7 +71,7 @@ class InputMap:
         """The size of each gain, with powers in per unit."""
         return np.abs(self.gain) / np.where(self.target <= Target.GENERATOR, base_mva, 1)
 
-    def onto(self, target: Target) -> tuple[IntArray, IntArray, ComplexArray]:
-        """The sources, rows and gains of one kind of target."""
+    def onto(self, target: Target) -> Links:
+        """Those of one kind of target."""
         chosen = self.target == target
-        return self.source[chosen], self.row[chosen], self.gain[chosen]
+        return Links(self.source[chosen], self.row[chosen], self.gain[chosen])

@@ -38,11 +38,9 @@ def with_admittances(
     term_branch: IntArray,
 ) -> KernelInputs:
     """Extend the table by the admittances and the outputs' terms, which both follow a branch."""
-    branches, admittance, first = (
-        circuit.network.branches,
-        circuit.grid.admittance,
-        kernel_inputs.rest.size,
-    )
+    branches = circuit.network.branches
+    admittance = circuit.grid.admittance
+    first = kernel_inputs.rest.size
     series = branch_admittances(circuit.network, circuit.topology.live_branches, 0 * branches.b_pu)
     whole, ratio = circuit.branch_admittance, branches.tap_ratio[:, None]
     stamps = {

@@ -57,7 +57,8 @@ def _rows(network: Network, name: str, loads: Any) -> FloatArray:
 
 def _columns(network: Network, labels: list[Any]) -> IntArray:
     """The column of each bus, by its number or else by its name."""
-    numbers, names = network.buses.number.tolist(), network.annex.texts("bus_name")
+    numbers = network.buses.number.tolist()
+    names = network.annex.texts("bus_name")
     given = [str(label).strip().removesuffix(".0") for label in labels]
     known = [[str(number) for number in numbers], [name.strip() for name in names]]
     for keys in known:

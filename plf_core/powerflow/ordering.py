@@ -32,7 +32,9 @@ def build_pattern(topology: Topology) -> Pattern:
     lower = lu_start[lu_row[upper]] + np.arange(upper.size)
     lower -= np.repeat(np.cumsum(meetings) - meetings, meetings)
 
-    near, far, own = position[ends[0]], position[ends[1]], np.arange(buses)
+    near = position[ends[0]]
+    far = position[ends[1]]
+    own = np.arange(buses)
     keys = np.unique(_entry_keys(np.r_[own, near, far], np.r_[own, far, near], buses))
     y_row = keys // buses
     y_column = (keys + y_row) % buses

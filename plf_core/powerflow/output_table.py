@@ -37,7 +37,8 @@ def build_output_table(circuit: Circuit, outputs: Outputs) -> tuple[OutputTable,
     """The table, and the branch that each of its terms belongs to (-1 for none)."""
     builders = {"bus": _bus, "branch": _branch, "generator": _generator, "system": _system}
     nothing = np.zeros(0, dtype=int)
-    groups, branches = [_Group(nothing, nothing, nothing, np.zeros((0, 0)))], [nothing]
+    groups = [_Group(nothing, nothing, nothing, np.zeros((0, 0)))]
+    branches = [nothing]
     for name, rows in outputs.rows.items():
         groups.append(builders[QUANTITIES[name]](circuit, name, rows))
         branches.append(rows if QUANTITIES[name] == "branch" else np.full(rows.size, -1))
@@ -82,13 +83,10 @@ def _branch(circuit: Circuit, name: str, rows: IntArray) -> _Group:
         rating_pu = circuit.network.branches.rating_mva[rows] / circuit.network.base_mva
         terms = terms * np.where(np.isfinite(rating_pu), 100 / rating_pu, np.nan)[:, None]
     elif name != "current_pu":
-        code, terms = (
-            codes.P_END if name[0] == "p" else codes.Q_END,
-            terms * circuit.network.base_mva,
-        )
-        near, far, terms = (
-            (far, near, terms[:, 2:]) if "_to_" in name else (near, far, terms[:, :2])
-        )
+        code = codes.P_END if name[0] == "p" else codes.Q_END
+        terms = terms * circuit.network.base_mva
+        at_from, at_to = np.hsplit(terms, 2)
+        near, far, terms = (far, near, at_to) if "_to_" in name else (near, far, at_from)
     return _Group(np.full(rows.size, code), near, far, np.ascontiguousarray(terms).view(float))
 
 

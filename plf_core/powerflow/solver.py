@@ -110,7 +110,8 @@ class PowerFlow:
 
     def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
         """The load flow of `network.without(...)`, with its own islands and bus types."""
-        circuit, hint = self._circuit.without(branch_rows, generator_rows), self._base
+        circuit = self._circuit.without(branch_rows, generator_rows)
+        hint = self._base
         if len(generator_rows):
             hint = hint._replace(at_limit=0 * hint.at_limit)
         return self._on(circuit, hint if circuit.pattern is self._circuit.pattern else None)

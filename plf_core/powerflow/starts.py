@@ -82,7 +82,8 @@ class Starts:
         """A schedule covers the losses, which a DC load flow would push into the slack's line."""
         p_pu, island = self._injection_pu.real, self._circuit.topology.island
         load_pu = -p_pu.clip(None, 0)
-        surplus_pu, total_pu = np.bincount(island, p_pu).clip(0), np.bincount(island, load_pu)
+        surplus_pu = np.bincount(island, p_pu).clip(0)
+        total_pu = np.bincount(island, load_pu)
         return p_pu - load_pu * (surplus_pu / np.where(total_pu > 0, total_pu, 1))[island]
 
     def _linear(

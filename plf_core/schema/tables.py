@@ -74,7 +74,9 @@ def participation(given: Any) -> Any:
     if not _names_a_file(given):
         return given
     file = _table_file({key: value for key, value in given.items() if key != "method"})
-    generators, base_mw, shares = [], [], dict[str, list[float]]()
+    generators = []
+    base_mw = []
+    shares = dict[str, list[float]]()
     with located(file.path):
         rows = _rows(file, "generator")
         sources = [

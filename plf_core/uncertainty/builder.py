@@ -136,7 +136,8 @@ class _Builder:
                     self._note_history(history, groups)
 
     def add_wind(self, farms: Wind, history: History | None) -> None:
-        output, machine = plants.wind_output(farms, history), plants.wind_machine(farms)
+        output = plants.wind_output(farms, history)
+        machine = plants.wind_machine(farms)
         by_farm = self._add_plants("wind", farms, output, farms.clusters, machine)
         self._note_history(history, by_farm)
         for clusters in by_farm:
@@ -243,7 +244,8 @@ class _Builder:
             rows = self._bus_rows(block.buses)
         gain, groups = plants.rated_output_mva(block) / clusters, []
         for row in rows:
-            name, first = f"{kind}:{self._network.buses.number[row]}", len(self.plants)
+            name = f"{kind}:{self._network.buses.number[row]}"
+            first = len(self.plants)
             self.plants += [Plant(kind, row, block.rated_mw / clusters, machine=machine)] * clusters
             effects = [Effect(Target.PLANT, first + n, gain) for n in range(clusters)]
             groups.append([self._add(name, output, effect) for effect in effects])

@@ -104,7 +104,8 @@ def _nataf(
 ) -> FloatArray:
     """The scores' correlations that give the inputs these. 1 and -1 mean perfect dependence."""
     kinds = {cause: place for place, cause in enumerate(dict.fromkeys(causes))}
-    kind, table = np.array([kinds[cause] for cause in causes]), np.array([series[k] for k in kinds])
+    kind = np.array([kinds[cause] for cause in causes])
+    table = np.array([series[k] for k in kinds])
     rows, columns = np.nonzero(np.triu((wanted != 0) & (np.abs(wanted) < 1)))
     keys = kind[rows] * len(kinds) + kind[columns] + 1j * wanted[rows, columns]
     _, example, pair_of = np.unique(keys, return_index=True, return_inverse=True)

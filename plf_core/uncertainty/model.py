@@ -108,7 +108,9 @@ def _mean_network(network: Network, at_mean: InputMap) -> Network:
     load_mva = network.buses.p_load_mw + 1j * network.buses.q_load_mvar
     np.add.at(load_mva, *at_mean.onto(Target.LOAD)[1:])
     units, branches = network.generators, network.branches
-    p_mw, vm_set_pu, admittance = units.p_mw + 0j, units.vm_set_pu.copy(), np.ones(len(branches))
+    p_mw = units.p_mw + 0j
+    vm_set_pu = units.vm_set_pu.copy()
+    admittance = np.ones(len(branches))
     np.add.at(p_mw, *at_mean.onto(Target.GENERATOR)[1:])
     for _, row, set_point in zip(*at_mean.onto(Target.SET_POINT), strict=True):
         vm_set_pu[units.bus == network.buses.number[row]] = set_point.real

@@ -16,7 +16,8 @@ def solar_output(irradiance: Marginal, factor_std: float) -> Marginal:
     scores = np.linspace(-6, 6, _FACTORS)
     factors = Quadrature.over_scores(np.maximum(1 + factor_std * scores, 1e-6), scores)
     table = irradiance.at_scores(SCORES)
-    low, high = (table[0] * factors.values).min(), table[-1] * factors.values[-1]
+    low = (table[0] * factors.values).min()
+    high = table[-1] * factors.values[-1]
     outputs = np.union1d(np.linspace(low, high, _LEVELS), table[::8] * factors.values[0])
     below = _weighted(outputs, factors, table, ndtr(SCORES))
     above = _weighted(outputs, factors, table, ndtr(-SCORES))

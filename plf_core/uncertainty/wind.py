@@ -35,7 +35,8 @@ class PowerCurve:
         return self.cut_in_m_s, self.rated_m_s, self.cut_out_m_s
 
     def __call__(self, speed_m_s: FloatArray) -> FloatArray:
-        start, full = self.cut_in_m_s**self.exponent, self.rated_m_s**self.exponent
+        start = self.cut_in_m_s**self.exponent
+        full = self.rated_m_s**self.exponent
         ramp = np.clip(speed_m_s, self.cut_in_m_s, self.rated_m_s) ** self.exponent
         return (ramp - start) / (full - start) * (speed_m_s <= self.cut_out_m_s)  # Gupta 4.7
 

@@ -1,5 +1,7 @@
 """What the reports' figures share. They use no pyplot, so they leave no global state behind."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -20,7 +22,7 @@ def new_axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
 
 def panels(count: int) -> tuple[Figure, list[Axes]]:
     """Small axes, up to three in a row."""
-    rows, columns = -(-count // 3), min(count, 3)
+    rows, columns = math.ceil(count / 3), min(count, 3)
     figure = Figure(figsize=(9.5, 0.4 + 2.3 * rows), layout="constrained")
     each_axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for axes in each_axes:

@@ -20,7 +20,8 @@ def risk_table(verdict: Verdict, before: Sequence[SampleStatistics] = ()) -> pd.
     """One row per limit, in each period and contingency."""
     tables = [_rows(verdict, seen) for seen in verdict.statistics]
     for table, seen in zip(tables, before, strict=False):
-        table["risk_before"], table["risk_upper_before"] = seen.risks, verdict.upper(seen)
+        table["risk_before"] = seen.risks
+        table["risk_upper_before"] = verdict.upper(seen)
         table["band_low_before"], table["band_high_before"] = seen.tails.band(
             seen.setup.limits.risk / 2
         )
@@ -30,7 +31,9 @@ def risk_table(verdict: Verdict, before: Sequence[SampleStatistics] = ()) -> pd.
 
 def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:
     """Half of the allowed risk lies beyond each end of a band."""
-    limits, counts, upper = seen.setup.limits, seen.counts, verdict.upper(seen)
+    limits = seen.setup.limits
+    counts = seen.counts
+    upper = verdict.upper(seen)
     low, high = seen.tails.band(limits.risk / 2)
     return pd.DataFrame(
         {

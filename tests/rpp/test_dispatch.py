@@ -139,3 +139,11 @@ def test_plan_takes_the_participation(tmp_path):
 def test_what_a_dispatch_lacks_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         rpp.dispatch(small().replace(**changes))
+
+
+def test_a_close_call_gets_a_second_look(monkeypatch):
+    study = small(rating_mva=33.5)
+    assert rpp.dispatch(study).samples == 20_000
+    monkeypatch.setattr("rpp.risk.verdict._DOUBT", 1e-9)  # which widens the first sample's bound
+    result = rpp.dispatch(study)
+    assert (result.status, result.samples) == ("verified", 80_000)

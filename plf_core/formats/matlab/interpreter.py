@@ -92,7 +92,8 @@ class Interpreter:
                 self._held.pop(known, None)
 
     def _keep(self, name: str, value: Value) -> None:
-        self.variables[name], self._held[name] = value, values.count_cells(value)
+        self.variables[name] = value
+        self._held[name] = values.count_cells(value)
         values.check_budget(sum(self._held.values()))
 
     def _assign_part(self, target: Reference, source: Expression) -> None:

@@ -131,7 +131,8 @@ def report_lanes(
     """Write out the finished lanes. A scenario with no solution gets NaN."""
     measured = False
     for lane in range(WIDTH):
-        state, scenario = work.lane[STATE, lane], np.uint64(work.lane[SCENARIO, lane])
+        state = work.lane[STATE, lane]
+        scenario = np.uint64(work.lane[SCENARIO, lane])
         if state in (HANDED_OVER, IDLE):
             continue
         if not measured:

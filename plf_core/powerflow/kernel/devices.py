@@ -26,12 +26,14 @@ def _machine(devices: Devices, work: Workspace, machine: int) -> tuple[Lanes, La
     e, f = load_pair(work.voltage, devices.machine_bus[machine])
     square, p = e * e + f * f, load(work.fixed, devices.machine_p_row[machine])
     b, x = load_pair(devices.machine_terms, 2 * machine)
-    q, slope = b * square + x * p * p / square, 2.0 * (b * square - x * p * p / square)
+    q = b * square + x * p * p / square
+    slope = 2.0 * (b * square - x * p * p / square)
     if devices.machine_terms[4 * machine + 2] > 0:
         r, g = load_pair(devices.machine_terms, 2 * machine + 1)
         reach, offset = r * square, p + g * square
         root = square_root(reach * reach - offset * offset)
-        q, slope = q - root, slope - 2.0 * (reach * reach - offset * g * square) / root
+        q = q - root
+        slope = slope - 2.0 * (reach * reach - offset * g * square) / root
     return q, slope
 
 

@@ -113,11 +113,9 @@ def _current(
 @inlined
 def _branch_value(output_table: OutputTable, work: Workspace, output: int) -> Lanes:
     """Terms: the scaled (y_own, y_far) of one end, and for CURRENT those of the other end too."""
-    bus, far_bus, first = (
-        output_table.bus[output],
-        output_table.other[output],
-        output_table.first_term[output],
-    )
+    bus = output_table.bus[output]
+    far_bus = output_table.other[output]
+    first = output_table.first_term[output]
     real, imaginary = _current(output_table.terms, first, work.voltage, bus, far_bus)
     e, f = load_pair(work.voltage, bus)
     if output_table.code[output] == P_END:
@@ -132,11 +130,9 @@ def _branch_value(output_table: OutputTable, work: Workspace, output: int) -> La
 @inlined
 def _reactive_share(grid: Grid, output_table: OutputTable, work: Workspace, output: int) -> Lanes:
     """Terms: the unit's resting output, the bus's, and the unit's share above and below that."""
-    row, terms, first = (
-        2 * output_table.bus[output] + 1,
-        output_table.terms,
-        output_table.first_term[output],
-    )
+    row = 2 * output_table.bus[output] + 1
+    terms = output_table.terms
+    first = output_table.first_term[output]
     swing = (load(work.power, row) + load(work.demand, row)) / grid.per_mva - load(terms, first + 1)
     rise, fall = larger(swing, splat(0.0)), smaller(swing, splat(0.0))
     return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall

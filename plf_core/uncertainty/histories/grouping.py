@@ -112,7 +112,8 @@ def _groups(blocks: Mapping[int, Distributed], series: Mapping[int, Series]) -> 
     groups: list[list[int]] = []
     for n, block in blocks.items():
         for group in groups:
-            other, shared = blocks[group[0]], series[n].keys() & series[group[0]].keys()
+            other = blocks[group[0]]
+            shared = series[n].keys() & series[group[0]].keys()
             dated = all(isinstance(at, datetime) for at, _ in shared)
             overlap = 2 * len(shared) > min(len(series[n]), len(series[group[0]]))
             if dated and len(_clock_times(shared)) == 1:  # daily values beside hourly ones

@@ -94,7 +94,8 @@ class SeriesReader:
 
     def _timeline(self, block: Distributed, path: Path, rows: list[Row]) -> Timeline:
         columns = [plain_name(name) for name in block.time] or time_columns(rows)
-        day_first, zone = self._key(block, "day_first"), self._key(block, "time_zone")
+        day_first = self._key(block, "day_first")
+        zone = self._key(block, "time_zone")
         shift_hours = self._key(block, "shift_hours")
         key = (path, block.sheet, rows[0].line, *columns, day_first, zone, shift_hours)
         if key not in self._timelines:

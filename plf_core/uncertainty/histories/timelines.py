@@ -63,7 +63,8 @@ class Pairing:
     def __init__(self, timelines: Sequence[Timeline]) -> None:
         dated = [each for each in dict.fromkeys(timelines) if each.is_dated]
         zoned = [each for each in dated if each.instants]
-        self._by_time, self._by_instant = len(dated) > 1, len(zoned) == len(dated)
+        self._by_time = len(dated) > 1
+        self._by_instant = len(zoned) == len(dated)
         self.notes = _doubts(dated)
         self._clock_at: dict[datetime, datetime] = {}
         if zoned and not self._by_instant:

@@ -37,6 +37,7 @@ class CompareData(Result, experiments.Comparison):
         return {name: getattr(self, name) for name in ("runs", "summary", "tests", "history")}
 
     def _description(self) -> RunDescription:
-        solvers, runs = self.runs.solver.unique().tolist(), int(self.runs.seed.max()) + 1
+        solvers = self.runs.solver.unique().tolist()
+        runs = int(self.runs.seed.max()) + 1
         arguments = {"solvers": solvers, "runs": runs, "budget": self.budget, "seed": self.seed}
         return RunDescription("compare", arguments, self.studies, obstacle=solver_obstacle(solvers))

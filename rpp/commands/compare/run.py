@@ -72,7 +72,8 @@ def compare(
         n: package_version(DISTRIBUTION) + input_digest(*p, files)
         for n, p in zip(named, pairs, strict=True)
     }
-    seed, show = problems[0].study.seed if seed is None else seed, progress or silent
+    seed = problems[0].study.seed if seed is None else seed
+    show = progress or silent
     try:
         found = experiments.compare(
             named,

@@ -27,7 +27,8 @@ class ConeSolver:
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         problem = self.problem
-        watched, elastic = np.arange(problem.linear.mean.size) >= problem.linear.branches, False
+        watched = np.arange(problem.linear.mean.size) >= problem.linear.branches
+        elastic = False
         for _ in range(_MOST_PASSES):
             point = None if elastic else self._solve(watched, elastic=False)
             if point is None:  # no solution: break the limits as little as possible
@@ -101,10 +102,8 @@ class ConeSolver:
     def _cost(self, cp: Any, shares: Any, moves: Any) -> Any:
         """The expected cost, less a constant."""
         problem, linear = self.problem, self.problem.linear
-        (variance_terms, by_unit), (_, slope, curvature) = (
-            problem.cost_variance_terms,
-            problem.taylor,
-        )
+        (variance_terms, by_unit) = problem.cost_variance_terms
+        (_, slope, curvature) = problem.taylor
         every, weights = np.arange(slope.size), np.sqrt(curvature)
         cost = cp.sum_squares(
             cp.multiply(weights[:, None], self._gaps(shares, variance_terms, by_unit, every))
@@ -128,9 +127,10 @@ class ConeSolver:
         """A kink at k adds its rise in slope times the mean of (p - k)+, which is convex in p
         and std.
         """
-        rises = np.diff(lines[:, 0]).clip(0)
-        kinks = -np.diff(lines[:, 1]) / np.where(rises > 0, rises, 1)
-        cost = lines[0, 0] * p_mw
+        slopes, intercepts = lines.T
+        rises = np.diff(slopes).clip(0)
+        kinks = -np.diff(intercepts) / np.where(rises > 0, rises, 1)
+        cost = slopes[0] * p_mw
         for rise, kink in zip(rises, kinks, strict=True):
             # For the scores z and -z together: (d + z s)+ + (d - z s)+ = max(0, d + z s, 2 d).
             gap = p_mw - kink

@@ -30,7 +30,8 @@ class CostCurve:
     def piecewise(self, p_mw: FloatArray) -> FloatArray:
         if not len(self.lines):
             return 0 * p_mw
-        return (np.multiply.outer(p_mw, self.lines[:, 0]) + self.lines[:, 1]).max(axis=-1)
+        slopes, intercepts = self.lines.T
+        return (np.multiply.outer(p_mw, slopes) + intercepts).max(axis=-1)
 
     def taylor(self, p_mw: float) -> list[float]:
         """The polynomial's value, slope and half curvature."""

@@ -80,7 +80,12 @@ class Linearisation:
         for factor, own in zip(factors, own_cumulants(factors), strict=True):
             slope = factor.direction @ slopes[factor.columns]
             square = slope * slope
-            cumulants[1:] += own[1:4, None] * [square, square * slope, square * square]
+            # The cumulant of order n scales with the slope to the power n. The mean stays 0.
+            cumulants[1:] += own[1 : len(cumulants), None] * [
+                square,
+                square * slope,
+                square * square,
+            ]
         still = cumulants[1] < 1e-12  # a row that does not swing yet gets a normal's margins
         cumulants[1:, still] = [[1], [0], [0]]
         scores = CornishFisher(cumulants).quantile([[tail], [1 - tail]]) / np.sqrt(cumulants[1])

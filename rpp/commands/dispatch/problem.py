@@ -80,7 +80,8 @@ class DispatchProblem:
         """
         fleet, count = self.linear.fleet, self.linear.fleet.rows.size
         names = list(dict.fromkeys(each.name for each in fleet.setup.model.inputs))
-        by_input, by_unit = np.zeros((len(fleet.setup.model.inputs), count)), np.eye(count)
+        by_input = np.zeros((len(fleet.setup.model.inputs), count))
+        by_unit = np.eye(count)
         by_input[:, fleet.slack] = -swings(fleet.setup.model, names).sum(axis=0)
         by_unit[:, fleet.slack] -= 1
         return self._variance_terms(by_input), by_unit
@@ -148,7 +149,8 @@ class DispatchProblem:
         count, units = self.fast.size * self.groups, self.linear.fleet.rows.size
         given = points[:, :count].reshape(len(points), self.fast.size, self.groups)
         given = np.where(given.sum(axis=1, keepdims=True) > 0, given, 1)
-        shares, moves = np.zeros((len(points), units, self.groups)), np.zeros((len(points), units))
+        shares = np.zeros((len(points), units, self.groups))
+        moves = np.zeros((len(points), units))
         shares[:, self.fast] = given / given.sum(axis=1, keepdims=True)
         moves[:, self.scheduled] = points[:, count:] - self.linear.base_mw[self.scheduled]
         return shares, moves

@@ -28,7 +28,8 @@ _BINDING_MW, _STILL_MW = 0.01, 1e-6
 
 
 def first_problem(fleet: DispatchUnits) -> DispatchProblem:
-    options, linear = fleet.setup.study.dispatch, Linearisation.at(fleet, fleet.first_base_mw())
+    options = fleet.setup.study.dispatch
+    linear = Linearisation.at(fleet, fleet.first_base_mw())
     groups = linear.source_groups(options.groups or max(_MOST_SHARES // int(fleet.fast.sum()), 1))
     even = np.outer(fleet.fast / fleet.fast.sum(), np.ones(len(fleet.sources)))
     margins = linear.margins(even, _tail(fleet, 0))

@@ -51,7 +51,7 @@ class DispatchUnits:
         usable = topology.live_generators & (
             island == np.bincount(topology.island[topology.live_buses]).argmax()
         )
-        usable[setup.model.input_map.onto(Target.GENERATOR)[1]] = False
+        usable[setup.model.input_map.onto(Target.GENERATOR).row] = False
         units = np.flatnonzero(usable)
         with located("dispatch.slow"):
             fast = ~np.isin(units, generator_rows(topology, study.dispatch.slow))
@@ -112,18 +112,19 @@ class DispatchUnits:
         """Room for what no share takes off the slack: the other inputs' swings, and losses."""
         model = self.setup.model
         others = sorted({each.name for each in model.inputs} - set(self.sources))
-        variances = []
-        for names in (others, self.sources):
-            total = np.zeros((len(model.inputs), 1))
-            total[:, 0] = swings(model, names).sum(axis=0) if names else 0
-            variances.append(float(np.sum(total * model.covariance_times(total))))
-        score = 1 + norm.isf(self.setup.limits.risk)
-        wanted_mw = score * np.sqrt(variances[0] + _LOSS_SHARE**2 * variances[1])
+
+        def variance(names: list[str]) -> float:
+            total = swings(model, names).sum(axis=0) if names else np.zeros(len(model.inputs))
+            return float(np.sum(total[:, None] * model.covariance_times(total[:, None])))
+
+        score = 1 + norm.isf(self.setup.limits.risk)  # one deviation more, for skewed inputs
+        wanted_mw = score * np.sqrt(variance(others) + _LOSS_SHARE**2 * variance(self.sources))
         return float(min(wanted_mw, np.ptp(self.p_range_mw[:, self.slack]) / 2))
 
 
 def _sources(setup: Setup) -> list[str]:
-    names, chosen = [each.name for each in setup.model.inputs], setup.study.dispatch.sources
+    names = [each.name for each in setup.model.inputs]
+    chosen = setup.study.dispatch.sources
     with located("dispatch.sources"):
         if chosen is None:
             found = [name for name in names if name.startswith(("wind", "pv"))]

@@ -41,10 +41,8 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
     found = [replace(period, outages=None, labels={**period.labels, "contingency": "intact"})]
     for state in outages.states():
         if state != INTACT:
-            flow, labels = (
-                period.flow.without(*state),
-                {**period.labels, "contingency": outages.name(state)},
-            )
+            flow = period.flow.without(*state)
+            labels = {**period.labels, "contingency": outages.name(state)}
             notes = tuple(
                 f"After {labels['contingency']}: {note}"
                 for note in flow.topology.notes

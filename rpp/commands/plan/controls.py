@@ -86,7 +86,8 @@ class Controls:
         self, point: FloatArray, period: int, network: Network
     ) -> tuple[FloatArray, FloatArray, FloatArray | None]:
         """The arguments of `network.with_controls` for one period of a plan."""
-        bs_mvar, tap_ratio = network.buses.bs_mvar.copy(), network.branches.tap_ratio.copy()
+        bs_mvar = network.buses.bs_mvar.copy()
+        tap_ratio = network.branches.tap_ratio.copy()
         for values, kind in ((bs_mvar, "shunt"), (tap_ratio, "tap")):
             values[self.row[self.active(period, kind)]] = point[self.active(period, kind)]
         for sign, kind in ((1, "capacitor"), (-1, "reactor")):

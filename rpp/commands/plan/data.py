@@ -166,7 +166,8 @@ class PlanData(Result):
     @property
     def taps(self) -> pd.DataFrame:
         """Every planned tap: `branch`, `from_bus`, `to_bus`, `ratio_before`, `ratio`."""
-        rows, branches = self.plan[self.plan.control == "tap"], self.planned_case.branches
+        rows = self.plan[self.plan.control == "tap"]
+        branches = self.planned_case.branches
         numbers = rows.element.to_numpy()
         return pd.DataFrame(
             {

@@ -54,7 +54,7 @@ class Economics:
         total = np.zeros(len(points))
         for kind in BANKS:
             if (banks := getattr(self.planning, KINDS[kind].section)) is not None:
-                sizes = self.controls.installed_mvar(points, kind)[1]
+                _, sizes = self.controls.installed_mvar(points, kind)
                 total += (banks.cost_per_mvar * sizes + banks.cost_per_site * (sizes > 0)).sum(
                     axis=1
                 )

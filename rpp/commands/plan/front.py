@@ -17,6 +17,7 @@ from rpp.commands.plan.problem import PlanningProblem
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.risk.verdict import Verdict, verification_samples
 
+_LAST_SEARCHES = 2  # earlier ones lacked the corrections
 _MOST_PLANS = 20
 _SAMPLE_SHARE = 10  # of a verification's
 
@@ -28,16 +29,14 @@ def measured_front(
 
     Those that are beaten there drop out.
     """
-    points = np.concatenate(fronts[-2:])
+    points = np.concatenate(fronts[-_LAST_SEARCHES:])
     points = points[(problem.economics.overruns(points) <= 0).all(axis=1)]
     points = points[
         np.unique(np.linspace(0, len(points) - 1, _MOST_PLANS * bool(len(points))).astype(int))
     ]
-    before, economics, rows = (
-        _statistics(problem, problem.controls.existing, 0),
-        problem.economics,
-        [],
-    )
+    before = _statistics(problem, problem.controls.existing, 0)
+    economics = problem.economics
+    rows = []
     before_mw = _scores(before)[LOSS]
     for number, point in enumerate([chosen, *points], 1):
         after = _statistics(problem, point, number)

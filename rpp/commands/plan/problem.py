@@ -214,7 +214,8 @@ class PlanningProblem:
         return Evaluation(objective, np.c_[constraints, self.economics.overruns(points)])
 
     def _few(self, setup: Setup) -> FloatArray:
-        rng, inputs = stream(self.study.seed, "screening"), len(setup.model.inputs)
+        rng = stream(self.study.seed, "screening")
+        inputs = len(setup.model.inputs)
         scores = balanced_scores(_SCREENING_PAIRS, inputs, rng)
         return setup.model.at_scores(scores if inputs else scores[:1])
 

@@ -29,7 +29,8 @@ def plan_summary(result: PlanData) -> Summary:
         proof = "Nothing in this study is random, so each limit either holds or does not."
     tables = [*_banks(result), _taps(result), _settings(result), _money(result), _overall(result)]
     risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
-    verdict, caveats = _VERDICTS[result.status].format(risk=risk), _caveats(result)
+    verdict = _VERDICTS[result.status].format(risk=risk)
+    caveats = _caveats(result)
     return Summary(
         title=result.study.name or result.planned_case.name,
         verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),

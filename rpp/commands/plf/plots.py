@@ -26,7 +26,8 @@ def plf_figures(result: PlfData) -> dict[str, Figure]:
     if "period" in outputs:  # the riskiest one stands for all
         period = outputs.period[outputs.violation_probability.fillna(0).idxmax()]
         outputs = outputs[outputs.period == period]
-    table, when = outputs[outputs.skewness.notna()], situation({"period": period})
+    table = outputs[outputs.skewness.notna()]
+    when = situation({"period": period})
     widest = [
         table[table.quantity == name].nlargest(1, "std")
         for name in ("p_from_mw", "q_gen_mvar", "loss_mw")
@@ -50,7 +51,9 @@ def densities(result: PlfData, outputs: pd.DataFrame) -> Figure:
 
 
 def _density(axes: Axes, result: PlfData, row: pd.Series) -> None:
-    quantity, element, period = row.quantity, row.element, row.get("period")
+    quantity = row.quantity
+    element = row.element
+    period = row.get("period")
     own = result.distribution(quantity, element, period=period)
     sampled = (
         result.distribution(quantity, element, "empirical", period) if result.samples else None

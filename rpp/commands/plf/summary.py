@@ -89,7 +89,8 @@ def _label(row: pd.Series) -> str:
 def _totals(result: PlfData) -> Table:
     outputs, real = result.outputs, result.case.buses.number[result.case.real_buses]
     voltages = outputs[(outputs.quantity == "vm_pu") & outputs.element.isin(real)]
-    low, high = voltages.loc[voltages.q0001.idxmin()], voltages.loc[voltages.q9999.idxmax()]
+    low = voltages.loc[voltages.q0001.idxmin()]
+    high = voltages.loc[voltages.q9999.idxmax()]
     rows = [
         ["Random inputs", f"{result.inputs:,}"],
         ["Load flows", f"{result.load_flows:,}"],

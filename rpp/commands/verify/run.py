@@ -45,7 +45,8 @@ def verify(
         InputError: The study is wrong, or the plan is not among those that it allows.
     """
     with running(threads, progress, scheduler) as runtime:
-        resolved, given = as_study(study, seed), plan.plan if isinstance(plan, PlanResult) else plan
+        resolved = as_study(study, seed)
+        given = plan.plan if isinstance(plan, PlanResult) else plan
         source = given if isinstance(given, pd.DataFrame) else user_path(given)
         files = InputFiles([resolved], [source] if isinstance(source, Path) else [])
         problem = PlanningProblem.of(resolved, runtime, files)
