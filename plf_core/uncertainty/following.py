@@ -1,4 +1,4 @@
-"""Generators that follow the sources' swings by a table of shares."""
+"""Generators that follow the sources' deviations by a table of shares."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +12,7 @@ from plf_core.uncertainty.dependence import selected
 from plf_core.uncertainty.model import UncertaintyModel
 
 
-def swings(model: UncertaintyModel, sources: Sequence[str]) -> FloatArray:
+def deviations_mw(model: UncertaintyModel, sources: Sequence[str]) -> FloatArray:
     """(sources, inputs): the MW that one unit of each input adds to the grid."""
     input_map, mw = model.input_map, np.zeros(len(model.inputs))
     sign = np.select(
@@ -29,7 +29,7 @@ def following(
     base_mw: FloatArray | None,
     shares: Mapping[str, Sequence[float] | FloatArray],
 ) -> UncertaintyModel:
-    """Each unit moves against each source's swing by its share.
+    """Each unit moves against each source's deviation by its share.
 
     The slack takes its own by itself.
     """
@@ -44,7 +44,7 @@ def following(
     table: FloatArray = np.array(list(by_source.values()), dtype=float).reshape(
         len(by_source), units.size
     )
-    gains = -np.einsum("su,si->ui", table, swings(model, list(by_source)))
+    gains = -np.einsum("su,si->ui", table, deviations_mw(model, list(by_source)))
     gains[topology.slack_generators[units]] = 0
     unit, source = np.nonzero(gains)
     input_map = InputMap(

@@ -67,10 +67,10 @@ def test_the_risk_holds_in_a_sample_drawn_outside_the_package():
     result = rpp.dispatch(study)
     assert result.status == "verified"
     assert result.strategies.worst_branch_risk["economic"] > 0.05
-    swing_mw = 40 * np.random.default_rng(1).beta(1.5, 1.5, 50_000) - 20
-    p_mw = np.tile(study.case.buses.p_load_mw, (swing_mw.size, 1))
-    p_mw[:, 2] -= 20 + swing_mw
-    p_mw[:, 1] += result.participation["pv:3"][1] * swing_mw
+    deviation_mw = 40 * np.random.default_rng(1).beta(1.5, 1.5, 50_000) - 20
+    p_mw = np.tile(study.case.buses.p_load_mw, (deviation_mw.size, 1))
+    p_mw[:, 2] -= 20 + deviation_mw
+    p_mw[:, 1] += result.participation["pv:3"][1] * deviation_mw
     flows = PowerFlow(study.case).solve(p_mw, quantities=["current_pu"])
     assert 0.03 < (flows["current_pu"][:, 0] > 0.335).mean() < 0.05
 
@@ -133,7 +133,7 @@ def test_plan_takes_the_participation(tmp_path):
             "convex",
         ),
         ({"case": "ieee14", "ratings": []}, "no branch of ieee14 has a rating"),
-        ({"pv": []}, "no source of active power swings"),
+        ({"pv": []}, "no source of active power varies"),
     ],
 )
 def test_what_a_dispatch_lacks_is_named(changes, message):

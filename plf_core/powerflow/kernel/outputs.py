@@ -133,8 +133,10 @@ def _reactive_share(grid: Grid, output_table: OutputTable, work: Workspace, outp
     row = 2 * output_table.bus[output] + 1
     terms = output_table.terms
     first = output_table.first_term[output]
-    swing = (load(work.power, row) + load(work.demand, row)) / grid.per_mva - load(terms, first + 1)
-    rise, fall = larger(swing, splat(0.0)), smaller(swing, splat(0.0))
+    imbalance = (load(work.power, row) + load(work.demand, row)) / grid.per_mva - load(
+        terms, first + 1
+    )
+    rise, fall = larger(imbalance, splat(0.0)), smaller(imbalance, splat(0.0))
     return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall
 
 

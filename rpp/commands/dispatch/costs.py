@@ -12,7 +12,7 @@ from plf_core.network.selection import generator_rows
 from plf_core.network.topology import Topology
 from rpp.study.dispatch_schema import Cost
 
-# Gauss-Hermite scores and weights, for the mean of a piecewise linear cost under a swing.
+# Gauss-Hermite scores and weights, for the mean of a piecewise linear cost under a deviation.
 SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 

@@ -18,7 +18,7 @@ from plf_core.methods.limits import (
 from plf_core.methods.point_estimate import input_slopes, own_cumulants
 from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.powerflow.outputs import Outputs
-from plf_core.uncertainty.following import swings
+from plf_core.uncertainty.following import deviations_mw
 from rpp.commands.dispatch.units import DispatchUnits
 
 _NUDGE_MW = 1e-3
@@ -32,7 +32,7 @@ class Linearisation:
     mean: FloatArray
     bounds: FloatArray  # (2, rows); a branch's leave room for its mean reactive flow
     mw_per_percent: FloatArray  # of each branch's loading
-    by_input: FloatArray  # (inputs, rows), with the slack taking every swing
+    by_input: FloatArray  # (inputs, rows), with the slack taking every deviation
     by_unit: FloatArray  # (units, rows), likewise
 
     @classmethod
@@ -69,13 +69,13 @@ class Linearisation:
         return self.mw_per_percent.size
 
     @cached_property
-    def swing_by_input(self) -> FloatArray:
-        return swings(self.fleet.setup.model, self.fleet.sources)
+    def deviation_by_input(self) -> FloatArray:
+        return deviations_mw(self.fleet.setup.model, self.fleet.sources)
 
     def margins(self, shares: FloatArray, tail: float) -> FloatArray:
         """(2, rows): how many deviations from its mean each row's tails lie, by Cornish-Fisher."""
         factors = self.fleet.setup.model.factors
-        slopes = self.by_input - self.swing_by_input.T @ (shares.T @ self.by_unit)
+        slopes = self.by_input - self.deviation_by_input.T @ (shares.T @ self.by_unit)
         cumulants = np.zeros((4, self.mean.size))
         for factor, own in zip(factors, own_cumulants(factors), strict=True):
             slope = factor.direction @ slopes[factor.columns]
@@ -86,7 +86,7 @@ class Linearisation:
                 square * slope,
                 square * square,
             ]
-        still = cumulants[1] < 1e-12  # a row that does not swing yet gets a normal's margins
+        still = cumulants[1] < 1e-12  # a row that does not vary yet gets a normal's margins
         cumulants[1:, still] = [[1], [0], [0]]
         scores = CornishFisher(cumulants).quantile([[tail], [1 - tail]]) / np.sqrt(cumulants[1])
         return (scores * SIDES).clip(_LEAST_MARGIN)
@@ -97,8 +97,8 @@ class Linearisation:
 
         if count >= len(self.fleet.sources):
             return np.arange(len(self.fleet.sources))
-        swing, flows = self.swing_by_input, slice(0, self.branches)
-        effect = (swing @ self.by_input[:, flows]) / (swing**2).sum(axis=1)[:, None]
+        deviation, flows = self.deviation_by_input, slice(0, self.branches)
+        effect = (deviation @ self.by_input[:, flows]) / (deviation**2).sum(axis=1)[:, None]
         room_mw = np.maximum(
             self.bounds[1, flows] - np.abs(self.mean[flows]), 0.05 * self.bounds[1, flows] + 1e-6
         )

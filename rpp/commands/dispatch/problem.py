@@ -16,7 +16,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.limits import (
     SIDES,
 )
-from plf_core.uncertainty.following import swings
+from plf_core.uncertainty.following import deviations_mw
 from rpp.commands.dispatch.costs import SCORES, WEIGHTS
 from rpp.commands.dispatch.linear import Linearisation
 from rpp.commands.dispatch.units import Decision
@@ -74,7 +74,7 @@ class DispatchProblem:
 
     @cached_property
     def cost_variance_terms(self) -> tuple[FlowVariance, FloatArray]:
-        """The units' swings for their costs, and their slopes by unit.
+        """The units' deviations for their costs, and their slopes by unit.
 
         As in Fan, losses are left out.
         """
@@ -82,7 +82,7 @@ class DispatchProblem:
         names = list(dict.fromkeys(each.name for each in fleet.setup.model.inputs))
         by_input = np.zeros((len(fleet.setup.model.inputs), count))
         by_unit = np.eye(count)
-        by_input[:, fleet.slack] = -swings(fleet.setup.model, names).sum(axis=0)
+        by_input[:, fleet.slack] = -deviations_mw(fleet.setup.model, names).sum(axis=0)
         by_unit[:, fleet.slack] -= 1
         return self._variance_terms(by_input), by_unit
 
@@ -157,12 +157,14 @@ class DispatchProblem:
 
     def _variance_terms(self, by_input: FloatArray) -> FlowVariance:
         model = self.linear.fleet.setup.model
-        swing = np.equal.outer(np.arange(self.groups), self.group_of) @ self.linear.swing_by_input
-        with_swing = model.covariance_times(swing.T)
-        values, vectors = np.linalg.eigh(swing @ with_swing)
+        deviation = (
+            np.equal.outer(np.arange(self.groups), self.group_of) @ self.linear.deviation_by_input
+        )
+        with_deviation = model.covariance_times(deviation.T)
+        values, vectors = np.linalg.eigh(deviation @ with_deviation)
         kept = values > 1e-10 * values.max()
         root = vectors[:, kept] * np.sqrt(values[kept])
-        aligned = np.linalg.pinv(root) @ (with_swing.T @ by_input)
+        aligned = np.linalg.pinv(root) @ (with_deviation.T @ by_input)
         variance = np.sum(by_input * model.covariance_times(by_input), axis=0)
         rest = variance - np.sum(aligned**2, axis=0)
         return FlowVariance(root, aligned, np.where(rest > 1e-12 * variance, rest, 0))

@@ -13,11 +13,11 @@ from plf_core.methods.limits import LimitSet
 from plf_core.network.selection import generator_rows
 from plf_core.powerflow.input_map import Target
 from plf_core.uncertainty.dependence import selected
-from plf_core.uncertainty.following import following, swings
+from plf_core.uncertainty.following import deviations_mw, following
 from rpp.commands.dispatch.costs import CostCurve, cost_curves
 from rpp.study.setup import Setup
 
-_LOSS_SHARE = 0.1  # of a swing: a generous guess at how much it changes the losses
+_LOSS_SHARE = 0.1  # of a deviation: a generous guess at how much it changes the losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class DispatchUnits:
         with located("dispatch.slow"):
             fast = ~np.isin(units, generator_rows(topology, study.dispatch.slow))
             if not fast.any():
-                raise InputError("no generator is left to follow the swings; list fewer")
+                raise InputError("no generator is left to follow the deviations; list fewer")
         curves = cost_curves(study.dispatch.costs, network, topology)
         slack = int(topology.slack_generators[units].argmax())
         return cls(
@@ -109,12 +109,14 @@ class DispatchUnits:
         return base_mw
 
     def _slack_reserve_mw(self) -> float:
-        """Room for what no share takes off the slack: the other inputs' swings, and losses."""
+        """Room for what no share takes off the slack: the other inputs' deviations, and losses."""
         model = self.setup.model
         others = sorted({each.name for each in model.inputs} - set(self.sources))
 
         def variance(names: list[str]) -> float:
-            total = swings(model, names).sum(axis=0) if names else np.zeros(len(model.inputs))
+            total = (
+                deviations_mw(model, names).sum(axis=0) if names else np.zeros(len(model.inputs))
+            )
             return float(np.sum(total[:, None] * model.covariance_times(total[:, None])))
 
         score = 1 + norm.isf(self.setup.limits.risk)  # one deviation more, for skewed inputs
@@ -131,10 +133,10 @@ def _sources(setup: Setup) -> list[str]:
         else:
             found = [name for selector in chosen for name in selected(selector, names)]
         found = list(dict.fromkeys(found))
-        moving = [(swings(setup.model, [name]) * setup.model.stds).any() for name in found]
+        moving = [(deviations_mw(setup.model, [name]) * setup.model.stds).any() for name in found]
         if not any(moving):
             raise InputError(
-                "no source of active power swings; add [[wind]] or [[pv]], or name loads here"
+                "no source of active power varies; add [[wind]] or [[pv]], or name loads here"
             )
     return [name for name, moves in zip(found, moving, strict=True) if moves]
 
