@@ -18,7 +18,7 @@ class Options:
     def __post_init__(self) -> None:
         for each in fields(self):
             value = getattr(self, each.name)
-            (least, most) = each.metadata["range"]
+            least, most = each.metadata.get("range", (-math.inf, math.inf))
             whole = isinstance(each.default, int)
             if not (least <= value <= most and math.isfinite(value)) or (whole and value % 1):
                 span = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"

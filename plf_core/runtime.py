@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
+from plf_core.errors import InputError
 from plf_core.parallel import thread_count
 
 # Called with the stage's name, the work done in it, and its total if that is known.
@@ -26,4 +27,6 @@ class Runtime:
     def of(
         cls, threads: int | None, progress: Progress | None, remote_map: RemoteMap | None = None
     ) -> Self:
+        if progress is not None and not callable(progress):
+            raise InputError("progress is not a function; pass one of (stage, done, total)")
         return cls(thread_count(threads), progress or silent, remote_map)

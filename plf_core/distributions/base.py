@@ -127,8 +127,11 @@ class Distribution:
         return self._only.cdf(np.expand_dims(value, -1))[..., 0][()]
 
     def quantile(self, probability: ArrayLike) -> FloatArray:
-        """The value that the output stays under with this probability, from 0 to 1."""
-        return self._only.quantile(np.expand_dims(probability, -1))[..., 0][()]
+        """The value that the output stays under with this probability. NaN outside 0 to 1."""
+        levels = np.asarray(probability, dtype=float)
+        possible = (levels >= 0) & (levels <= 1)
+        values = self._only.quantile(np.where(possible, levels, 0.5)[..., None])[..., 0]
+        return np.where(possible, values, np.nan)[()]
 
     @property
     def repaired(self) -> bool:

@@ -51,7 +51,11 @@ def network_from_net(given: Any, name: str) -> Network:
     gen[:, 6] = np.nan_to_num(gen[:, 6], nan=base_mva)
     _describe_branches(net, branch)
     _describe_buses(net, bus)
-    names = dict(zip(net.bus.index + 1, net.bus.name.fillna("").astype(str), strict=True))
+    names = dict(
+        zip(
+            net.bus.index + 1, net.bus.name.astype(str).where(net.bus.name.notna(), ""), strict=True
+        )
+    )
     fields: dict[str, Field] = {
         "baseMVA": np.array([[base_mva]]),
         "bus": bus,

@@ -32,6 +32,7 @@ LIMIT_COLUMNS, OBJECTIVE_COLUMNS = slice(None, -2), slice(-2, None)
 DEVIATION, LOSS = 0, 1  # their places among the OBJECTIVE_COLUMNS
 OBJECTIVES = 2
 SIDES = np.array([[-1], [1]])  # the outward direction of a lower bound, and of an upper one
+_RATING_KEYS = {"branch_ratings", "loading_percent"}
 
 
 def _band(limits: Any) -> Any:
@@ -50,7 +51,8 @@ class Limits(Section):
         loading_percent: That limit, in percent of the rating.
         l_index: The largest L-index of each load bus.
         lost_supply: "violation" adds a limit that no bus with load is cut off.
-        risk: The largest probability with which a plan may break each limit.
+        risk: The largest probability with which a plan or a dispatch may break each limit. A
+            load flow does not use it.
 
     Raises:
         InputError: A key is unknown, or its value is wrong.
@@ -150,6 +152,11 @@ def limit_set(
         bounds["loading_percent"] = _up_to(limits.loading_percent, rated)
         if not rated.any():
             notes.append(f"No branch of {network.name} has a rating, so no current is limited.")
+    if limits is not None and limits.given().keys() & _RATING_KEYS == {"loading_percent"}:
+        notes.append(
+            "limits.loading_percent limits no current, except in a dispatch, until you set "
+            "branch_ratings to true."
+        )
     if limits is not None and limits.lost_supply == "violation":
         bounds["buses_unsupplied"] = _up_to(0, np.ones(1, dtype=bool))
     return LimitSet.of(network, bounds, (limits or Limits()).risk), notes

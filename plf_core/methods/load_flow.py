@@ -24,8 +24,10 @@ from plf_core.network.model import Network
 from plf_core.outages.options import Outages
 from plf_core.runtime import Progress, Runtime
 from plf_core.uncertainty.inputs.blocks import Input
+from plf_core.wording import share
 
 QLimitUse = Literal["enforce", "constrain", "ignore"]
+_NEGLIGIBLE = 1e-4  # of probability: the default risk
 
 
 def probabilistic_load_flow(
@@ -55,8 +57,9 @@ def probabilistic_load_flow(
         network: The grid, as `read_case` gives it.
         inputs: Any of `Loads`, `Wind`, `Pv`, `GeneratorStates`, `Impedances` and `Correlation`,
             and at most one each of `SlackVoltage`, `Balancing` and `Outages`.
-        method: The fast "pem2", "pem3", "pem3n", "pem5", "pem7" or "cumulant"; or "mc", "lhs",
-            "lhs-median" or "sobol", which sample.
+        method: The fast methods are the point estimates "pem2", "pem3", "pem3n", "pem5" and
+            "pem7", with that many points for each input, and the linear "cumulant". Monte Carlo
+            ("mc"), Latin hypercubes ("lhs", "lhs-median") and "sobol" sample.
         rng: The source of every sample. The default is a new generator with the seed 0.
         limits: The ranges that get a violation probability.
         q_limits: A generator at its Q limit lets go of its voltage ("enforce"), holds it with
@@ -86,13 +89,17 @@ def probabilistic_load_flow(
         )
     if not isinstance(rng, np.random.Generator | None):
         raise InputError(f"rng is {rng!r:.60}; pass numpy.random.default_rng(seed)")
+    if not isinstance(limits, Limits | dict | None):
+        raise InputError(f"limits is {limits!r:.60}; pass Limits(vm_pu=(lower, upper))")
+    if not isinstance(inputs, Iterable):
+        raise InputError(f"inputs is {inputs!r:.60}; pass a list of Loads, Wind, Pv and the like")
     options = PlfOptions(
         method=method,
         samples=samples,
         precision=precision,
         density=density or PlfOptions().density,
         moments=moments,
-        quantities=None if quantities is None else tuple(quantities),
+        quantities=(quantities,) if isinstance(quantities, str) else quantities,
     )
     options.refuse_unused(density, precision)
     given = [inputs] if isinstance(inputs, Input | Outages) else list(inputs)
@@ -102,8 +109,30 @@ def probabilistic_load_flow(
     setup = grid_setup(network, given, bounds, q_limits, runtime, streams, cache(_read))
     all_states = any(isinstance(each, Outages) and each.sample_all_states for each in given)
     flows = analyse(setup, options, all_states)
-    warn(ranges := range_notes([setup]))
-    return replace(flows, notes=(*flows.notes, *ranges))
+    warn(notes := [*_gaps(flows), *range_notes([setup])])
+    return replace(flows, notes=(*flows.notes, *notes))
+
+
+def _gaps(flows: ProbabilisticFlows) -> list[str]:
+    """What the figures leave out. `rpp` says this in its headline and tables."""
+    notes = []
+    if flows.unsolved and not flows.samples:
+        notes.append(
+            f"{flows.unsolved:,} of the {flows.load_flows:,} points have no solution, so the "
+            'figures are NaN. Check the inputs\' units. "pem3" has points nearer the mean, and '
+            '"mc" shows how often there is no solution.'
+        )
+    if flows.unsolved_samples:
+        notes.append(
+            f"{share(flows.unsolved_samples / flows.samples)} of the scenarios have no solution. "
+            "They count against every limit, and are left out of moments and quantiles."
+        )
+    if flows.outages and (left := flows.outages["not_enumerated_probability"]) > _NEGLIGIBLE:
+        notes.append(
+            f"The outage states leave out {share(left)} of the probability, and every figure is "
+            "within those states. Allow more elements out at once, or use sample_all_states."
+        )
+    return notes
 
 
 def analyse(setup: GridSetup, options: PlfOptions, sample_all_states: bool) -> ProbabilisticFlows:

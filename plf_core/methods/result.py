@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from plf_core.arrays import IntArray
 from plf_core.distributions.base import Distribution, Distributions
-from plf_core.errors import InputError, suggestion
+from plf_core.errors import InputError, listing, suggestion
 from plf_core.methods.contributions import contributions
 from plf_core.methods.outage_report import OutageReport
 from plf_core.methods.selection import OutputSelection
@@ -59,9 +60,14 @@ class ProbabilisticFlows:
             InputError: The result has no such output or density.
         """
         name, table = density or self._selection.options.own_density, self.outputs
+        if not isinstance(element, Real):
+            raise InputError(f"element is {element!r:.40}; give one number")
         columns = np.flatnonzero((table.quantity == quantity) & (table.element == element))
         if not columns.size:
-            raise InputError(f"{quantity} {element} is not among the outputs; choose one of them")
+            elements = table.element[table.quantity == quantity]
+            hint = suggestion(quantity, table.quantity.unique())
+            hint = f"choose from: {listing(elements)}" if len(elements) else hint
+            raise InputError(f"{quantity} {element} is not among the outputs; {hint}")
         if name not in self._densities:
             raise InputError(
                 f"this result has no density {name!r}; {suggestion(name, self._densities)}"

@@ -9,7 +9,7 @@ from plf_core.powerflow.outputs import Outputs
 
 
 class Status(IntEnum):
-    """How a scenario ended. DIVERGED means that no solution on the upper branch was found."""
+    """How a scenario ended. DIVERGED means that no solution short of voltage collapse was found."""
 
     CONVERGED = layout.CONVERGED
     DIVERGED = layout.DIVERGED

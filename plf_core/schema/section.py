@@ -87,7 +87,9 @@ else:
 class _Explaining(ModelMetaclass):
     """A call by the user raises InputError. pydantic builds nested sections without a call."""
 
-    def __call__(cls, **keys: Any) -> Any:
+    def __call__(cls, *unnamed: Any, **keys: Any) -> Any:
+        if unnamed:
+            raise InputError(f"{cls.__name__} takes named arguments only; write key=value")
         try:
             return super().__call__(**keys)
         except ValidationError as error:
@@ -152,9 +154,13 @@ def _problem(kind: str, message: str, found: Any) -> str:
     if kind == "missing":
         return "this key is missing; add it"
     if kind == "tuple_type":
-        return f"found {_shown(found)}; give a list (for a table, write [[double brackets]])"
+        return (
+            f"found {_shown(found)}; give a list (in a study file, tables in [[double brackets]])"
+        )
     if kind == "model_type":
-        return f"found {_shown(found)}; give one table of keys, in [single brackets] or {{ }}"
+        return (
+            f"found {_shown(found)}; give one table of keys, in {{ }} or a file's [single brackets]"
+        )
     return f"found {_shown(found)}; {message.replace('Input should', 'it must', 1)}"
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, PrivateAttr
 
-from plf_core import Network, read_case
+from plf_core import Network, Outages, read_case
 from plf_core.methods.limits import Limits
 from plf_core.methods.options import PlfOptions
 from plf_core.schema.section import (
@@ -17,7 +17,7 @@ from plf_core.schema.section import (
     choice,
     one_message,
 )
-from plf_core.schema.tables import named_files, participation, table_path
+from plf_core.schema.tables import named_files, table_path
 from plf_core.uncertainty.inputs.blocks import (
     Balancing,
     Correlation,
@@ -74,6 +74,10 @@ def _named_apart(periods: tuple[Period, ...]) -> tuple[Period, ...]:
     return periods
 
 
+def _as_keys(outages: Any) -> Any:
+    return outages.given() if type(outages) is Outages else outages
+
+
 class Study(Section):
     """A grid, its random inputs, its limits and what may be planned. Sections are dicts.
 
@@ -105,11 +109,11 @@ class Study(Section):
     slack_voltage: DistributionKeys | None = None
     impedances: tuple[Impedances, ...] = ()
     correlation: tuple[Correlation, ...] = ()
-    balancing: Annotated[Balancing, BeforeValidator(participation)] = Balancing()
+    balancing: Balancing = Balancing()
     periods: Annotated[
         tuple[Period, ...], BeforeValidator(_not_too_many), AfterValidator(_named_apart)
     ] = ()
-    outages: OutageOptions | None = None
+    outages: Annotated[OutageOptions | None, BeforeValidator(_as_keys)] = None
     ratings: tuple[Rating, ...] = ()
     limits: Limits | None = None
     plf: PlfOptions = PlfOptions()

@@ -64,14 +64,16 @@ def test_every_method_and_density_finds_the_closed_form(method, density):
     assert flows.outputs.violation_probability.max() == pytest.approx(0.1, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:The outage states leave out")
 @pytest.mark.parametrize("method", ["pem3", "lhs"])
 def test_every_input_gives_what_the_same_study_gives(method):
     listed = list(BLOCKS)[:6]
-    keys = {name: [given] if name in listed else given for name, (_, given) in BLOCKS.items()}
+    blocks = {name: kind(**given) for name, (kind, given) in BLOCKS.items()}
+    keys = {name: [block] if name in listed else block for name, block in blocks.items()}
     study = rpp.Study(case="ieee14", limits={"vm_pu": [1.0, 1.06]}, seed=3, **keys)
     flows = probabilistic_load_flow(
         read_case("ieee14"),
-        [kind(**given) for kind, given in BLOCKS.values()],
+        blocks.values(),
         method,
         stream(3, "plf"),
         limits=study.limits,
@@ -107,6 +109,9 @@ def test_the_generator_decides_the_sample():
         ({"inputs": [core.Balancing(), core.Balancing()]}, "several Balancing"),
         ({"method": "pem4"}, "did you mean"),
         ({"method": "mc", "density": "edgeworth"}, "density"),
+        ({"inputs": None}, "pass a list"),
+        ({"limits": (0.95, 1.05)}, "pass Limits"),
+        ({"progress": True}, "not a function"),
         ({"rng": 1}, "default_rng"),
         ({"q_limits": "enforced"}, "did you mean 'enforce'"),
     ],
@@ -116,3 +121,34 @@ def test_a_wrong_argument_is_named(arguments, message):
         probabilistic_load_flow(
             **{"network": two_bus(60, 0), "inputs": [Loads(cv=0.1)]} | arguments
         )
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "arguments", "message"),
+    [
+        (240, {"method": "pem3"}, "1 of the 3 points have no solution"),
+        (250, {"method": "lhs", "samples": 1000}, r"(49.9|50|50.1) % of the scenarios have no"),
+        (60, {"limits": Limits(loading_percent=50)}, "until you set branch_ratings"),
+    ],
+)
+def test_what_the_figures_leave_out_is_said(load_mw, arguments, message):
+    with pytest.warns(core.ModelWarning, match=message) as said:
+        flows = probabilistic_load_flow(two_bus(load_mw, 0), [Loads(cv=0.1)], **arguments)
+    assert flows.notes == tuple(str(each.message) for each in said)
+
+
+def test_states_that_are_left_out_are_said():
+    outages = core.Outages(branches=[{"rows": [5, 20], "availability": 0.9}])
+    with pytest.warns(core.ModelWarning, match="leave out 1 % of the probability"):
+        probabilistic_load_flow(read_case("ieee14"), [outages], samples=0)
+
+
+def test_a_percentage_is_no_probability():
+    flows = probabilistic_load_flow(two_bus(60, 0), [Loads(cv=0.1)], samples=0)
+    quantiles = flows.distribution("vm_pu", 2).quantile([0.05, 5, -1, np.nan])
+    assert np.isnan(quantiles).tolist() == [False, True, True, True]
+
+
+def test_balancing_reads_a_participation_file(tmp_path):
+    (path := tmp_path / "p.csv").write_text("generator,pv:3\n1,0.25\n2,0.75\n")
+    assert core.Balancing(file=path).shares == {"pv:3": (0.25, 0.75)}

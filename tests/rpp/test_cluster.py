@@ -12,7 +12,7 @@ import pytest
 import rpp
 
 SOLVERS = "ga,ga-binary,gsa,psogsa,mpsogsa,pso,de,random"
-COMPARE = f"compare ieee30_wind --solvers {SOLVERS} --runs 3 --budget 1500"
+COMPARE = f"compare s.toml --solvers {SOLVERS} --runs 3 --budget 1500"
 RPP = [sys.executable, "-m", "rpp"]
 
 
@@ -52,10 +52,14 @@ def finished(folder):
 
 def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, tmp_path):
     address, workers = cluster
+    # At this risk, each run's plan is tested on 100,000 samples and not on two million.
+    study = rpp.load_study("ieee30_wind").file.read_text()
+    (tmp_path / "s.toml").write_text(study.replace("risk = 1e-4", "risk = 1e-2"))
 
     def start(folder, *options):
         return subprocess.Popen(
-            [*RPP, *COMPARE.split(), "--quiet", "--out", tmp_path / folder, *options]
+            [*RPP, *COMPARE.split(), "--quiet", "--out", tmp_path / folder, *options],
+            cwd=tmp_path,
         )
 
     with start("one", "--threads", "1") as alone, start("dask", "--scheduler", address) as spread:

@@ -1,6 +1,6 @@
 """Loads, plants, generators, impedances, their correlations, and who balances them."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -19,6 +19,7 @@ from plf_core.schema.section import (
     choice,
     one_message,
 )
+from plf_core.schema.tables import participation
 from plf_core.uncertainty.inputs.coefficients import Coefficients
 from plf_core.uncertainty.inputs.distributions import Distributed, DistributionKeys
 
@@ -40,8 +41,9 @@ class Loads(Distributed):
         distribution: In place of `cv`, that of a factor on the load: a frozen scipy.stats
             distribution, "discrete" with `values` and `probabilities`, "rts", or "fixed".
         file, column: In place of either, a measured history. docs/measurements.md has its keys.
-        relative_to: The case's load is a factor of 1 or a history's mean ("case"), or the largest
-            value ("peak"). With "absolute", values are in MW or Mvar.
+        relative_to: With "case", values are factors on the case's load, and a history is scaled
+            so that its mean is 1. With "peak", the largest value is 1. With "absolute", values are
+            in MW or Mvar.
         constant_power_factor: Whether one input moves P and Q together.
         correlation: Between the buses, P with P and Q with Q: one coefficient, or a
             (buses, buses) matrix.
@@ -135,8 +137,8 @@ class Plants(Section):
 class Wind(Plants):
     """A wind farm at each of some buses.
 
-    A distribution is a frozen scipy.stats one, or a dict as in docs/inputs.md.
-
+    A distribution is a frozen scipy.stats one, or a dict as in docs/inputs.md, such as
+    {"distribution": "empirical", "values": speeds} or {"file": "year.csv", "column": "Wind"}.
     Args:
         buses: Bus numbers.
         rated_mw: Each farm's rating.
@@ -304,7 +306,7 @@ class Balancing(Section):
         slack_p_max_mw: For hand-over, in place of the slack's Pmax.
         base_mw, shares: For a table, each generator's output at the mean, and for each input's
             name the generators' shares of its deviation from the mean.
-
+        file: A dispatch's participation.csv, in place of all the others.
     Raises:
         InputError: A key is unknown, or its value is wrong.
     """
@@ -318,6 +320,11 @@ class Balancing(Section):
     slack_p_max_mw: Number | None = None
     base_mw: Numbers | None = None
     shares: dict[str, Numbers] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_file(cls, given: Any) -> Any:
+        return participation(given)
 
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
