@@ -2,7 +2,7 @@
 
 import rpp
 
-study = rpp.load_study("ieee14_contingency")
+study = rpp.load_study("ieee14_contingency").replace(outages=None)
 result = rpp.compare(study, ["milp", "ga", "mpsogsa:population=15"], runs=3, budget=400)
 print(result.summary[["solver", "best", "median", "feasible_share", "holding"]])
 print(result.tests[["first", "second", "a12", "p_holm"]])

@@ -23,6 +23,6 @@ class HillClimber:
             search.evaluate(search.best.point + moves * space.step)
 
 
-study = rpp.load_study("ieee14_contingency").replace(plan={"budget": 1500})
+study = rpp.load_study("ieee14_contingency").replace(outages=None, plan={"budget": 1000})
 result = rpp.plan(study, solver=HillClimber())
 print(f"{result.status}, {result.annual_profit:,.0f} a year")

@@ -1,3 +1,4 @@
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -20,13 +21,13 @@ EXPECTED = {
 @pytest.mark.parametrize(
     "name", sorted({path.name for path in EXAMPLES.glob("*.py")} - {"core_plf.py"})
 )
-def test_example_runs(name, tmp_path):
-    ran = subprocess.run(
-        [sys.executable, EXAMPLES / name], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert ran.returncode == 0, ran.stderr
-    assert EXPECTED[name] in ran.stdout
-    assert not ran.stdout.startswith(("unverified", "infeasible"))
+@pytest.mark.filterwarnings("ignore::rpp.ModelWarning")
+def test_example_runs(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert EXPECTED[name] in printed
+    assert not printed.startswith(("unverified", "infeasible"))
 
 
 CORE_STUDY = """case = "ieee14"

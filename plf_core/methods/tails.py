@@ -28,19 +28,20 @@ class TailTally:
         self._scenarios = np.full((2, outputs, depth), -1, dtype=np.int64)
         self._thresholds = np.full((2, outputs), -np.inf)
         self._depth = depth
+        self._tails: dict[int, Tail] = {}  # by side, until more values come
         self.solved = 0
         self.unsolved_scenarios: list[int] = []  # the first `depth` of them
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
         failed = chunk.first + np.flatnonzero(flows.status)
-        self._note_unsolved(flows.status.size - failed.size, failed.tolist())
+        self._note_more(flows.status.size - failed.size, failed.tolist())
         _keep_extremes(flows.values, chunk.first, self._keys, self._scenarios, self._thresholds)
 
     def fork(self) -> Self:
         return type(self)(self._thresholds.shape[1], self._depth)
 
     def merge(self, later: Self) -> None:
-        self._note_unsolved(later.solved, later.unsolved_scenarios)
+        self._note_more(later.solved, later.unsolved_scenarios)
         keys, scenarios = (
             np.concatenate(pair, axis=2)
             for pair in ((self._keys, later._keys), (self._scenarios, later._scenarios))
@@ -50,7 +51,8 @@ class TailTally:
         self._scenarios = np.take_along_axis(scenarios, kept, axis=2)
         self._thresholds = self._keys[..., 0].copy()
 
-    def _note_unsolved(self, solved: int, failed: list[int]) -> None:
+    def _note_more(self, solved: int, failed: list[int]) -> None:
+        self._tails = {}
         self.solved += solved
         self.unsolved_scenarios += failed[: self._depth - len(self.unsolved_scenarios)]
 
@@ -73,10 +75,13 @@ class TailTally:
         return low, high
 
     def _sorted(self, side: int, sign: float) -> Tail:
+        if side in self._tails:
+            return self._tails[side]
         order = np.lexsort((self._scenarios[side], -self._keys[side]))
         scenarios = np.take_along_axis(self._scenarios[side], order, axis=1)
         values = sign * np.take_along_axis(self._keys[side], order, axis=1)
-        return Tail(np.where(scenarios < 0, np.nan, values), scenarios)
+        self._tails[side] = Tail(np.where(scenarios < 0, np.nan, values), scenarios)
+        return self._tails[side]
 
 
 @compiled

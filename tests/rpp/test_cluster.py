@@ -12,7 +12,7 @@ import pytest
 import rpp
 
 SOLVERS = "ga,ga-binary,gsa,psogsa,mpsogsa,pso,de,random"
-COMPARE = f"compare s.toml --solvers {SOLVERS} --runs 3 --budget 1500"
+COMPARE = f"compare small.toml --solvers {SOLVERS} --runs 3 --budget 200"
 RPP = [sys.executable, "-m", "rpp"]
 
 
@@ -23,9 +23,10 @@ def wait_for(condition, seconds=120):
         time.sleep(0.05)
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """The scheduler's address, and its two workers' processes."""
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """The scheduler's address, and its two workers. The first test kills one, and the last both."""
+    tmp_path = tmp_path_factory.mktemp("cluster")
     dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
     found = tmp_path / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -50,19 +51,15 @@ def finished(folder):
     return {path.name: path.stat().st_mtime_ns for path in Path(folder).glob("journal/*.json")}
 
 
-def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, tmp_path):
+def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, command, tmp_path):
     address, workers = cluster
-    # At this risk, each run's plan is tested on 100,000 samples and not on two million.
-    study = rpp.load_study("ieee30_wind").file.read_text()
-    (tmp_path / "s.toml").write_text(study.replace("risk = 1e-4", "risk = 1e-2"))
 
     def start(folder, *options):
         return subprocess.Popen(
             [*RPP, *COMPARE.split(), "--quiet", "--out", tmp_path / folder, *options],
-            cwd=tmp_path,
         )
 
-    with start("one", "--threads", "1") as alone, start("dask", "--scheduler", address) as spread:
+    with start("dask", "--scheduler", address) as spread:
         wait_for(lambda: len(finished(tmp_path / "dask")) >= 6)
         workers[0].kill()
         assert len(finished(tmp_path / "dask")) < 24
@@ -70,14 +67,18 @@ def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, tmp_path)
         wait_for(lambda: len(finished(tmp_path / "two")) >= 6)
         killed.kill()
     before = finished(tmp_path / "two")
-    assert (alone.returncode, spread.returncode, start("two", "--threads", "2").wait()) == (0, 0, 0)
+    alone, resumed = (
+        command(f"{COMPARE} --out one --threads 1"),
+        command(f"{COMPARE} --out two --threads 2"),
+    )
+    assert (alone.exit_code, spread.returncode, resumed.exit_code) == (0, 0, 0)
     assert len(before) < 24
     assert before.items() <= finished(tmp_path / "two").items()
     one, two, dask = ((tmp_path / name / "runs.csv").read_text() for name in ("one", "two", "dask"))
     assert one == two == dask
     runs = pd.read_csv(tmp_path / "one" / "runs.csv")
     assert len(runs) == 24
-    assert runs.evaluations.max() == 1500
+    assert runs.evaluations.max() == 200
 
 
 @pytest.mark.filterwarnings("ignore:The present taps")

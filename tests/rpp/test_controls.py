@@ -119,7 +119,8 @@ def test_fine_tap_steps_do_not_trap_the_search(small_study):
 
 def test_two_periods_need_switched_banks(tmp_path):
     study = rpp.load_study("radial33_periods")
-    fixed = rpp.plan(study.replace(plan={"capacitors": {"per_period": False}}))
+    ends = {"voltage_buses": [18, 33]}  # fixed banks cannot even hold these two
+    fixed = rpp.plan(study.replace(plan={"capacitors": {"per_period": False}}, limits=ends))
     switched = rpp.plan(study)
     assert (fixed.status, switched.status) == ("infeasible", "verified")
     assert set(switched.risk.period) == {"light", "peak"}

@@ -131,7 +131,8 @@ def test_lost_supply_is_in_a_plans_headline(told):
 )
 def test_a_study_can_make_lost_supply_a_violation(outages, status):
     study = rpp.load_study(VERDICTS / "dark-bus" / "study.toml")
-    result = rpp.plan(study.replace(limits={"lost_supply": "violation"}, outages=outages))
+    limits = {"lost_supply": "violation", "voltage_buses": [18, 33]}
+    result = rpp.plan(study.replace(limits=limits, outages=outages))
     assert result.status == status
     assert ("No setting restores supply" in result.reason) == (status == "infeasible")
     assert "no supply" in repr(result)

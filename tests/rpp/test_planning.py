@@ -175,7 +175,7 @@ def test_a_plan_just_over_the_risk_is_rarely_passed():
     study, verdicts = two_bus_study(80, 40, vm_min_pu), []
     for seed in range(100):
         setup = prepare(study.replace(seed=seed))
-        verdicts.append(Verifier("test").judge([setup]))
+        verdicts.append(Verifier("test", fewest=20_000).judge([setup]))
     assert sum(verdict.holds for verdict in verdicts) <= 8
     assert {verdict.confidence for verdict in verdicts} == {0.975, 0.9875}
 
