@@ -82,7 +82,7 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> lis
         )
         lines.append(
             f"The spread is wider than the band for {names}. Fixed settings shift a spread but "
-            "hardly narrow it: widen the band, allow more risk, or reduce the inputs' spread."
+            "hardly narrow it: widen the band, allow more risk, or reduce the swings."
         )
     elif (breached.quantity != "buses_unsupplied").any():
         lines.append(f"No spread is wider than its band. {remedy}")
