@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from plf_core.errors import InputError, suggestion
+from plf_core.errors import InputError, located, suggestion
 
 MOST_BYTES = 256 << 20
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
@@ -67,6 +67,12 @@ def read_bytes(path: Path) -> bytes:
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot be read ({cause}); check the path") from None
     raise InputError(f"is not a file of at most {MOST_BYTES >> 20} MB; give one that is")
+
+
+def read_table_bytes(path: Path) -> bytes:
+    """As `read_bytes`, for a caller that has not named the file in its errors."""
+    with located(path):
+        return read_bytes(path)
 
 
 def read_text(path: Path) -> str:

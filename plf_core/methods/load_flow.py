@@ -4,13 +4,12 @@ import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
 
-from plf_core.errors import InputError, located, suggestion, warn
-from plf_core.formats.text import read_bytes
+from plf_core.errors import InputError, suggestion, warn
+from plf_core.formats.text import read_table_bytes
 from plf_core.methods.fast import estimated
 from plf_core.methods.limits import Limits
 from plf_core.methods.monte_carlo import sampled
@@ -106,7 +105,7 @@ def probabilistic_load_flow(
     bounds = Limits.checked(limits) if isinstance(limits, dict) else limits
     runtime = Runtime.of(threads, progress)
     streams = _Streams(rng or np.random.default_rng(0))
-    setup = grid_setup(network, given, bounds, q_limits, runtime, streams, cache(_read))
+    setup = grid_setup(network, given, bounds, q_limits, runtime, streams, cache(read_table_bytes))
     all_states = any(isinstance(each, Outages) and each.sample_all_states for each in given)
     flows = analyse(setup, options, all_states)
     warn(notes := [*_gaps(flows), *range_notes([setup])])
@@ -161,8 +160,3 @@ class _Streams:
         if purpose == (MAIN_SAMPLE,):
             return self._rng
         return np.random.default_rng([*self._entropy, 1, *repr(purpose).encode()])
-
-
-def _read(path: Path) -> bytes:
-    with located(path):
-        return read_bytes(path)

@@ -2,12 +2,11 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from plf_core.errors import InputError, ModelWarning, located
+from plf_core.errors import InputError, located, warn
 from plf_core.formats.tables.cells import Formula, TableFile, plain_name
 from plf_core.formats.tables.matrix import read_matrix
 from plf_core.formats.tables.rows import TOTAL, Row, read_table
@@ -108,8 +107,7 @@ def _rows(file: TableFile, column: str) -> list[Row]:
         if any(map(TOTAL.match, rows[0].cells.values())):  # such words are data here
             break
         notes.append(f"In {file.path.name}, line {rows.pop().line} is a footer, and left out.")
-    for note in notes:
-        warnings.warn(note, ModelWarning, stacklevel=2)
+    warn(notes)
     return rows
 
 

@@ -60,7 +60,7 @@ class UncertaintyModel:
                 self._columns[each.marginal].append(column)
 
     def with_generation(self, p_mw: FloatArray, more_effects: InputMap) -> Self:
-        """The same inputs on another schedule. Their deviations drive `more_drives` too."""
+        """The same inputs on another schedule. Their deviations have `more_effects` too."""
         changed, network = copy.copy(self), self.mean_network
         changed.mean_network = replace(network, generators=replace(network.generators, p_mw=p_mw))
         changed.input_map = self.input_map.joined(more_effects)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from plf_core import Network
 from plf_core.errors import located
-from plf_core.formats.text import find_file, read_bytes
+from plf_core.formats.text import find_file, read_table_bytes
 from plf_core.network.bundled import bundled_cases
 from rpp.study.schema import Study
 
@@ -20,8 +20,7 @@ class InputFiles:
 
     def read(self, path: Path) -> bytes:
         if path not in self._contents:
-            with located(path):
-                self._contents[path] = read_bytes(path)
+            self._contents[path] = read_table_bytes(path)
         return self._contents[path]
 
 

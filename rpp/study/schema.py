@@ -9,14 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, PrivateAttr
 from plf_core import Network, Outages, read_case
 from plf_core.methods.limits import Limits
 from plf_core.methods.options import PlfOptions
-from plf_core.schema.section import (
-    Count,
-    NonNegative,
-    Positive,
-    Section,
-    choice,
-    one_message,
-)
+from plf_core.schema.section import Count, NonNegative, Positive, Section, choice, one_message
 from plf_core.schema.tables import named_files, table_path
 from plf_core.uncertainty.inputs.blocks import (
     Balancing,

@@ -55,7 +55,9 @@ def plain_name(heading: str) -> str:
     return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", heading).strip().lower())
 
 
-def readings(file: TableFile, delimiters: str = DELIMITERS) -> Iterator[tuple[str, Iterator[Line]]]:
+def splittings(
+    file: TableFile, delimiters: str = DELIMITERS
+) -> Iterator[tuple[str, Iterator[Line]]]:
     """Each way to split the file, by delimiter or by sheet. Empty lines are left out."""
     if file.is_workbook:
         yield from (("", _filled(lines)) for lines in _sheets(file))

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from plf_core.errors import InputError, located
 from plf_core.formats.tables import numbers
-from plf_core.formats.tables.cells import DELIMITERS, Line, TableFile, readings
-from plf_core.formats.tables.rows import is_marked
+from plf_core.formats.tables.cells import DELIMITERS, Line, TableFile, splittings
+from plf_core.formats.tables.rows import TITLE_LINES, is_marked
 
 ROUNDING = 1e-6  # single precision leaves a diagonal this far from 1
-_TITLE_LINES = 200
 _EMPTY = ("", "-", "--", "\u2013", "\u2014", ".", "nan", "NaN", "NA")
 
 
@@ -22,7 +21,7 @@ class Matrix(NamedTuple):
 
 def read_matrix(file: TableFile) -> Matrix:
     """The largest square with ones on its diagonal. Labels and remarks may surround it."""
-    for delimiter, found in readings(file, DELIMITERS + " "):
+    for delimiter, found in splittings(file, DELIMITERS + " "):
         lines = [_unmarked(line, delimiter) for line in found]
         if labelled := _labelled_square(lines):
             square, names = labelled
@@ -48,7 +47,7 @@ def _unmarked(line: Line, delimiter: str) -> Line:
 
 def _labelled_square(lines: list[Line]) -> tuple[list[Line], list[str]] | None:
     """The entries under a line whose labels are those of the rows below, in the rows' order."""
-    for top, (_, cells) in enumerate(lines[:_TITLE_LINES]):
+    for top, (_, cells) in enumerate(lines[:TITLE_LINES]):
         if _is_one(cells[0]) or any(re.match(r"-?\d*[.,]\d", cell) for cell in cells):
             continue  # a row of the matrix itself
         for beside in {0, len(cells) - 1}:

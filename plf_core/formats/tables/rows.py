@@ -7,11 +7,11 @@ from itertools import chain
 from typing import NamedTuple
 
 from plf_core.errors import InputError, listing, suggestion
-from plf_core.formats.tables.cells import Formula, Line, TableFile, plain_name, readings
+from plf_core.formats.tables.cells import Formula, Line, TableFile, plain_name, splittings
 from plf_core.formats.tables.numbers import NumberForms
 from plf_core.formats.text import encoding_advice
 
-_TITLE_LINES = 200
+TITLE_LINES = 200
 TOTAL = re.compile(
     r"(grand |annual )?(total[a-z]{0,2}|totaal|sum(s|a|ma|me|men|mary)?|somm[ae]|[a-z]*summe"
     r"|gesamt[a-z]*|means?|mittel(wert)?|durchschnitt|moyenne|averages?|avg"
@@ -82,7 +82,7 @@ def _find_header(file: TableFile, columns: Sequence[str]) -> _Header:
     marked: _Header | None = None
     fault: InputError | None = None
     seen: list[str] = []
-    for delimiter, lines in readings(file):
+    for delimiter, lines in splittings(file):
         try:
             head = list(_up_to_header(lines, required))
         except InputError as error:  # perhaps only with this delimiter
@@ -106,7 +106,7 @@ def _up_to_header(lines: Iterator[Line], required: set[str]) -> Iterator[Line]:
         yield line
         if not is_marked(line):
             unmarked += 1
-            if unmarked == _TITLE_LINES or required <= set(_names(line, required)):
+            if unmarked == TITLE_LINES or required <= set(_names(line, required)):
                 return
 
 

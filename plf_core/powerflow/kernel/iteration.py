@@ -6,14 +6,7 @@ from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.elimination import factorise, substitute
 from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
 from plf_core.powerflow.kernel.inertia import reject_low_roots
-from plf_core.powerflow.kernel.lanes import (
-    WIDTH,
-    absolute,
-    larger,
-    load_pair,
-    splat,
-    store,
-)
+from plf_core.powerflow.kernel.lanes import WIDTH, absolute, larger, load_pair, splat, store
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     CURRENT_FORM,

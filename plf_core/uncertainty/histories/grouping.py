@@ -17,7 +17,7 @@ from plf_core.uncertainty.inputs.distributions import Distributed
 from plf_core.uncertainty.marginals import Discrete, Marginal
 
 _POOR_FIT = 0.05  # the largest gap between two CDFs that a plot would hardly show
-Series = dict[Moment, float]
+ByMoment = dict[Moment, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def read_histories(
     return found, notes
 
 
-def _common(sources: list[Distributed], series: list[Series], notes: list[str]) -> list[Moment]:
+def _common(sources: list[Distributed], series: list[ByMoment], notes: list[str]) -> list[Moment]:
     moments = sorted(set(series[0]).intersection(*series))
     names = listing(dict.fromkeys(map(_name, sources)))
     if len(moments) < 2:
@@ -107,7 +107,7 @@ def _clock_times(moments: Iterable[Moment]) -> set[object]:
     return {at.time() for at, _ in moments if isinstance(at, datetime)}
 
 
-def _groups(blocks: Mapping[int, Distributed], series: Mapping[int, Series]) -> list[list[int]]:
+def _groups(blocks: Mapping[int, Distributed], series: Mapping[int, ByMoment]) -> list[list[int]]:
     """One file's histories belong together, and so do dated ones that mostly overlap."""
     groups: list[list[int]] = []
     for n, block in blocks.items():

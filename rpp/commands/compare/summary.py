@@ -5,7 +5,7 @@ import pandas as pd
 from plf_core.errors import listing
 from rpp.commands.compare.data import CompareData
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import number
+from rpp.report.wording import number, with_caveat
 
 _LEVEL = 0.05
 
@@ -30,10 +30,10 @@ def compare_summary(result: CompareData) -> Summary:
     ]
     holding = result.summary.groupby("study", sort=False).holding.sum()
     failing = holding.index[holding == 0].tolist()
-    caveat = f", but no run's plan for {listing(failing)} passes verification" * bool(failing)
+    caveat = f"no run's plan for {listing(failing)} passes verification" * bool(failing)
     return Summary(
         "Comparison of solvers",
-        f"By median run: {', '.join(order)}{caveat}.",
+        with_caveat(f"By median run: {', '.join(order)}.", caveat, result.succeeded),
         outcome(result.succeeded, bool(failing)),
         explanation,
         tables,

@@ -8,9 +8,7 @@ import numpy as np
 
 from algorithms import Search
 from plf_core.arrays import BoolArray, FloatArray
-from plf_core.methods.limits import (
-    SIDES,
-)
+from plf_core.methods.limits import SIDES
 from rpp.commands.dispatch.costs import SCORES, WEIGHTS
 from rpp.commands.dispatch.problem import DispatchProblem
 
@@ -102,8 +100,8 @@ class ConeSolver:
     def _cost(self, cp: Any, shares: Any, moves: Any) -> Any:
         """The expected cost, less a constant."""
         problem, linear = self.problem, self.problem.linear
-        (variance_terms, by_unit) = problem.cost_variance_terms
-        (_, slope, curvature) = problem.taylor
+        variance_terms, by_unit = problem.cost_variance_terms
+        _, slope, curvature = problem.taylor
         every, weights = np.arange(slope.size), np.sqrt(curvature)
         cost = cp.sum_squares(
             cp.multiply(weights[:, None], self._gaps(shares, variance_terms, by_unit, every))

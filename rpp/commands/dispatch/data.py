@@ -9,9 +9,7 @@ import pandas as pd
 
 from plf_core import InputError, Network
 from plf_core.distributions.base import Distribution
-from plf_core.methods.limits import (
-    LOSS,
-)
+from plf_core.methods.limits import LOSS
 from plf_core.schema.tables import PARTICIPATION_FORMAT_VERSION
 from rpp.commands.dispatch.measuring import Measurement
 from rpp.commands.dispatch.units import Decision, DispatchUnits

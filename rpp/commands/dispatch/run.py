@@ -8,6 +8,7 @@ from algorithms import Problem, SetupError, Solver
 from plf_core.errors import InputError, located, warn
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.runtime import Progress, Runtime
+from rpp.commands.dispatch.data import CHOSEN
 from rpp.commands.dispatch.measuring import further_tallies, measure_like, measurement
 from rpp.commands.dispatch.result import DispatchResult
 from rpp.commands.dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
@@ -111,9 +112,7 @@ def _dispatch(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
     # Only the cone programme is sure to find the best shares.
     status = "unverified" if solver is not None and not verdict.holds else tested.status
     label = CONE_SOLVER if solver is None else solver_label(solver)
-    return DispatchResult.of(
-        fleet, {**measured, "chance_constrained": chosen}, verdict, status, label, notes
-    )
+    return DispatchResult.of(fleet, {**measured, CHOSEN: chosen}, verdict, status, label, notes)
 
 
 COMMAND = Command(dispatch, csv_files("participation participation_economic risk"), {"solver": str})

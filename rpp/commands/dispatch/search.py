@@ -7,9 +7,7 @@ import numpy as np
 from algorithms import Solver, minimise
 from experiments import stream
 from plf_core.arrays import FloatArray
-from plf_core.methods.limits import (
-    SIDES,
-)
+from plf_core.methods.limits import SIDES
 from rpp.commands.dispatch.cone import ConeSolver
 from rpp.commands.dispatch.linear import Linearisation
 from rpp.commands.dispatch.problem import DispatchProblem
@@ -32,12 +30,12 @@ def first_problem(fleet: DispatchUnits) -> DispatchProblem:
     linear = Linearisation.at(fleet, fleet.first_base_mw())
     groups = linear.source_groups(options.groups or max(_MOST_SHARES // int(fleet.fast.sum()), 1))
     even = np.outer(fleet.fast / fleet.fast.sum(), np.ones(len(fleet.sources)))
-    margins = linear.margins(even, _tail(fleet, 0))
+    margins = linear.margins(even, _tail(fleet))
     return DispatchProblem(linear, groups, margins, linear.bounds, options.base == "optimise")
 
 
-def _tail(fleet: DispatchUnits, caution: int) -> float:
-    return ViolationBudget.of(fleet.setup, caution, fewest=FEWEST_SAMPLES).target_risk
+def _tail(fleet: DispatchUnits) -> float:
+    return ViolationBudget.of(fleet.setup, caution=0, fewest=FEWEST_SAMPLES).target_risk
 
 
 class DispatchSearch:
@@ -62,7 +60,7 @@ class DispatchSearch:
             problem, linear = self._problem, self._problem.linear
             if problem.chooses_base:
                 linear = Linearisation.at(self._fleet, decision.base_mw)
-            margins = linear.margins(decision.shares, _tail(self._fleet, 0))
+            margins = linear.margins(decision.shares, _tail(self._fleet))
             self._problem = replace(problem, linear=linear, margins=margins)
             decision = self._solve()
         return decision

@@ -50,12 +50,12 @@ def pf(
         InputError: The case cannot be read or solved as it is given.
     """
     network = case if isinstance(case, Network) else read_case(case)
-    with located(network.name if isinstance(case, Network | Mapping) else case):
+    is_path = not isinstance(case, Network | Mapping)
+    with located(case if is_path else network.name):
         flow = PowerFlow(network, q_limits, threads=1)
     flows, topology = flow.solve(quantities=_QUANTITIES), flow.topology
     notes = notes_of_one_flow(network, topology, flows)
     warn(notes)
-    is_path = not isinstance(case, Network | Mapping)
     return PfResult(
         _inputs=InputFiles(
             others=[find_file(str(case), bundled_cases(), "case")] if is_path else []

@@ -7,10 +7,7 @@ import numpy as np
 
 from plf_core import Flows
 from plf_core.arrays import BoolArray, FloatArray
-from plf_core.methods.limits import (
-    LOSS,
-    OBJECTIVE_COLUMNS,
-)
+from plf_core.methods.limits import LOSS, OBJECTIVE_COLUMNS
 from plf_core.outages.states import INTACT, State
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.input_map import Effect, InputMap, Target

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plf_core.arrays import FloatArray
-from plf_core.methods.limits import (
-    DEVIATION,
-    LOSS,
-)
+from plf_core.methods.limits import DEVIATION, LOSS
 from rpp.commands.plan.controls import BANKS, KINDS, Controls
 from rpp.study.plan_schema import Planning
 

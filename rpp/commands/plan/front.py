@@ -7,10 +7,7 @@ import pandas as pd
 
 from algorithms.driver import pareto_rows
 from plf_core.arrays import FloatArray
-from plf_core.methods.limits import (
-    DEVIATION,
-    LOSS,
-)
+from plf_core.methods.limits import DEVIATION, LOSS
 from rpp.commands.plan.assessment import savings
 from rpp.commands.plan.plan_file import plan_text
 from rpp.commands.plan.problem import PlanningProblem

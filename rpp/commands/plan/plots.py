@@ -5,15 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from plf_core.wording import situation
-from rpp.report.plots import (
-    AFTER,
-    BEFORE,
-    LIMIT,
-    draw_bands,
-    draw_limits,
-    new_axes,
-    tightest,
-)
+from rpp.report.plots import AFTER, BEFORE, LIMIT, draw_bands, draw_limits, new_axes, tightest
 
 _MOST_SITUATIONS = 4
 _BAND_TITLES = {

@@ -21,12 +21,7 @@ from plf_core import InputError
 from plf_core.arrays import FloatArray
 from plf_core.errors import located
 from plf_core.methods.designs import balanced_scores
-from plf_core.methods.limits import (
-    LIMIT_COLUMNS,
-    LOSS,
-    OBJECTIVE_COLUMNS,
-    OBJECTIVES,
-)
+from plf_core.methods.limits import LIMIT_COLUMNS, LOSS, OBJECTIVE_COLUMNS, OBJECTIVES
 from plf_core.methods.point_estimate import PointScheme
 from plf_core.outages.states import INTACT
 from plf_core.parallel import ordered_map

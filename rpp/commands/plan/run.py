@@ -25,9 +25,7 @@ from rpp.study.running import running
 from rpp.study.schema import Study
 from rpp.study.solvers import as_solver, solver_label
 
-_INTERRUPTED_SAMPLE_SHARE = (
-    0.002  # the share of a verification's sample that an interrupted run still takes
-)
+_INTERRUPTED_SAMPLE_SHARE = 0.002  # of a verification's sample
 
 
 class PlanInterrupted(KeyboardInterrupt):

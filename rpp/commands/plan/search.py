@@ -8,9 +8,7 @@ import numpy as np
 from algorithms import Solution, Solver, minimise
 from experiments import stream
 from plf_core.arrays import FloatArray
-from plf_core.methods.limits import (
-    OBJECTIVES,
-)
+from plf_core.methods.limits import OBJECTIVES
 from rpp.commands.plan.correction import SampledPredictor
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.risk.budget import ViolationBudget

@@ -61,7 +61,7 @@ def _verdict(result: StabilityData, caveat: str) -> str:
         growth = "a hundredfold with no collapse"
     if not result.succeeded:
         return f"Did not converge: {caveat}. At the mean, the loads can grow {growth}."
-    return f"At the mean, the loads can grow {growth}{f', but {caveat}' * bool(caveat)}."
+    return with_caveat(f"At the mean, the loads can grow {growth}.", caveat, True)
 
 
 def _caveat(result: StabilityData) -> str:
