@@ -18,6 +18,7 @@ from plf_core.uncertainty.inputs.blocks import (
     Loads,
     Pv,
     SlackVoltage,
+    VoltageDependence,
     Wind,
 )
 
@@ -38,6 +39,7 @@ __all__ = [
     "Pv",
     "SlackVoltage",
     "Status",
+    "VoltageDependence",
     "Wind",
     "probabilistic_load_flow",
     "read_case",

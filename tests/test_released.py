@@ -73,7 +73,7 @@ def test_an_old_plan_is_read():
     result = rpp.verify(RELEASED / "studies" / "tiny.toml", RESULTS / "plan" / "plan.csv")
     assert result.status == "verified"
     assert result.capacitors.to_dict("records") == stored["capacitors"]
-    assert result.taps.to_dict("records") == stored["taps"]
+    assert result.taps[list(stored["taps"][0])].to_dict("records") == stored["taps"]
 
 
 def test_an_old_participation_is_read():

@@ -1,16 +1,43 @@
 """Reads a grid from whatever holds it."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from plf_core.errors import InputError, located
+from plf_core.formats.cdf import parse_cdf
 from plf_core.formats.matpower_reader import parse_case
+from plf_core.formats.pandapower.json_file import net_from_json
+from plf_core.formats.pandapower.reader import read_net
+from plf_core.formats.powerworld.reader import parse_aux
+from plf_core.formats.powsybl.reader import read_with_powsybl
+from plf_core.formats.raw.reader import parse_raw
 from plf_core.formats.structures import network_from_dict, read_mat
 from plf_core.formats.text import find_file, read_text
 from plf_core.network.bundled import bundled_cases
 from plf_core.network.model import Network
+
+_SUFFIXES = {
+    **{f".{name}": name for name in ("mat", "m", "json", "raw", "aux", "xiidm")},
+    **{".iidm": "xiidm", ".uct": "ucte", ".ucte": "ucte", ".zip": "cgmes"},
+}
+_NOT_OFFERED = {
+    ".epc": "PSLF's .epc format",
+    ".sav": "A saved case of PSS/E or PSLF",
+    ".rawx": "PSS/E's RAWX format",
+    ".pwb": "PowerWorld's binary format",
+    ".pfd": "A PowerFactory project",
+    ".dgs": "PowerFactory's DGS format",
+    ".dss": "OpenDSS's format",
+    ".glm": "GridLAB-D's format",
+    ".sin": "A PSS SINCAL project",
+    ".nc": "PyPSA's netCDF format",
+    **dict.fromkeys((".jiidm", ".biidm"), "IIDM other than XIIDM"),
+    **dict.fromkeys((".xlsx", ".xls", ".csv"), "A grid in a spreadsheet"),
+}
+_REMEDY = "export the grid as PSS/E RAW, MATPOWER, pandapower JSON, CGMES or XIIDM"
 
 
 def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
@@ -21,7 +48,8 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
 
     Args:
         case: A bundled case's name; the path of a MATPOWER `.m` or `.mat`, pandapower JSON,
-            PSS/E RAW or IEEE CDF file; a PYPOWER dict; or a pandapower net.
+            PSS/E RAW, IEEE CDF, PowerWorld `.aux`, CGMES `.zip`, UCTE or XIIDM file;
+            a PYPOWER dict; or a pandapower net.
 
     Returns:
         The grid, which shares nothing with `case`.
@@ -32,27 +60,29 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
     if isinstance(case, Mapping):
         if "ext_grid" not in case:
             return network_from_dict(case, "case")
-        from plf_core.formats.pandapower_net import network_from_net
-
-        return network_from_net(case, str(case.get("name") or "net"))
+        return read_net(case, str(case.get("name") or "net")).network
     path = find_file(case, bundled_cases(), "case")
     with located(path):
         return _read_file(path)
 
 
-def file_format(path: Path) -> Literal["mat", "m", "json", "raw", "cdf"]:
-    match path.suffix.lower():
-        case ".mat":
-            return "mat"
-        case ".m":
-            return "m"
-        case ".json":
-            return "json"
-        case ".raw":
-            return "raw"
-        case ".p" | ".pkl" | ".pickle" | ".py":
-            raise InputError("reading this would run code; pass the net or dict itself from Python")
-    return "cdf" if "BUS DATA FOLLOWS" in read_text(path)[:2000].upper() else "m"
+def file_format(path: Path) -> str:
+    """By its suffix, or else by how it starts. A format that is not offered is refused by name."""
+    suffix = path.suffix.lower()
+    if suffix in (".p", ".pkl", ".pickle", ".py"):
+        raise InputError("reading this would run code; pass the net or dict itself from Python")
+    if suffix in _NOT_OFFERED:
+        raise InputError(f"{_NOT_OFFERED[suffix]} is not read; {_REMEDY}")
+    if suffix in _SUFFIXES:
+        return _SUFFIXES[suffix]
+    start = read_text(path)[:4000]
+    if re.search(r"^\s*<", start):
+        if "iidm" in start:
+            return "xiidm"
+        if "rdf:RDF" in start:
+            raise InputError("is one part of a CGMES model; give all of its files in one .zip")
+        raise InputError(f"is XML, but neither XIIDM nor CGMES; {_REMEDY}")
+    return "cdf" if "BUS DATA FOLLOWS" in start.upper() else "m"
 
 
 def lists_tap_changers(case: str) -> bool:
@@ -66,13 +96,13 @@ def _read_file(path: Path) -> Network:
             return read_mat(path)
         case "m":
             return parse_case(read_text(path), path.stem)
+        case "raw":
+            return parse_raw(read_text(path), path.stem)
+        case "cdf":
+            return parse_cdf(read_text(path), path.stem)
+        case "aux":
+            return parse_aux(read_text(path), path.stem)
         case "json":
-            from plf_core.formats.pandapower_json import net_from_json
-            from plf_core.formats.pandapower_net import network_from_net
-
-            return network_from_net(net_from_json(read_text(path)), path.stem)
-        case exchange_format:
-            from plf_core.formats.exchange import parse_cdf, parse_raw
-
-            parse = parse_raw if exchange_format == "raw" else parse_cdf
-            return parse(read_text(path), path.stem)
+            return read_net(net_from_json(read_text(path)), path.stem).network
+        case powsybl_format:
+            return read_with_powsybl(path, powsybl_format)

@@ -1,30 +1,35 @@
 """MATPOWER's matrices to a Network and back. Column positions and sentinels end here."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError
+from plf_core.formats.matpower_extensions import (
+    OWN_FIELDS,
+    extension_fields,
+    matrix_of,
+    with_extensions,
+)
+from plf_core.formats.matpower_stand_ins import without_stand_ins
 from plf_core.network.model import Annex, Field, Network
-from plf_core.network.tables import Branches, Buses, DcLines, Generators, Table
+from plf_core.network.tables import RATINGS, Branches, Buses, DcLines, Generators, Table
 
-_RATINGS = ("rating_mva", "short_term_rating_mva", "emergency_rating_mva")
-_MODELLED = ("version", "baseMVA", "bus", "gen", "branch")
+_MODELLED = ("version", "baseMVA", "bus", "gen", "branch", *OWN_FIELDS)
 
 
 def column_names(table: type[Table]) -> list[str]:
-    """The table's columns, which are declared in MATPOWER's order."""
-    return [
-        column.name for column in fields(table) if column.name not in ("extra", "is_transformer")
-    ]
+    """The table's columns that MATPOWER has, which are declared in its order."""
+    needed = [column.name for column in table.columns() if column.metadata["usual"] is None]
+    return [name for name in needed if name != "is_transformer"]
 
 
 def network_from_fields(name: str, case: Mapping[str, Field]) -> Network:
     """Build a network from the fields of an `mpc` structure."""
-    base_mva = _matrix(case, "baseMVA", 1)
+    case = without_stand_ins(case)
+    base_mva = matrix_of(case, "baseMVA", 1)
     if base_mva.size != 1:
         raise InputError("mpc.baseMVA is not one number; write mpc.baseMVA = 100; or the like")
     generators = _columns(case, Generators)
@@ -32,23 +37,24 @@ def network_from_fields(name: str, case: Mapping[str, Field]) -> Network:
     branches = _columns(case, Branches)
     branches["is_transformer"] = branches["tap_ratio"] != 0
     branches["tap_ratio"] = np.where(branches["is_transformer"], branches["tap_ratio"], 1)
-    for rating in _RATINGS:
+    for rating in RATINGS:
         branches[rating] = np.where(branches[rating] == 0, np.inf, branches[rating])
-    return Network(
+    network = Network(
         name=name,
         base_mva=base_mva.item(),
         buses=Buses(**_columns(case, Buses)),
         generators=Generators(**generators),
         branches=Branches(**branches),
-        dc_lines=_dc_lines(_matrix(case, "dcline", 17)) if "dcline" in case else None,
+        dc_lines=dc_lines_of(matrix_of(case, "dcline", 17)) if "dcline" in case else None,
         annex=Annex({key: value for key, value in case.items() if key not in _MODELLED}),
     )
+    return with_extensions(network, case)
 
 
 def fields_of_network(network: Network) -> dict[str, Field]:
     """The fields of the `mpc` structure that describes `network`."""
     branches = network.branches
-    sentinels = {name: np.nan_to_num(getattr(branches, name), posinf=0) for name in _RATINGS}
+    sentinels = {name: np.nan_to_num(getattr(branches, name), posinf=0) for name in RATINGS}
     is_line = ~branches.is_transformer & (branches.tap_ratio == 1)
     sentinels["tap_ratio"] = np.where(is_line, 0, branches.tap_ratio)
     return {
@@ -58,29 +64,17 @@ def fields_of_network(network: Network) -> dict[str, Field]:
         "gen": _stacked(network.generators, {}),
         "branch": _stacked(branches, sentinels),
         **network.annex,
+        **extension_fields(network),
     }
-
-
-def _matrix(case: Mapping[str, Field], name: str, columns: int) -> FloatArray:
-    matrix = case.get(name)
-    if not isinstance(matrix, np.ndarray):
-        raise InputError(f"mpc.{name} is missing or not numeric; a MATPOWER case must assign it")
-    if matrix.size == 0:
-        return np.zeros((0, columns))
-    if matrix.shape[1] < columns:
-        raise InputError(
-            f"mpc.{name} has {matrix.shape[1]} columns; give the first {columns} of MATPOWER's"
-        )
-    return matrix
 
 
 def _columns(case: Mapping[str, Field], table: type[Table]) -> dict[str, Any]:
     names = column_names(table)
-    matrix = _matrix(case, table.label, len(names))
+    matrix = matrix_of(case, table.label, len(names))
     return {**dict(zip(names, matrix.T, strict=False)), "extra": matrix[:, len(names) :]}
 
 
-def _dc_lines(matrix: FloatArray) -> DcLines:
+def dc_lines_of(matrix: FloatArray) -> DcLines:
     from_bus, to_bus, status, p_from_mw, _, q_from_mvar, q_to_mvar = matrix.T[:7]
     loss_mw = matrix[:, 15] + matrix[:, 16] * p_from_mw
     in_service = np.maximum(status, 0)

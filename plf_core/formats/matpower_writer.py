@@ -4,11 +4,14 @@ import os
 import re
 from pathlib import Path
 
+from plf_core.formats.matpower_extensions import extension_headings
 from plf_core.formats.matpower_layout import column_names, fields_of_network
+from plf_core.formats.matpower_stand_ins import with_stand_ins
 from plf_core.formats.saving import save_text
 from plf_core.formats.text import user_path
 from plf_core.network.model import Field, Network
 from plf_core.network.tables import Branches, Buses, Generators
+from plf_core.network.voltage_dependence import zip_parts
 
 _HEADINGS = {table.label: column_names(table) for table in (Buses, Generators, Branches)}
 
@@ -30,8 +33,11 @@ def case_text(network: Network, function_name: str) -> str:
     """The text of a case file. MATLAB expects `function_name` to be the file's name."""
     identifier = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"[^A-Za-z0-9_]", "_", function_name))
     blocks = [f"function mpc = {identifier}"]
-    for name, value in fields_of_network(network).items():
-        heading = "%\t" + "\t".join(_HEADINGS[name]) + "\n" if name in _HEADINGS else ""
+    if zip_parts(network).share.any():
+        blocks.append("% MATPOWER does not read the loads' voltage dependence in mpc.rpp_load.")
+    headings = _HEADINGS | extension_headings(network)
+    for name, value in with_stand_ins(fields_of_network(network), network).items():
+        heading = "%\t" + "\t".join(headings[name]) + "\n" if name in headings else ""
         blocks.append(f"{heading}mpc.{name} = {_literal(value)};")
     return "\n\n".join(blocks) + "\n"
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.errors import InputError, located
+from plf_core.errors import InputError, listing, located
 from plf_core.network.model import Network
 from plf_core.network.selection import bus_rows
 from plf_core.network.tables import BusType
@@ -48,7 +48,7 @@ class Limits(Section):
         vm_pu: (lower, upper) in p.u., or "case" for each bus's own.
         voltage_buses: "load" (the PQ buses), "all", or bus numbers.
         branch_ratings: Whether the current of every rated branch is limited.
-        loading_percent: That limit, in percent of the rating.
+        loading_percent: That limit, in percent of the rating. A branch's own lower one holds too.
         l_index: The largest L-index of each load bus.
         lost_supply: "violation" adds a limit that no bus with load is cut off.
         risk: The largest probability with which a plan or a dispatch may break each limit. A
@@ -147,11 +147,21 @@ def limit_set(
             topology.regulating_generators & np.isfinite([least, most]).any(axis=0)
         )
         bounds["q_gen_mvar"] = rows, least[rows], most[rows]
+        if curved := [row + 1 for row in rows.tolist() if row in network.capability_curves.by_row]:
+            notes.append(
+                f"The Q limits of generator {listing(curved)} are those at the scheduled P. They "
+                'follow a P that varies only with q_limits = "enforce".'
+            )
     if limits is not None and limits.branch_ratings:
-        rated = topology.live_branches & np.isfinite(network.branches.rating_mva)
-        bounds["loading_percent"] = _up_to(limits.loading_percent, rated)
-        if not rated.any():
+        bounds["loading_percent"] = loading_bounds(limits, network, topology)
+        if not bounds["loading_percent"][0].size:
             notes.append(f"No branch of {network.name} has a rating, so no current is limited.")
+        rated = network.switches.rating_mva[network.switches.closed]
+        if np.isfinite(rated).any():
+            notes.append(
+                f"The flow in closed switches is not computed, so the ratings of "
+                f"{np.isfinite(rated).sum()} of them (from {rated.min():.4g} MVA) are no limits."
+            )
     if limits is not None and limits.given().keys() & _RATING_KEYS == {"loading_percent"}:
         notes.append(
             "limits.loading_percent limits no current, except in a dispatch, until you set "
@@ -160,6 +170,17 @@ def limit_set(
     if limits is not None and limits.lost_supply == "violation":
         bounds["buses_unsupplied"] = _up_to(0, np.ones(1, dtype=bool))
     return LimitSet.of(network, bounds, (limits or Limits()).risk), notes
+
+
+def loading_bounds(limits: Limits, network: Network, topology: Topology) -> Bounds:
+    """An overload that the study allows comes on top of a branch's own limit."""
+    rows = np.flatnonzero(topology.live_branches & np.isfinite(network.branches.rating_mva))
+    most = network.branches.max_loading_percent[rows]
+    if limits.loading_percent > 100:
+        most = most / 100 * limits.loading_percent
+    elif "loading_percent" in limits.model_fields_set:
+        most = np.minimum(most, limits.loading_percent)
+    return rows, np.full(rows.size, -np.inf), most
 
 
 def _up_to(most: float, chosen: BoolArray) -> Bounds:
@@ -172,7 +193,11 @@ def _voltage_bounds(limits: Limits, network: Network, topology: Topology) -> Bou
         rows = np.sort(bus_rows(network, topology, limits.voltage_buses))
     if limits.vm_pu != "case":
         return rows, np.full(rows.size, limits.vm_pu[0]), np.full(rows.size, limits.vm_pu[1])
-    lower, upper = network.buses.vm_min_pu[rows], network.buses.vm_max_pu[rows]
+    lower, upper = network.buses.vm_min_pu.copy(), network.buses.vm_max_pu.copy()
+    node = topology.node_rows
+    np.maximum.at(lower, node, network.buses.vm_min_pu)
+    np.minimum.at(upper, node, network.buses.vm_max_pu)
+    lower, upper = lower[node[rows]], upper[node[rows]]
     if (empty := rows[(lower > upper) | (upper <= 0)]).size:
         raise InputError(
             f"limits.vm_pu: the case gives bus {network.buses.number[empty[0]]} no usable "

@@ -13,6 +13,7 @@ from plf_core.methods.tallies import ViolationTally
 from plf_core.network.topology import Topology, analyse_topology
 from plf_core.outages.states import OutageStates, State
 from plf_core.powerflow.flows import Flows
+from plf_core.powerflow.outputs import with_names
 
 _RANKED = 5
 
@@ -29,8 +30,9 @@ class StateRisk(NamedTuple):
 
 def lost_supply(selection: OutputSelection, topology: Topology) -> tuple[int, float]:
     """The buses that this topology cuts off, and their expected load."""
-    lost = selection.setup.flow.topology.live_buses & ~topology.live_buses
-    return int(lost.sum()), float(selection.setup.flow.network.buses.p_load_mw[lost].sum())
+    flow = selection.setup.flow
+    lost = flow.topology.live_buses & ~topology.live_buses & flow.network.real_buses
+    return int(lost.sum()), float(flow.network.load_mva.real[lost].sum())
 
 
 class OutageReport:
@@ -81,7 +83,8 @@ class OutageReport:
         ]
         types = {"quantity": object, "element": int, "rank": int, "outage": object}
         types |= {"contribution": float, "share": float}
-        return pd.DataFrame(rows, columns=list(types)).astype(types)  # it may have no rows
+        table = pd.DataFrame(rows, columns=list(types)).astype(types)  # it may have no rows
+        return with_names(table, self._selection.setup.case)
 
     def figures(self, sampled: bool) -> dict[str, Any]:
         states = self.states

@@ -17,6 +17,8 @@ from plf_core.methods.contributions import contributions
 from plf_core.methods.outage_report import OutageReport
 from plf_core.methods.selection import OutputSelection
 from plf_core.methods.tallies import ViolationTally
+from plf_core.network.names import NameIndex
+from plf_core.powerflow.outputs import QUANTITIES
 
 # The distributions of any columns of the outputs, by one density.
 Density = Callable[[slice | IntArray], Distributions]
@@ -44,13 +46,13 @@ class ProbabilisticFlows:
     _outage_report: OutageReport | None
 
     def distribution(
-        self, quantity: str, element: int = 0, density: str | None = None
+        self, quantity: str, element: int | str = 0, density: str | None = None
     ) -> Distribution:
         """One output's distribution.
 
         Args:
             quantity: Such as "vm_pu" or "loss_mw".
-            element: A bus number, a branch or generator row counted from 1, or 0 for the grid.
+            element: A name, a bus number, a branch or generator row from 1, or 0 for the grid.
             density: Another density of the same moments, or "empirical" for the sample's.
 
         Returns:
@@ -60,6 +62,8 @@ class ProbabilisticFlows:
             InputError: The result has no such output or density.
         """
         name, table = density or self._selection.options.own_density, self.outputs
+        if isinstance(element, str) and (kind := QUANTITIES.get(quantity, "system")) != "system":
+            element = NameIndex(self._selection.setup.case, kind).numbers(element)[0]
         if not isinstance(element, Real):
             raise InputError(f"element is {element!r:.40}; give one number")
         columns = np.flatnonzero((table.quantity == quantity) & (table.element == element))

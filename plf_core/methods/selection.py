@@ -15,7 +15,7 @@ from plf_core.methods.options import PlfOptions
 from plf_core.methods.setup import GridSetup
 from plf_core.methods.tallies import ViolationTally
 from plf_core.network.tables import BusType
-from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution
+from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution, with_names
 from plf_core.runtime import Runtime
 
 QUANTILES = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
@@ -72,7 +72,7 @@ class OutputSelection:
 
     def table(self, moments: Moments, quantiles: Any, outside: FloatArray) -> pd.DataFrame:
         varies = moments.std > self.resolution  # a constant has no shape
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "quantity": self.outputs.quantity,
                 "element": self.outputs.element(self.setup.case),
@@ -86,6 +86,7 @@ class OutputSelection:
                 "upper_limit": self.for_limited(self.setup.limits.upper),
             }
         )
+        return with_names(table, self.setup.case)
 
     def add_counts(self, table: pd.DataFrame, tally: ViolationTally) -> None:
         counts = tally.violations[self.limited]

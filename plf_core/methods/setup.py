@@ -10,17 +10,26 @@ from plf_core.errors import InputError, located, warn
 from plf_core.methods.limits import Limits, LimitSet, limit_set
 from plf_core.methods.sample import Sample
 from plf_core.network.model import Network
+from plf_core.network.selection import bus_rows
 from plf_core.network.topology import analyse_topology, unsupplied_buses
+from plf_core.network.voltage_dependence import with_zip_shares
 from plf_core.outages.load_flows import StateLoadFlows
 from plf_core.outages.options import Outages, outage_states
 from plf_core.outages.states import OutageStates
 from plf_core.powerflow.batch_flow import BatchLoadFlow
+from plf_core.powerflow.injections import within_q_limits
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import EquippedPowerFlow, PowerFlow
 from plf_core.runtime import Runtime
 from plf_core.uncertainty.builder import uncertainty_model
 from plf_core.uncertainty.histories.grouping import History, read_histories
-from plf_core.uncertainty.inputs.blocks import Balancing, Correlation, Input, RandomBlock
+from plf_core.uncertainty.inputs.blocks import (
+    Balancing,
+    Correlation,
+    Input,
+    RandomBlock,
+    VoltageDependence,
+)
 from plf_core.uncertainty.model import UncertaintyModel
 
 Streams = Callable[..., np.random.Generator]  # the generator for a purpose, named by any words
@@ -54,7 +63,7 @@ class GridSetup:
     def lost_supply(self) -> tuple[int, float]:
         """The buses with load that have no supply before any random outage, and their MW."""
         lost = unsupplied_buses(self.flow.network, self.flow.topology)
-        return int(lost.sum()), float(self.flow.network.buses.p_load_mw[lost].sum())
+        return int(lost.sum()), float(self.flow.network.load_mva.real[lost].sum())
 
     def batch_flow(self, outputs: Outputs, small_changes: bool = False) -> BatchLoadFlow:
         """The outputs of the intact grid, as a function of the random inputs."""
@@ -88,15 +97,21 @@ def grid_setup(
             raise InputError(f"inputs: there are several {kind.__name__}; give one")
     blocks = [each for each in given if isinstance(each, RandomBlock)]
     histories, history_notes = read_histories(blocks, read)
+    as_run = network if q_limits == "ignore" else within_q_limits(network)
+    for number, block in enumerate([b for b in given if isinstance(b, VoltageDependence)], 1):
+        with located(f"voltage_dependence[{number}].buses"):
+            as_run = with_zip_shares(as_run, bus_rows(network, topology, block.buses), block.shares)
     model = uncertainty_model(
-        network,
+        as_run,
         topology,
         list(zip(blocks, histories, strict=True)),
         [each for each in given if isinstance(each, Correlation)],
         next((each for each in given if isinstance(each, Balancing)), Balancing()),
     )
     bounds, limit_notes = limit_set(limits, q_limits, network, topology)
-    outages = [outage_states(each, topology) for each in given if isinstance(each, Outages)]
+    outages = [
+        outage_states(each, network, topology) for each in given if isinstance(each, Outages)
+    ]
     warn([*history_notes, *limit_notes])
     runtime.progress("Preparing the load flow", 0, None)
     with located(network.name):

@@ -1,8 +1,11 @@
 """Branch admittances, and the least impedance that floating point can resolve."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from plf_core.arrays import BoolArray, ComplexArray, FloatArray
+from plf_core.arrays import BoolArray, ComplexArray
 from plf_core.network.model import Network
 
 # A voltage is rounded to about 2e-16 p.u. Across this impedance, that leaves a power mismatch
@@ -39,13 +42,25 @@ def series_impedances(network: Network, live: BoolArray) -> ComplexArray:
     return impedance
 
 
-def branch_admittances(network: Network, live: BoolArray, charging_pu: FloatArray) -> ComplexArray:
-    """Columns ff, ft, tf, tt in p.u., zero for a dead branch.
+def branch_admittances(
+    network: Network, live: BoolArray, series_only: bool = False
+) -> ComplexArray:
+    """Columns ff, ft, tf, tt in p.u., zero for a dead branch."""
+    impedance = series_impedances(network, live)
+    return pi_admittances(live / impedance, vars(network.branches), live & (not series_only))
+
+
+def pi_admittances(
+    series: ComplexArray, columns: Mapping[str, Any], with_shunts: BoolArray
+) -> ComplexArray:
+    """From the series admittance and the branches' other columns, along a new last axis.
 
     I_from = y_ff V_from + y_ft V_to, and I_to = y_tf V_from + y_tt V_to.
     """
-    ratio = network.branches.tap_ratio
-    series = live / series_impedances(network, live)
-    own = series + 0.5j * charging_pu * live
-    tap = ratio * np.exp(1j * np.radians(network.branches.shift_degree))
-    return np.column_stack([own / ratio**2, -series / tap.conj(), -series / tap, own])
+    ratio, charging = columns["tap_ratio"], 0.5j * columns["b_pu"]
+    at_from, at_to = (
+        series + with_shunts * (charging + columns[f"g_{end}_pu"] + 1j * columns[f"b_{end}_pu"])
+        for end in ("from", "to")
+    )
+    tap = ratio * np.exp(1j * np.radians(columns["shift_degree"]))
+    return np.stack([at_from / ratio**2, -series / tap.conj(), -series / tap, at_to], axis=-1)

@@ -7,10 +7,22 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from plf_core.arrays import BoolArray, FloatArray, IntArray, frozen_copy
+from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray, frozen_copy
 from plf_core.errors import InputError
-from plf_core.network.tables import Branches, Buses, DcLines, Generators, Table
+from plf_core.network.elements import (
+    Banks,
+    BankStates,
+    CapabilityCurves,
+    LoadTable,
+    StaticGenerators,
+    Storage,
+    Switches,
+)
+from plf_core.network.tables import Branches, Buses, BusType, DcLines, Generators, Table
+from plf_core.network.taps import TapPositions, with_ratios
 
 Cells = tuple[tuple["FloatArray | str | Cells", ...], ...]
 Field = FloatArray | str | Cells
@@ -64,8 +76,11 @@ class Network:
         base_mva: The base of its per-unit values.
         buses, generators, branches, dc_lines: Tables of read-only arrays, one entry for each row,
             such as `buses.p_load_mw`. A name's ending gives its unit.
-        annex: The case's other fields, such as costs.
-
+        annex: The case's other fields, such as costs and names.
+        loads, static_generators, storage, banks: The elements that the buses' totals consist of,
+            where the file lists them. What a bus's total has beyond them is load, or a fixed shunt.
+        bank_states, tap_positions, capability_curves: What banks, taps and generators can do.
+        switches: Those between two buses.
     Raises:
         InputError: The base is not positive, or an element is at a bus that does not exist.
     """
@@ -77,6 +92,14 @@ class Network:
     branches: Branches
     dc_lines: DcLines | None = None
     annex: Annex = field(default_factory=Annex)
+    loads: LoadTable = field(default_factory=LoadTable.empty)
+    static_generators: StaticGenerators = field(default_factory=StaticGenerators.empty)
+    storage: Storage = field(default_factory=Storage.empty)
+    banks: Banks = field(default_factory=Banks.empty)
+    bank_states: BankStates = field(default_factory=BankStates.empty)
+    tap_positions: TapPositions = field(default_factory=TapPositions.empty)
+    capability_curves: CapabilityCurves = field(default_factory=CapabilityCurves.empty)
+    switches: Switches = field(default_factory=Switches.empty)
 
     def __post_init__(self) -> None:
         if not 0 < self.base_mva < np.inf:
@@ -85,11 +108,15 @@ class Network:
             raise InputError("the case has no buses; give at least one")
         if len(self.buses) > MOST_BUSES:
             raise InputError(f"the case has over {MOST_BUSES:,} buses; reduce it")
-        self._check_buses(self.generators, self.generators.bus)
-        for table in (self.branches, self.dc_lines):
+        for each in (self.generators, self.loads, self.static_generators, self.storage, self.banks):
+            self._check_buses(each, each.bus)
+        for table in (self.branches, self.dc_lines, self.switches):
             if table is not None:
                 self._check_buses(table, table.from_bus)
                 self._check_buses(table, table.to_bus)
+        _check_rows(self.bank_states, self.bank_states.bank, self.banks)
+        _check_rows(self.tap_positions, self.tap_positions.branch, self.branches)
+        _check_rows(self.capability_curves, self.capability_curves.generator, self.generators)
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
@@ -99,6 +126,36 @@ class Network:
         """(buses,) False for those that a reader added, such as a transformer's star point."""
         added = self.annex.get(ADDED_BUSES)
         return ~np.isin(self.buses.number, added if isinstance(added, np.ndarray) else [])
+
+    @cached_property
+    def node_rows(self) -> IntArray:
+        """(buses,) The first row among the buses that closed switches join to each one."""
+        rows, switches = np.arange(len(self.buses)), self.switches
+        if not switches.closed.any():
+            return rows
+        ends = self.bus_rows([switches.from_bus, switches.to_bus])
+        closed = switches.closed & (self.buses.type[ends] != BusType.ISOLATED).all(axis=0)
+        node = components(rows.size, *ends[:, closed])
+        return np.unique(node, return_index=True)[1][node]
+
+    @cached_property
+    def static_mva(self) -> ComplexArray:
+        """(buses,) MW + j Mvar that static generators and storage give."""
+        units, storage = self.static_generators, self.storage
+        given = self.bus_totals(units.bus, units.power_mva)
+        return given - self.bus_totals(storage.bus, storage.power_mva)
+
+    @property
+    def load_mva(self) -> ComplexArray:
+        """(buses,) MW + j Mvar of the loads alone."""
+        return self.buses.p_load_mw + 1j * self.buses.q_load_mvar + self.static_mva
+
+    def bus_totals(self, numbers: IntArray, values: Any) -> Any:
+        """The sum for each bus of `values`, whose rows belong to the buses with these numbers."""
+        totals = np.zeros((len(self.buses), *values.shape[1:]), dtype=np.result_type(values, float))
+        if numbers.size:
+            np.add.at(totals, self.bus_rows(numbers), values)
+        return totals
 
     def bus_rows(self, numbers: ArrayLike) -> IntArray:
         """The 0-based rows of the buses with these numbers. An unknown one raises InputError."""
@@ -115,30 +172,57 @@ class Network:
         return rows
 
     def with_loads(self, p_load_mw: FloatArray, q_load_mvar: FloatArray) -> Self:
-        """A copy with other loads, one value per bus."""
-        buses = replace(self.buses, p_load_mw=p_load_mw, q_load_mvar=q_load_mvar)
-        return replace(self, buses=buses)
+        """A copy with other loads, one value per bus, net of static generators and storage."""
+        return replace(self, buses=self.buses.changed(p_load_mw=p_load_mw, q_load_mvar=q_load_mvar))
+
+    def with_load_mva(self, load_mva: ComplexArray) -> Self:
+        """A copy with another `load_mva`. Static generators and storage stay as they are."""
+        net_mva = load_mva - self.static_mva
+        return self.with_loads(net_mva.real, net_mva.imag)
+
+    def with_static_generators(self, **columns: Any) -> Self:
+        """A copy with other columns of that table. The loads stay as they are."""
+        changed = replace(self, static_generators=self.static_generators.changed(**columns))
+        return changed.with_load_mva(self.load_mva)
+
+    def with_generation(self, p_mw: FloatArray) -> Self:
+        """A copy with another P for each generator, and the Q range that goes with it."""
+        units = self.generators.changed(p_mw=p_mw)
+        if curves := self.capability_curves.by_row:
+            least, most = units.q_min_mvar.copy(), units.q_max_mvar.copy()
+            for row, (curve_mw, *sides) in curves.items():
+                least[row], most[row] = (np.interp(units.p_mw[row], curve_mw, q) for q in sides)
+            units = units.changed(q_min_mvar=least, q_max_mvar=most)
+        return replace(self, generators=units)
 
     def with_controls(
         self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None = None
     ) -> Self:
-        """A copy with other shunts (per bus), taps (per branch) and set points (per generator)."""
+        """A copy with other shunts (per bus), taps (per branch) and set points (per generator).
+
+        A transformer's impedance and shift follow its ratio, as its tap changer has them.
+        """
         units = self.generators
         return replace(
             self,
-            buses=replace(self.buses, bs_mvar=bs_mvar),
-            branches=replace(self.branches, tap_ratio=tap_ratio),
-            generators=units if vm_set_pu is None else replace(units, vm_set_pu=vm_set_pu),
+            buses=self.buses.changed(bs_mvar=bs_mvar),
+            branches=with_ratios(self.branches, self.tap_positions, tap_ratio),
+            generators=units if vm_set_pu is None else units.changed(vm_set_pu=vm_set_pu),
         )
 
     def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
-        """A copy with these 0-based rows out of service."""
+        """A copy with these 0-based rows out of service.
+
+        A branch loses one of its parallel circuits each time that it is listed. A winding takes
+        its whole three-winding transformer out.
+        """
         changes: dict[str, Any] = {}
-        for name, rows in (("branches", branch_rows), ("generators", generator_rows)):
-            if len(rows):
-                in_service = getattr(self, name).in_service.copy()
-                in_service[list(rows)] = False
-                changes[name] = replace(getattr(self, name), in_service=in_service)
+        if len(branch_rows):
+            changes["branches"] = self.branches.without(np.array(list(branch_rows)))
+        if len(generator_rows):
+            in_service = self.generators.in_service.copy()
+            in_service[list(generator_rows)] = False
+            changes["generators"] = self.generators.changed(in_service=in_service)
         return replace(self, **changes)
 
     @cached_property
@@ -150,5 +234,19 @@ class Network:
         return self._rows_by_number[np.minimum(ranks, len(self.buses) - 1)]
 
     def _check_buses(self, table: Table, numbers: IntArray) -> None:
+        if not numbers.size:
+            return
         unknown = self.buses.number[self._nearest_rows(numbers)] != numbers
         table.refuse(unknown, "bus {} is not in the bus table; add it, or correct this", numbers)
+
+
+def _check_rows(table: Table, numbers: IntArray, owners: Table) -> None:
+    if numbers.size:
+        unknown = (numbers < 1) | (numbers > len(owners))
+        table.refuse(unknown, f"there is no {owners.label} {{}}; correct this", numbers)
+
+
+def components(buses: int, from_rows: IntArray, to_rows: IntArray) -> IntArray:
+    """A label for each bus, shared by those that these links connect."""
+    links = coo_array((np.ones(from_rows.size), (from_rows, to_rows)), shape=(buses, buses))
+    return connected_components(links, directed=False)[1]

@@ -1,13 +1,18 @@
-"""The element tables of a grid: one read-only array per column, in the case's row order."""
+"""The main tables of a grid: one read-only array per column, in the case's row order."""
 
-from dataclasses import dataclass, field, fields
+import copy
+from dataclasses import MISSING, Field, dataclass, field, fields
 from enum import IntEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray, frozen_copy
 from plf_core.errors import InputError
+
+SERIES = ("r_pu", "x_pu")
+END_SHUNTS = ("g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+RATINGS = ("rating_mva", "short_term_rating_mva", "emergency_rating_mva")
 
 
 class BusType(IntEnum):
@@ -28,8 +33,10 @@ class RowError(InputError):
         return f"{self.table} row {self.row + 1}: {self.problem}"
 
 
-def _column(dtype: type = float, *, infinite: bool = False) -> Any:
-    return field(metadata={"dtype": dtype, "infinite": infinite})
+def column(dtype: type = float, *, infinite: bool = False, usual: float | None = None) -> Any:
+    """One with a `usual` value may be left out."""
+    metadata = {"dtype": dtype, "infinite": infinite, "usual": usual}
+    return field(default=MISSING if usual is None else usual, metadata=metadata)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +47,45 @@ class Table:
     extra: FloatArray | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        for column in fields(self)[1:]:
-            values = self._checked(column.name, **column.metadata)
-            object.__setattr__(self, column.name, frozen_copy(values, column.metadata["dtype"]))
+        for each in self.columns():
+            self._store(each, getattr(self, each.name))
         if self.extra is not None:
             object.__setattr__(self, "extra", frozen_copy(self.extra, float))
         self._check_rows()
 
     def __len__(self) -> int:
-        return np.size(getattr(self, fields(self)[1].name))
+        return np.size(getattr(self, self.columns()[0].name))
 
-    def _checked(self, name: str, dtype: type, infinite: bool) -> FloatArray:
-        values = np.asarray(getattr(self, name), dtype=float)
-        if values.shape != (len(self),):
+    @classmethod
+    def columns(cls) -> tuple[Field[Any], ...]:
+        return fields(cls)[1:]
+
+    @classmethod
+    def empty(cls) -> Self:
+        none: dict[str, Any] = {each.name: () for each in cls.columns()}
+        return cls(**none)
+
+    def changed(self, **columns: Any) -> Self:
+        """As `dataclasses.replace` for the same rows, without copying the other columns."""
+        table = copy.copy(self)
+        for name, values in columns.items():
+            table._store(self.__dataclass_fields__[name], values, len(self))
+        table._check_rows()
+        return table
+
+    def _store(self, each: Field[Any], values: Any, rows: int | None = None) -> None:
+        dtype, usual = each.metadata["dtype"], each.metadata["usual"]
+        rows = len(self) if rows is None else rows
+        if usual is not None and np.shape(values) != (rows,) and np.all(values == usual):
+            values = np.full(rows, usual)
+        checked = self._checked(each.name, values, rows, dtype, each.metadata["infinite"])
+        object.__setattr__(self, each.name, frozen_copy(checked, dtype))
+
+    def _checked(self, name: str, given: Any, rows: int, dtype: type, infinite: bool) -> FloatArray:
+        values = np.asarray(given, dtype=float)
+        if values.shape != (rows,):
             raise InputError(
-                f"{self.label} column {name} has shape {values.shape}; give {len(self)} values"
+                f"{self.label} column {name} has shape {values.shape}; give {rows} values"
             )
         missing = np.isnan(values) if infinite else ~np.isfinite(values)
         self.refuse(missing, name + " is {:g}; give a finite number", values)
@@ -70,27 +101,30 @@ class Table:
         """Raise for the first faulty row. `problem` is formatted with that row's `columns`."""
         if faulty.any():
             row = int(np.argmax(faulty))
-            raise RowError(self.label, row, problem.format(*(column[row] for column in columns)))
+            raise RowError(self.label, row, problem.format(*(each[row] for each in columns)))
 
 
 @dataclass(frozen=True, eq=False)
 class Buses(Table):
-    """Shunts are given at 1 p.u. voltage; `bs_mvar` > 0 is a capacitor."""
+    """Each bus's totals at 1 p.u. voltage. `bs_mvar` > 0 is a capacitor.
+
+    The load is net of static generators and storage, and the shunt includes the banks.
+    """
 
     label = "bus"
-    number: IntArray = _column(int)
-    type: IntArray = _column(int)
-    p_load_mw: FloatArray = _column()
-    q_load_mvar: FloatArray = _column()
-    gs_mw: FloatArray = _column()
-    bs_mvar: FloatArray = _column()
-    area: FloatArray = _column()
-    vm_pu: FloatArray = _column()
-    va_degree: FloatArray = _column()
-    base_kv: FloatArray = _column()
-    zone: FloatArray = _column()
-    vm_max_pu: FloatArray = _column(infinite=True)
-    vm_min_pu: FloatArray = _column(infinite=True)
+    number: IntArray = column(int)
+    type: IntArray = column(int)
+    p_load_mw: FloatArray = column()
+    q_load_mvar: FloatArray = column()
+    gs_mw: FloatArray = column()
+    bs_mvar: FloatArray = column()
+    area: FloatArray = column()
+    vm_pu: FloatArray = column()
+    va_degree: FloatArray = column()
+    base_kv: FloatArray = column()
+    zone: FloatArray = column()
+    vm_max_pu: FloatArray = column(infinite=True)
+    vm_min_pu: FloatArray = column(infinite=True)
 
     def _check_rows(self) -> None:
         repeated = np.ones(len(self), dtype=bool)
@@ -105,38 +139,56 @@ class Buses(Table):
 
 @dataclass(frozen=True, eq=False)
 class Generators(Table):
-    """Positive power flows into the grid."""
+    """Positive power flows into the grid. The Q range is that at the unit's present P.
+
+    A `reactive_only` row is the voltage control of a DC converter or of a grid equivalent.
+    """
 
     label = "gen"
-    bus: IntArray = _column(int)
-    p_mw: FloatArray = _column()
-    q_mvar: FloatArray = _column()
-    q_max_mvar: FloatArray = _column(infinite=True)
-    q_min_mvar: FloatArray = _column(infinite=True)
-    vm_set_pu: FloatArray = _column()
-    base_mva: FloatArray = _column(infinite=True)
-    in_service: BoolArray = _column(bool)
-    p_max_mw: FloatArray = _column(infinite=True)
-    p_min_mw: FloatArray = _column(infinite=True)
+    bus: IntArray = column(int)
+    p_mw: FloatArray = column()
+    q_mvar: FloatArray = column()
+    q_max_mvar: FloatArray = column(infinite=True)
+    q_min_mvar: FloatArray = column(infinite=True)
+    vm_set_pu: FloatArray = column()
+    base_mva: FloatArray = column(infinite=True)
+    in_service: BoolArray = column(bool)
+    p_max_mw: FloatArray = column(infinite=True)
+    p_min_mw: FloatArray = column(infinite=True)
+    reactive_only: BoolArray = column(bool, usual=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Branches(Table):
-    """Pi sections with an ideal transformer at the from end. No rating is an infinite one."""
+    """Pi sections with an ideal transformer at the from end. No rating is an infinite one.
+
+    Values are those of all `circuits` together. The end shunts, such as a transformer's iron loss,
+    are part of the pi section and come on top of `b_pu`. An end's rated current is that of
+    `rating_mva` times its factor. Rows that share a `group` other than 0 fail together.
+    """
 
     label = "branch"
-    from_bus: IntArray = _column(int)
-    to_bus: IntArray = _column(int)
-    r_pu: FloatArray = _column()
-    x_pu: FloatArray = _column()
-    b_pu: FloatArray = _column()
-    rating_mva: FloatArray = _column(infinite=True)
-    short_term_rating_mva: FloatArray = _column(infinite=True)
-    emergency_rating_mva: FloatArray = _column(infinite=True)
-    tap_ratio: FloatArray = _column()
-    shift_degree: FloatArray = _column()
-    in_service: BoolArray = _column(bool)
-    is_transformer: BoolArray = _column(bool)
+    from_bus: IntArray = column(int)
+    to_bus: IntArray = column(int)
+    r_pu: FloatArray = column()
+    x_pu: FloatArray = column()
+    b_pu: FloatArray = column()
+    rating_mva: FloatArray = column(infinite=True)
+    short_term_rating_mva: FloatArray = column(infinite=True)
+    emergency_rating_mva: FloatArray = column(infinite=True)
+    tap_ratio: FloatArray = column()
+    shift_degree: FloatArray = column()
+    in_service: BoolArray = column(bool)
+    is_transformer: BoolArray = column(bool)
+    g_from_pu: FloatArray = column(usual=0.0)
+    b_from_pu: FloatArray = column(usual=0.0)
+    g_to_pu: FloatArray = column(usual=0.0)
+    b_to_pu: FloatArray = column(usual=0.0)
+    circuits: IntArray = column(int, usual=1)
+    group: IntArray = column(int, usual=0)
+    max_loading_percent: FloatArray = column(usual=100.0)
+    from_rating_factor: FloatArray = column(infinite=True, usual=1.0)
+    to_rating_factor: FloatArray = column(infinite=True, usual=1.0)
 
     def _check_rows(self) -> None:
         self.refuse(
@@ -150,6 +202,23 @@ class Branches(Table):
         )
         self.refuse(self.tap_ratio <= 0, "the tap ratio is {:g}; make it positive", self.tap_ratio)
         self.refuse(self.rating_mva <= 0, "the rating is {:g}; make it positive", self.rating_mva)
+        self.refuse(self.circuits < 1, "it has {} circuits; give at least 1", self.circuits)
+
+    def without(self, rows: IntArray) -> Self:
+        """Each mention of a row takes one of its circuits out, and the rest of its group."""
+        out = np.bincount(np.arange(len(self))[rows], minlength=len(self))
+        out[np.isin(self.group, self.group[(out > 0) & (self.group != 0)]) & (out == 0)] = 1
+        in_service = self.in_service & (out < self.circuits)
+        circuits = np.where(in_service, self.circuits - out, self.circuits)
+        if (circuits == self.circuits).all():
+            return self.changed(in_service=in_service)
+        left = circuits / self.circuits
+        return self.changed(
+            in_service=in_service,
+            circuits=circuits,
+            **{name: getattr(self, name) / left for name in SERIES},
+            **{name: getattr(self, name) * left for name in ("b_pu", *END_SHUNTS, *RATINGS)},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,10 +226,10 @@ class DcLines(Table):
     """`p_from_mw` leaves the grid at the from end; the other three powers enter it."""
 
     label = "dcline"
-    from_bus: IntArray = _column(int)
-    to_bus: IntArray = _column(int)
-    in_service: BoolArray = _column(bool)
-    p_from_mw: FloatArray = _column()
-    p_to_mw: FloatArray = _column()
-    q_from_mvar: FloatArray = _column()
-    q_to_mvar: FloatArray = _column()
+    from_bus: IntArray = column(int)
+    to_bus: IntArray = column(int)
+    in_service: BoolArray = column(bool)
+    p_from_mw: FloatArray = column()
+    p_to_mw: FloatArray = column()
+    q_from_mvar: FloatArray = column()
+    q_to_mvar: FloatArray = column()

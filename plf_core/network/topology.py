@@ -3,19 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
 from plf_core.network.admittance import SWITCH_IMPEDANCE_PU, series_impedances
-from plf_core.network.model import NOTES, Network
+from plf_core.network.model import NOTES, Network, components
 from plf_core.network.tables import BusType
 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """Each live island has one reference bus. Buses without a source have the type ISOLATED."""
+    """Each live island has one or more reference buses. Those with no source are ISOLATED.
+
+    Buses that closed switches join are one node, and have its type and set point. `node_rows` has
+    each bus's node as the row of its first bus, and so have the generators' and branches' rows.
+    """
 
     bus_type: IntArray
     island: IntArray
@@ -26,6 +28,12 @@ class Topology:
     live_generators: BoolArray
     live_branches: BoolArray
     notes: tuple[str, ...]
+    node_rows: IntArray
+
+    @property
+    def live_nodes(self) -> BoolArray:
+        """The first bus of each live node."""
+        return self.live_buses & (self.node_rows == np.arange(self.node_rows.size))
 
     @property
     def live_buses(self) -> BoolArray:
@@ -42,26 +50,37 @@ class Topology:
 
     @property
     def slack_generators(self) -> BoolArray:
-        """The first live unit of each reference bus, which balances its island."""
+        """The infeeds: the first live unit of each reference bus. They balance their island."""
+        return self._first_at_references(self.generator_rows)
+
+    @property
+    def first_slacks(self) -> BoolArray:
+        """The first infeed of each island."""
+        return self._first_at_references(self.island[self.generator_rows])
+
+    def _first_at_references(self, label: IntArray) -> BoolArray:
         at_reference = self.bus_type[self.generator_rows] == BusType.REFERENCE
         units = np.flatnonzero(at_reference & self.live_generators)
-        slack = np.zeros(at_reference.size, dtype=bool)
-        slack[units[np.unique(self.generator_rows[units], return_index=True)[1]]] = True
-        return slack
+        first = np.zeros(at_reference.size, dtype=bool)
+        first[units[np.unique(label[units], return_index=True)[1]]] = True
+        return first
 
 
 def analyse_topology(network: Network) -> Topology:
     """Find the islands, and settle bus types and voltage set points."""
-    generator_rows = network.bus_rows(network.generators.bus)
-    from_rows = network.bus_rows(network.branches.from_bus)
-    to_rows = network.bus_rows(network.branches.to_bus)
+    node, own_rows = network.node_rows, network.bus_rows(network.generators.bus)
+    generator_rows = node[own_rows]
+    from_rows = node[network.bus_rows(network.branches.from_bus)]
+    to_rows = node[network.bus_rows(network.branches.to_bus)]
     present = network.buses.type != BusType.ISOLATED
     closed = network.branches.in_service & present[from_rows] & present[to_rows]
-    island = _components(present.size, from_rows[closed], to_rows[closed])
-    has_unit = np.isin(np.arange(present.size), generator_rows[network.generators.in_service])
-    bus_type = np.where(has_unit, network.buses.type, BusType.PQ)
+    island = components(present.size, from_rows[closed], to_rows[closed])[node]
+    with_unit = own_rows[network.generators.in_service]
+    bus_type = np.full(present.size, BusType.PQ)
+    np.maximum.at(bus_type, node[with_unit], network.buses.type[with_unit])
     bus_type[~present] = BusType.ISOLATED
     notes = _settle_references(network, bus_type, island)
+    bus_type = bus_type[node]
     live = bus_type != BusType.ISOLATED
     live_generators = network.generators.in_service & live[generator_rows]
     regulating = live_generators & (bus_type[generator_rows] != BusType.PQ)
@@ -69,7 +88,8 @@ def analyse_topology(network: Network) -> Topology:
     return Topology(
         bus_type=bus_type,
         island=island,
-        vm_set_pu=vm_set_pu,
+        vm_set_pu=vm_set_pu[node],
+        node_rows=node,
         generator_rows=generator_rows,
         from_rows=from_rows,
         to_rows=to_rows,
@@ -88,19 +108,12 @@ def analyse_topology(network: Network) -> Topology:
 
 def unsupplied_buses(network: Network, topology: Topology) -> BoolArray:
     """Those with a load and no voltage, unless the case itself takes them out of service."""
-    buses = network.buses
-    loaded = (buses.p_load_mw != 0) | (buses.q_load_mvar != 0)
-    return loaded & ~topology.live_buses & (buses.type != BusType.ISOLATED)
-
-
-def _components(buses: int, from_rows: IntArray, to_rows: IntArray) -> IntArray:
-    """A label for each bus, shared by those that these branches connect."""
-    links = coo_array((np.ones(from_rows.size), (from_rows, to_rows)), shape=(buses, buses))
-    return connected_components(links, directed=False)[1]
+    in_service = network.buses.type != BusType.ISOLATED
+    return (network.load_mva != 0) & ~topology.live_buses & in_service
 
 
 def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -> list[str]:
-    """Give each island one reference, in place, or mark it dead."""
+    """Give each island a reference, in place, or mark it dead."""
     sources = np.flatnonzero((bus_type == BusType.PV) | (bus_type == BusType.REFERENCE))
     declared = bus_type == BusType.REFERENCE
     marked = network.buses.type == BusType.REFERENCE
@@ -114,23 +127,14 @@ def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -
         )
     by_priority = sources[np.argsort(~declared[sources], kind="stable")]
     references = by_priority[np.unique(island[by_priority], return_index=True)[1]]
-    bus_type[sources] = BusType.PV
     bus_type[references] = BusType.REFERENCE
     bus_type[~np.isin(island, island[references])] = BusType.ISOLATED
-
-    number, chosen = network.buses.number, bus_type == BusType.REFERENCE
-    notes = []
-    if (promoted := number[chosen & ~declared]).size:
-        notes.append(
-            f"Bus {listing(promoted)} serves as the reference of an island that has no "
-            "reference bus with a generator in service."
-        )
-    if (demoted := number[declared & ~chosen]).size:
-        notes.append(
-            f"Reference bus {listing(demoted)} is treated as a PV bus: "
-            "an earlier bus is already the reference of its island."
-        )
-    return notes
+    if not (promoted := network.buses.number[np.sort(references[~declared[references]])]).size:
+        return []
+    return [
+        f"Bus {listing(promoted)} serves as the reference of an island that has no "
+        "reference bus with a generator in service."
+    ]
 
 
 def _set_points(
@@ -152,18 +156,24 @@ def _set_points(
 
 
 def _dead_notes(network: Network, live: BoolArray) -> list[str]:
-    if live.all():
+    if not (dead := ~live & network.real_buses).any():
         return []
     return [
-        f"No reference bus supplies bus {listing(network.buses.number[~live])}: there is no "
-        f"voltage there, and {network.buses.p_load_mw[~live].sum():g} MW of load is lost."
+        f"No reference bus supplies bus {listing(network.buses.number[dead])}: there is no "
+        f"voltage there, and {network.load_mva.real[dead].sum():g} MW of load is lost."
     ]
 
 
 def _dc_notes(network: Network) -> list[str]:
-    if network.dc_lines is None or not network.dc_lines.in_service.any():
+    if (lines := network.dc_lines) is None or not lines.in_service.any():
         return []
-    return ["DC lines are modelled as fixed P and Q at their terminals, with no voltage control."]
+    p_mw = np.abs(lines.p_from_mw) @ lines.in_service
+    q_mvar = (np.abs(lines.q_from_mvar) + np.abs(lines.q_to_mvar)) @ lines.in_service
+    return [
+        f"DC lines carry a fixed {p_mw:.4g} MW"
+        + f", and their converters keep {q_mvar:.4g} Mvar at any voltage" * bool(q_mvar)
+        + "."
+    ]
 
 
 def _switch_notes(network: Network, closed: BoolArray, held: BoolArray) -> list[str]:
@@ -174,7 +184,7 @@ def _switch_notes(network: Network, closed: BoolArray, held: BoolArray) -> list[
         return []
     short = closed & (np.abs(impedance) < 100 * SWITCH_IMPEDANCE_PU)
     from_rows, to_rows = network.bus_rows([branches.from_bus, branches.to_bus])
-    node = _components(held.size, from_rows[short], to_rows[short])
+    node = components(held.size, from_rows[short], to_rows[short])
     links = np.bincount(node[from_rows[short]], minlength=node.max() + 1)
     # Two buses that hold their voltages close a loop too, through their generators.
     meshed = (links >= np.bincount(node)) | (np.bincount(node, held) > 1)

@@ -1,15 +1,18 @@
 """How a user describes outages, and the states that follow."""
 
+from collections import Counter
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from plf_core.arrays import BoolArray, IntArray
 from plf_core.errors import InputError, located
+from plf_core.network.model import Network
 from plf_core.network.selection import branch_rows, generator_rows
 from plf_core.network.topology import Topology
 from plf_core.outages.states import Components, OutageStates, State
-from plf_core.schema.section import Count, Number, RowList, Section
+from plf_core.schema.section import Count, Number, RepeatedRows, RowList, Section
 
 MOST_STATES = 100_000
 
@@ -24,7 +27,7 @@ class RowAvailability(Section):
 
 class ListedState(Section):
     name: str = ""
-    branches: RowList = ()
+    branches: RepeatedRows = ()
     generators: RowList = ()
 
     @model_validator(mode="after")
@@ -35,7 +38,10 @@ class ListedState(Section):
 
 
 class Outages(Section):
-    """Branches and generators that fail, independently of each other. The slack never does.
+    """Branches and generators that fail, independently of each other.
+
+    Parallel circuits fail one at a time, a three-winding transformer as a whole, and an island's
+    first slack never.
 
     Args:
         branch_availability: The probability that a branch is in service.
@@ -44,7 +50,8 @@ class Outages(Section):
         generators: The same for generators.
         max_branches_out: How many are out at once, at most, in an enumerated state.
         max_generators_out: The same for generators.
-        states: In place of the enumeration, dicts of `name`, `branches` and `generators`.
+        states: In place of the enumeration, dicts of `name`, `branches` and `generators`. A
+            branch that is listed twice loses two circuits.
         sample_all_states: Whether sampling methods draw states of any depth.
 
     Raises:
@@ -61,37 +68,74 @@ class Outages(Section):
     sample_all_states: bool = False
 
 
-def outage_states(options: Outages, topology: Topology) -> OutageStates:
-    branches = (1 - options.branch_availability) * topology.live_branches
+def outage_states(options: Outages, network: Network, topology: Topology) -> OutageStates:
+    stands_for = _first_windings(network, topology)
+    branches = (1 - options.branch_availability) * _can_fail(network, topology, stands_for)
     units = (1 - options.generator_availability) * (
-        topology.live_generators & ~topology.slack_generators
+        topology.live_generators & ~topology.slack_generators & ~network.generators.reactive_only
     )
-    for key, table, rows_of in (
-        ("branches", branches, branch_rows),
-        ("generators", units, generator_rows),
-    ):
-        for number, block in enumerate(getattr(options, key), 1):
-            with located(f"outages.{key}[{number}].rows"):
-                table[rows_of(topology, block.rows)] = 1 - block.availability
+    for number, block in enumerate(options.branches, 1):
+        with located(f"outages.branches[{number}].rows"):
+            branches[stands_for[branch_rows(network, topology, block.rows)]] = (
+                1 - block.availability
+            )
+    for number, block in enumerate(options.generators, 1):
+        with located(f"outages.generators[{number}].rows"):
+            units[generator_rows(network, topology, block.rows)] = 1 - block.availability
     listed = {}
     for number, entry in enumerate(options.states, 1):
         with located(f"outages.states[{number}]"):
-            rows = branch_rows(topology, entry.branches), generator_rows(topology, entry.generators)
-            state = State(*(tuple(sorted(part.tolist())) for part in rows))
+            state = _listed_state(entry, network, topology, stands_for)
             if state in listed:
                 raise InputError("an earlier entry has the same outage; keep one")
-            if np.isin(np.flatnonzero(topology.slack_generators), state.generators).any():
-                raise InputError(_SLACK_STAYS)
             listed[state] = entry.name
-    if units[topology.slack_generators].any():
+    if units[topology.first_slacks].any():
         raise InputError(f"outages.generators: {_SLACK_STAYS}")
     if not (listed or branches.any() or units.any()):
         raise InputError("outages: nothing can fail; give an availability below 1, or list states")
     return OutageStates(
-        Components(branches.astype(float), options.max_branches_out),
-        Components(units.astype(float), options.max_generators_out),
+        Components(branches.astype(float), options.max_branches_out, network.branches.circuits),
+        Components(units.astype(float), options.max_generators_out, np.ones(units.size, dtype=int)),
         listed,
     )
+
+
+def _first_windings(network: Network, topology: Topology) -> IntArray:
+    """For each branch, the row that stands for it in a state: the first live one of its group."""
+    groups, rows = network.branches.group, np.arange(len(network.branches))
+    first: dict[int, int] = {}
+    for row in np.flatnonzero((groups != 0) & topology.live_branches).tolist():
+        rows[row] = first.setdefault(groups[row], row)
+    return rows
+
+
+def _can_fail(network: Network, topology: Topology, stands_for: IntArray) -> BoolArray:
+    """The inner impedance of a grid equivalent is no real branch."""
+    sources = np.zeros(len(network.buses), dtype=bool)
+    sources[topology.generator_rows[network.generators.reactive_only]] = True
+    inner = (sources & ~network.real_buses)[topology.to_rows]
+    return topology.live_branches & (stands_for == np.arange(stands_for.size)) & ~inner
+
+
+def _listed_state(
+    entry: ListedState, network: Network, topology: Topology, stands_for: IntArray
+) -> State:
+    out = Counter(
+        row
+        for label in entry.branches
+        for row in set(stands_for[branch_rows(network, topology, (label,))].tolist())
+    )
+    for row, count in out.items():
+        if network.branches.group[row]:
+            out[row] = 1
+        elif count > network.branches.circuits[row]:
+            raise InputError(
+                f"branch {row + 1} is listed twice, or more often than it has circuits"
+            )
+    units = generator_rows(network, topology, entry.generators)
+    if topology.first_slacks[units].any():
+        raise InputError(_SLACK_STAYS)
+    return State(tuple(sorted(out.elements())), tuple(sorted(units.tolist())))
 
 
 _SLACK_STAYS = "the slack generator balances every state; leave it out, or move the reference bus"

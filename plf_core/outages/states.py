@@ -2,8 +2,9 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,14 +14,10 @@ from plf_core.arrays import FloatArray, IntArray
 
 
 class State(NamedTuple):
-    """The 0-based rows that are out."""
+    """The 0-based rows that are out. A branch is there once for each circuit that it has lost."""
 
     branches: tuple[int, ...] = ()
     generators: tuple[int, ...] = ()
-
-    def __str__(self) -> str:
-        parts = [f"branch {row + 1}" for row in self.branches]
-        return " + ".join(parts + [f"generator {row + 1}" for row in self.generators]) or "intact"
 
 
 INTACT = State()
@@ -29,14 +26,16 @@ _Groups = list[tuple[tuple[int, ...], int]]
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """The rows of one table, of which at most `most_out` are out at a time."""
+    """The circuits in the rows of one table, of which at most `most_out` are out at a time."""
 
-    unavailability: FloatArray
+    unavailability: FloatArray  # of each circuit
     most_out: int
+    circuits: IntArray
 
     @cached_property
     def _failing(self) -> list[int]:
-        return np.flatnonzero(self.unavailability).tolist()
+        rows = np.flatnonzero(self.unavailability)
+        return np.repeat(rows, self.circuits[rows]).tolist()
 
     @cached_property
     def _depth(self) -> int:
@@ -44,7 +43,14 @@ class Components:
 
     @property
     def count(self) -> int:
-        return sum(math.comb(len(self._failing), out) for out in range(self._depth + 1))
+        ways = [1]  # for each number of circuits out of the rows that have several
+        circuits = self.circuits[self.unavailability > 0]
+        for each in circuits[circuits > 1].tolist():
+            outs = range(min(len(ways) + each, self._depth + 1))
+            ways = [sum(ways[max(out - each, 0) : out + 1]) for out in outs]
+        single = int((circuits == 1).sum())
+        within = list(itertools.accumulate(math.comb(single, n) for n in range(self._depth + 1)))
+        return sum(count * within[self._depth - out] for out, count in enumerate(ways))
 
     @property
     def covered(self) -> float:
@@ -53,11 +59,13 @@ class Components:
 
     def sets(self) -> Iterator[tuple[int, ...]]:
         for out in range(self._depth + 1):
-            yield from itertools.combinations(self._failing, out)
+            yield from dict.fromkeys(itertools.combinations(self._failing, out))
 
     def probability(self, rows: tuple[int, ...]) -> float:
-        chances = 1 - self.unavailability
-        chances[list(rows)] = self.unavailability[list(rows)]
+        chances = (1 - self.unavailability) ** self.circuits
+        for row, out in Counter(rows).items():
+            chance, circuits = self.unavailability[row], int(self.circuits[row])
+            chances[row] = math.comb(circuits, out) * chance**out * (1 - chance) ** (circuits - out)
         return float(chances.prod())
 
     def split(self, counts: IntArray, rng: np.random.Generator) -> tuple[IntArray, _Groups]:
@@ -107,7 +115,13 @@ class OutageStates:
         return self.branches.covered * self.generators.covered
 
     def name(self, state: State) -> str:
-        return self.listed.get(state) or str(state)
+        circuits = self.branches.circuits
+        parts = [
+            f"{out} of {circuits[row]} circuits of " * bool(circuits[row] > 1) + f"branch {row + 1}"
+            for row, out in Counter(state.branches).items()
+        ]
+        parts += [f"generator {row + 1}" for row in state.generators]
+        return self.listed.get(state) or " + ".join(parts) or "intact"
 
     def states(self) -> Iterator[State]:
         if self.listed:
@@ -121,8 +135,8 @@ class OutageStates:
 
     def unlimited(self) -> "OutageStates":
         """Every state that can occur."""
-        tables = (self.branches.unavailability, self.generators.unavailability)
-        branches, generators = (Components(table, table.size) for table in tables)
+        tables = (self.branches, self.generators)
+        branches, generators = (replace(each, most_out=int(each.circuits.sum())) for each in tables)
         return OutageStates(branches, generators)
 
     def draw(self, scenarios: int, rng: np.random.Generator) -> list[tuple[State, int]]:
@@ -139,4 +153,8 @@ class OutageStates:
                 (State(by_branch[parent][0], off), size)
                 for parent, (off, size) in zip(parents, by_unit, strict=True)
             ]
-        return [(state, int(size)) for state, size in drawn if size]
+        sizes: Counter[State] = Counter()  # either of two circuits leaves the same state
+        for state, size in drawn:
+            if size:
+                sizes[state] += int(size)
+        return list(sizes.items())

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from plf_core.arrays import ComplexArray, FloatArray, IntArray
+from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from plf_core.network.admittance import (
     USUAL_TOLERANCE_PU,
     branch_admittances,
@@ -50,7 +50,7 @@ class Circuit:
         )
         pattern = like.pattern if like and same_buses else build_pattern(topology)
         order = pattern.case_row
-        position = positions(order, len(network.buses))
+        position = positions(order, len(network.buses))[topology.node_rows]
         # A dead branch adds its zeros to the first entry.
         near = position[topology.from_rows] * topology.live_branches
         far = position[topology.to_rows] * topology.live_branches
@@ -62,13 +62,14 @@ class Circuit:
             check_q_ranges(network, topology)
         q_range = bus_q_ranges(network, topology)[order] / network.base_mva
         has_limit = (topology.bus_type[order] == BusType.PV) & np.isfinite(q_range).any(axis=1)
-        injections = InjectionLayout(network, topology, equipment, position)
+        enforced = enforce_q_limits | _at_fixed_power_factor(network, topology)[order]
+        injections = InjectionLayout(network, topology, equipment, position, enforce_q_limits)
         grid = Grid(
             admittance=admittance,
             series=_series_entries(network, topology, pattern, entries),
             kind=topology.bus_type[order].astype(np.uint8),
             q_range=q_range.ravel(),
-            limited=np.flatnonzero(has_limit & enforce_q_limits).astype(np.uint32),
+            limited=np.flatnonzero(has_limit & enforced).astype(np.uint32),
             shunt=shunt,
             devices=injections.devices(),
             per_mva=1 / network.base_mva,
@@ -87,17 +88,14 @@ class Circuit:
             tolerance_pu,
         )
 
-    def with_controls(
-        self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None
-    ) -> Self:
+    def with_settings(self, network: Network) -> Self:
         """Other shunts, taps and set points change values, never the pattern."""
-        network = self.network.with_controls(bs_mvar, tap_ratio, vm_set_pu)
         topology = self.topology
-        if vm_set_pu is not None:
+        if network.generators is not self.network.generators:
             by_bus = topology.vm_set_pu.copy()
             units = topology.regulating_generators
-            by_bus[topology.generator_rows[units]] = vm_set_pu[units]
-            topology = replace(topology, vm_set_pu=by_bus)
+            by_bus[topology.generator_rows[units]] = network.generators.vm_set_pu[units]
+            topology = replace(topology, vm_set_pu=by_bus[topology.node_rows])
         by_branch, admittance, shunt = _admittances(
             network, topology, self.pattern, self.branch_entries
         )
@@ -112,8 +110,7 @@ class Circuit:
         return self._of_other(network)
 
     def with_generation(self, p_mw: FloatArray) -> "Circuit":
-        network = replace(self.network, generators=replace(self.network.generators, p_mw=p_mw))
-        return self._of_other(network)
+        return self._of_other(self.network.with_generation(p_mw))
 
     def _of_other(self, network: Network) -> "Circuit":
         equipment = self.injections.equipment
@@ -160,14 +157,24 @@ def bus_q_ranges(network: Network, topology: Topology) -> FloatArray:
     )
 
 
+def _at_fixed_power_factor(network: Network, topology: Topology) -> BoolArray:
+    """Buses whose units' curves leave them no choice of Q, even where limits are ignored."""
+    free = topology.regulating_generators
+    for row, (_, least, most) in network.capability_curves.by_row.items():
+        free[row] &= (least != most).any()
+    return np.bincount(topology.generator_rows, free, len(network.buses)) == 0
+
+
 def _admittances(
     network: Network, topology: Topology, pattern: Pattern, entries: IntArray
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
     """Each branch's admittances, the bus matrix's stored entries, and the shunts' (P, Q) demand."""
-    branches, buses = network.branches, network.buses
-    by_branch = branch_admittances(network, topology.live_branches, branches.b_pu)
+    buses = network.buses
+    by_branch = branch_admittances(network, topology.live_branches)
     by_bus = np.zeros(pattern.y_column.size, dtype=complex)
-    shunts = ((buses.gs_mw + 1j * buses.bs_mvar) / network.base_mva)[pattern.case_row]
+    by_node = np.zeros(len(buses), dtype=complex)
+    np.add.at(by_node, topology.node_rows, (buses.gs_mw + 1j * buses.bs_mvar) / network.base_mva)
+    shunts = by_node[pattern.case_row]
     by_bus[pattern.y_start[:-1]] = shunts
     np.add.at(by_bus, entries.ravel(), by_branch.ravel())
     return by_branch, by_bus.view(float), shunts.conj().view(float)

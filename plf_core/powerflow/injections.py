@@ -1,49 +1,73 @@
 """The rows in which the kernel keeps each scenario's injections."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from plf_core.network.model import Network
 from plf_core.network.topology import Topology
+from plf_core.network.voltage_dependence import zip_parts
 from plf_core.powerflow.equipment import Equipment, Response
 from plf_core.powerflow.kernel.layout import Devices
 
 
 class InjectionLayout:
-    """In order: each bus's (P, Q) demand, each unit's P, each plant's P, and the (P, Q) totals
-    of each kind of plant at each bus.
+    """In order: each node's (P, Q) demand, each unit's P, each plant's P, the (P, Q) totals of
+    each kind of plant at each bus, and the four parts of each demand that follows its voltage.
     """
 
     def __init__(
-        self, network: Network, topology: Topology, equipment: Equipment, position: IntArray
+        self,
+        network: Network,
+        topology: Topology,
+        equipment: Equipment,
+        position: IntArray,
+        enforce_q_limits: bool,
     ) -> None:
         self._network, self._topology = network, topology
         self.equipment, self._position = equipment, position
         plants = equipment.plants
-        self.first_unit = 2 * int(topology.live_buses.sum())
+        self.first_unit = 2 * int(topology.live_nodes.sum())
         self.first_plant = self.first_unit + len(network.generators)
         sites = dict.fromkeys((plant.kind, plant.bus_row) for plant in plants)
         first_total = self.first_plant + len(plants)
         self.plant_totals = {site: first_total + 2 * place for place, site in enumerate(sites)}
-        self.size = first_total + 2 * len(sites)
         self.plant_bus = np.array([plant.bus_row for plant in plants], dtype=int)
         self.plant_total = np.array(
             [self.plant_totals[p.kind, p.bus_row] for p in plants], dtype=int
         )
-        self.without_loads = self._rest()
+        as_run = within_q_limits(network) if enforce_q_limits else network
+        self._q_cut_mvar = network.buses.q_load_mvar - as_run.buses.q_load_mvar
+        offset, self.zip_share = zip_parts(as_run)
+        offset[:, 1::2] -= self.zip_share[:, 1::2] * self._q_cut_mvar[:, None]
+        follows = (offset != 0).any(axis=1) | (self.zip_share != 0).any(axis=1)
+        self._zip_buses = np.flatnonzero(follows & topology.live_buses)
+        self._first_zip = first_total + 2 * len(sites)
+        self.zip_row = np.zeros(len(network.buses), dtype=int)
+        self.zip_row[self._zip_buses] = self._first_zip + 4 * np.arange(self._zip_buses.size)
+        self.size = self._first_zip + 4 * self._zip_buses.size
+        self.without_loads = self._rest(offset)
 
     def demand_rows(self, load_mva: ComplexArray) -> FloatArray:
         """A value per bus of the case, as the layout's first rows."""
         live = self._topology.live_buses
         rows = np.zeros(self.first_unit // 2, dtype=complex)
-        rows[self._position[live]] = load_mva[live] / self._network.base_mva
+        np.add.at(rows, self._position[live], load_mva[live] / self._network.base_mva)
         return rows.view(float)
 
+    def with_loads(self) -> FloatArray:
+        """All rows, at the network's own loads."""
+        buses, rows = self._network.buses, self.without_loads.copy()
+        load_mva = buses.p_load_mw + 1j * buses.q_load_mvar
+        rows[: self.first_unit] += self.demand_rows(load_mva)
+        powers_pu = np.tile(load_mva[self._zip_buses, None].view(float), 2) / self._network.base_mva
+        rows[self._first_zip :] += (self.zip_share[self._zip_buses] * powers_pu).ravel()
+        return rows
+
     def net_demand(self) -> FloatArray:
-        """Each bus's (P, Q) at the network's own loads, as the layout's first rows."""
-        buses = self._network.buses
-        loads = self.demand_rows(buses.p_load_mw + 1j * buses.q_load_mvar)
-        return self.without_loads[: self.first_unit] + loads
+        """Each node's (P, Q) at the network's own loads, as the layout's first rows."""
+        return self.with_loads()[: self.first_unit]
 
     def devices(self) -> Devices:
         plants, base_mva = self.equipment.plants, self._network.base_mva
@@ -62,6 +86,8 @@ class InjectionLayout:
         units = every_unit[able]
         _, share, *powers_mw = responses[able].T
         unit_bus, island = self._topology.generator_rows[units], self._topology.island
+        balanced = np.isin(island, island[unit_bus]) & self._topology.live_nodes
+        sloping, slope_terms = self._curve_pieces()
         return Devices(
             machine_bus=_indices(self._position[self.plant_bus[places]]),
             machine_p_row=_indices(self.first_plant + places),
@@ -70,8 +96,27 @@ class InjectionLayout:
             balancing_bus=_indices(self._position[unit_bus]),
             balancing_row=_indices(self.first_unit + units),
             balancing_terms=np.column_stack([share, *(mw / base_mva for mw in powers_mw)]).ravel(),
-            balanced_buses=_indices(self._position[np.isin(island, island[unit_bus])]),
+            balanced_buses=_indices(self._position[balanced]),
+            zip_bus=_indices(self._position[self._zip_buses]),
+            zip_row=_indices(self.zip_row[self._zip_buses]),
+            slope_bus=_indices(self._position[self._topology.generator_rows[sloping]]),
+            slope_row=_indices(self.first_unit + sloping),
+            slope_terms=slope_terms,
+            number=places.size + units.size + self._zip_buses.size + sloping.size,
         )
+
+    def _curve_pieces(self) -> tuple[IntArray, FloatArray]:
+        """The unit of each sloping piece of a capability curve, and the pieces' terms."""
+        network, regulating = self._network, self._topology.regulating_generators
+        units, terms = [], []
+        for unit, points in network.capability_curves.by_row.items():
+            p_pu = network.generators.p_mw[unit] / network.base_mva
+            for low, high in pairwise(points.T / network.base_mva):
+                run, *rises = high - low
+                if regulating[unit] and run > 0 and any(rises):
+                    units.append(unit)
+                    terms += [low[0], high[0], np.clip(p_pu, low[0], high[0]), *rises / run]
+        return np.array(units, dtype=int), np.array(terms, dtype=float)
 
     def _can_respond(self, units: IntArray) -> BoolArray:
         """After an outage: the units that still run, in the island of the first such one."""
@@ -80,11 +125,11 @@ class InjectionLayout:
         island = topology.island[topology.generator_rows[units]]
         return running & np.isin(island, island[running][:1])
 
-    def _rest(self) -> FloatArray:
+    def _rest(self, zip_offset: FloatArray) -> FloatArray:
         network, topology = self._network, self._topology
         output_mva = np.array([plant.output_mva for plant in self.equipment.plants], dtype=complex)
         output_pu = output_mva * topology.live_buses[self.plant_bus] / network.base_mva
-        generation_mva = _fixed_generation(network, topology)
+        generation_mva = _fixed_generation(network, topology) + 1j * self._q_cut_mvar
         np.add.at(generation_mva, self.plant_bus, output_mva)
         units_pu = network.generators.p_mw * topology.live_generators / network.base_mva
         rest = np.zeros(self.size)
@@ -93,7 +138,16 @@ class InjectionLayout:
         )
         np.add.at(rest, self.plant_total, output_pu.real)
         np.add.at(rest, self.plant_total + 1, output_pu.imag)
+        rest[self._first_zip :] = zip_offset[self._zip_buses].ravel() / network.base_mva
         return rest
+
+
+def within_q_limits(network: Network) -> Network:
+    """With each static generator's Q cut back to its own range."""
+    units = network.static_generators
+    if not len(units) or (units.q_within_limits_mvar == units.q_mvar).all():
+        return network
+    return network.with_static_generators(q_mvar=units.q_within_limits_mvar)
 
 
 def _indices(values: IntArray) -> IntArray:

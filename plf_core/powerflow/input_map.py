@@ -21,6 +21,10 @@ class Target(IntEnum):
     SHUNT = 5  # bus; Mvar
     INVERSE_TAP = 6  # branch; 1 / ratio
     INVERSE_TAP_SQUARED = 7  # branch; 1 / ratio^2
+    Y_FF, Y_FT, Y_TF, Y_TT = range(8, 12)  # branch; that admittance of each circuit, in p.u.
+
+
+BRANCH_ENTRIES = (Target.Y_FF, Target.Y_FT, Target.Y_TF, Target.Y_TT)
 
 
 class Effect(NamedTuple):

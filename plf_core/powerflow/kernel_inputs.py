@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from plf_core.arrays import FloatArray, IntArray
+from plf_core.arrays import ComplexArray, FloatArray, IntArray
 from plf_core.network.admittance import branch_admittances
 from plf_core.powerflow.circuit import Circuit
-from plf_core.powerflow.input_map import InputMap, Target
+from plf_core.powerflow.input_map import BRANCH_ENTRIES, InputMap, Links, Target
 from plf_core.powerflow.kernel.layout import KernelInputs
 from plf_core.powerflow.kernel.outputs import OutputTable
 from plf_core.powerflow.output_table import build_output_table
@@ -21,11 +21,8 @@ _Links = tuple[IntArray, IntArray, FloatArray]  # sources, rows of the table, ga
 def build_kernel_inputs(circuit: Circuit, input_map: InputMap) -> KernelInputs:
     """The links to injections and set points."""
     injections = circuit.injections
-    rest = np.concatenate(
-        [injections.without_loads, circuit.topology.vm_set_pu[circuit.pattern.case_row]]
-    )
-    if not input_map.replaces_loads:
-        rest[: injections.first_unit] = injections.net_demand()
+    fixed = injections.without_loads if input_map.replaces_loads else injections.with_loads()
+    rest = np.concatenate([fixed, circuit.topology.vm_set_pu[circuit.pattern.case_row]])
     return _joined(rest, list(_injection_links(circuit, input_map)))
 
 
@@ -41,16 +38,10 @@ def with_admittances(
     branches = circuit.network.branches
     admittance = circuit.grid.admittance
     first = kernel_inputs.rest.size
-    series = branch_admittances(circuit.network, circuit.topology.live_branches, 0 * branches.b_pu)
-    whole, ratio = circuit.branch_admittance, branches.tap_ratio[:, None]
-    stamps = {
-        Target.ADMITTANCE: series,
-        Target.INVERSE_TAP: whole * [0, 1, 1, 0] * ratio,
-        Target.INVERSE_TAP_SQUARED: whole * [1, 0, 0, 0] * ratio**2,
-    }
     links = [(kernel_inputs.source, kernel_inputs.target, kernel_inputs.gain)]
-    for target, stamp in stamps.items():
-        source, branch, gain = input_map.onto(target)
+    for (source, branch, gain), stamp in _stamps(circuit, input_map):
+        if not source.size:
+            continue
         term_slopes = build_output_table(replace(circuit, branch_admittance=stamp), outputs)[
             0
         ].terms
@@ -70,6 +61,20 @@ def with_admittances(
     return _joined(np.concatenate([kernel_inputs.rest, admittance, output_table.terms]), links)
 
 
+def _stamps(circuit: Circuit, input_map: InputMap) -> Iterator[tuple[Links, ComplexArray]]:
+    """Sets of links, each with what a unit of their gains' real part adds to a branch."""
+    live, whole = circuit.topology.live_branches, circuit.branch_admittance
+    ratio = circuit.network.branches.tap_ratio[:, None]
+    yield input_map.onto(Target.ADMITTANCE), branch_admittances(circuit.network, live, True)
+    yield input_map.onto(Target.INVERSE_TAP), whole * [0, 1, 1, 0] * ratio
+    yield input_map.onto(Target.INVERSE_TAP_SQUARED), whole * [1, 0, 0, 0] * ratio**2
+    for entry, target in enumerate(BRANCH_ENTRIES):
+        links = input_map.onto(target)
+        for unit in (1 + 0j, 1j):
+            stamp = np.outer(live * circuit.network.branches.circuits, unit * np.eye(4)[entry])
+            yield links._replace(gain=links.gain / unit), stamp
+
+
 def _injection_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
     injections, topology, position = circuit.injections, circuit.topology, circuit.position
     per_mva = circuit.grid.per_mva
@@ -77,7 +82,8 @@ def _injection_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
     gain = gain * topology.live_buses[bus] * per_mva
     yield source, 2 * position[bus], gain.real
     yield source, 2 * position[bus] + 1, gain.imag
-
+    for offset, part in enumerate((gain.real, gain.imag) * 2):
+        yield source, injections.zip_row[bus] + offset, part * injections.zip_share[bus, offset]
     source, plant, gain = input_map.onto(Target.PLANT)
     bus = injections.plant_bus[plant]
     gain = gain * topology.live_buses[bus] * per_mva

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing, located
 from plf_core.network.model import Network
+from plf_core.network.names import element_names
 
 
 def load_arrays(
@@ -58,7 +59,7 @@ def _rows(network: Network, name: str, loads: Any) -> FloatArray:
 def _columns(network: Network, labels: list[Any]) -> IntArray:
     """The column of each bus, by its number or else by its name."""
     numbers = network.buses.number.tolist()
-    names = network.annex.texts("bus_name")
+    names = element_names(network, "bus")
     given = [str(label).strip().removesuffix(".0") for label in labels]
     known = [[str(number) for number in numbers], [name.strip() for name in names]]
     for keys in known:

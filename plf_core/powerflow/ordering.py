@@ -12,7 +12,7 @@ from plf_core.powerflow.kernel.layout import Pattern
 def build_pattern(topology: Topology) -> Pattern:
     """Order the live buses by minimum degree, and list every block that the elimination meets."""
     ends = topology.from_rows[topology.live_branches], topology.to_rows[topology.live_branches]
-    case_row, later_rows = _minimum_degree(np.flatnonzero(topology.live_buses), *ends)
+    case_row, later_rows = _minimum_degree(np.flatnonzero(topology.live_nodes), *ends)
     buses = case_row.size
     position = positions(case_row, topology.bus_type.size)
     later = [sorted(position[rows].tolist()) for rows in later_rows]
@@ -83,8 +83,9 @@ def _minimum_degree(
     """The order, and each bus's neighbours at the moment when it is eliminated."""
     neighbours: dict[int, set[int]] = {bus: set() for bus in buses.tolist()}
     for near, far in zip(from_rows.tolist(), to_rows.tolist(), strict=True):
-        neighbours[near].add(far)
-        neighbours[far].add(near)
+        if near != far:  # else a closed switch bridges the branch
+            neighbours[near].add(far)
+            neighbours[far].add(near)
     heap = sorted((len(linked), bus) for bus, linked in neighbours.items())
     order, later = [], []
     while heap:

@@ -80,8 +80,11 @@ def _branch(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     far = circuit.position[circuit.topology.to_rows[rows]]
     code, terms = codes.CURRENT, circuit.branch_admittance[rows][:, [0, 1, 3, 2]]
     if name == "loading_percent":
-        rating_pu = circuit.network.branches.rating_mva[rows] / circuit.network.base_mva
+        branches = circuit.network.branches
+        rating_pu = branches.rating_mva[rows] / circuit.network.base_mva
         terms = terms * np.where(np.isfinite(rating_pu), 100 / rating_pu, np.nan)[:, None]
+        factors = np.c_[branches.from_rating_factor[rows], branches.to_rating_factor[rows]]
+        terms *= np.repeat(1 / factors, 2, axis=1)
     elif name != "current_pu":
         code = codes.P_END if name[0] == "p" else codes.Q_END
         terms = terms * circuit.network.base_mva

@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError, suggestion
 from plf_core.network.model import Network
+from plf_core.network.names import name_columns
 
 # The table that each quantity belongs to.
 QUANTITIES = {
@@ -81,6 +83,12 @@ def element_labels(network: Network, quantity: str) -> IntArray:
         return np.zeros(1, dtype=int)
     table = network.branches if QUANTITIES[quantity] == "branch" else network.generators
     return np.arange(1, len(table) + 1)
+
+
+def with_names(table: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """A table of `quantity` and `element`, with each element's `name` and `base_kv` added."""
+    kinds = [QUANTITIES[quantity] for quantity in table.quantity]
+    return table.assign(**name_columns(network, kinds, table.element.to_numpy()))
 
 
 def resolution(network: Network, outputs: Outputs) -> FloatArray:

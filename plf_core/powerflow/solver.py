@@ -98,7 +98,11 @@ class PowerFlow:
         self, bs_mvar: FloatArray, tap_ratio: FloatArray, vm_set_pu: FloatArray | None = None
     ) -> Self:
         """The load flow of `network.with_controls(...)`, prepared quickly from this one."""
-        return self._on(self._circuit.with_controls(bs_mvar, tap_ratio, vm_set_pu), self._base)
+        return self.with_settings(self.network.with_controls(bs_mvar, tap_ratio, vm_set_pu))
+
+    def with_settings(self, network: Network) -> Self:
+        """The same for a network that differs from this one only in shunts, taps and set points."""
+        return self._on(self._circuit.with_settings(network), self._base)
 
     def refined(self, tolerance_pu: float) -> Self:
         """The load flow with a tolerance as near to this one as rounding allows."""
@@ -134,7 +138,8 @@ class PowerFlow:
         Args:
             p_load_mw, q_load_mvar: (scenarios, buses) in the case's bus order. One row serves all
                 scenarios, and None is the case's own. A DataFrame's columns, or a Series' index,
-                are matched to the buses' numbers or names.
+                are matched to the buses' numbers or names. As in `network.buses`, they are net of
+                static generators and storage, and are those at 1 p.u. voltage.
             quantities: The outputs to compute, as listed in docs/results.md.
 
         Returns:

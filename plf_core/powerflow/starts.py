@@ -24,6 +24,10 @@ class Starts:
         self._ratio = network.branches.tap_ratio[live]
         self._shift_radian = np.radians(network.branches.shift_degree[live])
         self._references = topology.bus_type == BusType.REFERENCE
+        # A node's angle is that of its reference bus, which need not be its first one.
+        self._stored_radian = np.radians(network.buses.va_degree)
+        marked = np.flatnonzero(network.buses.type == BusType.REFERENCE)[::-1]
+        self._stored_radian[topology.node_rows[marked]] = self._stored_radian[marked]
         self._injection_pu = np.zeros(len(network.buses), dtype=complex)
         self._injection_pu[circuit.pattern.case_row] = -circuit.injections.net_demand().view(
             complex
@@ -67,7 +71,7 @@ class Starts:
         buses, topology = self._circuit.network.buses, self._circuit.topology
         stored_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0)
         vm_pu = np.where(topology.regulated_buses, topology.vm_set_pu, stored_pu)
-        return vm_pu * np.exp(1j * np.radians(buses.va_degree))
+        return vm_pu * np.exp(1j * self._stored_radian)
 
     def _is_plausible(self, voltage: ComplexArray) -> bool:
         """At an operating point, the branches take less power than the buses exchange."""
@@ -97,9 +101,10 @@ class Starts:
             np.log(self._ratio),
             self._no_load(),
         )
-        stored_radian = np.radians(self._circuit.network.buses.va_degree)
         for p_pu in injections_pu:
-            va_radian = self._potentials(self._references, stored_radian, self._shift_radian, p_pu)
+            va_radian = self._potentials(
+                self._references, self._stored_radian, self._shift_radian, p_pu
+            )
             yield np.exp(log_vm + 1j * va_radian)
 
     def _potentials(
@@ -110,7 +115,7 @@ class Starts:
         entries = np.tile(np.arange(count), 2), np.r_[self._from_rows, self._to_rows]
         incidence = csr_array((np.repeat([1.0, -1.0], count), entries), shape=(count, held.size))
         weighted = incidence.T * self._admittance_pu
-        free = np.flatnonzero(self._circuit.topology.live_buses & ~held)
+        free = np.flatnonzero(self._circuit.topology.live_nodes & ~held)
         values = np.where(held, given, 0)
         if free.size:
             pull = injected + weighted @ (offset - incidence @ values)

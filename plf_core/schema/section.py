@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StrictStr,
     ValidationError,
     WrapValidator,
     model_validator,
@@ -37,11 +38,11 @@ def one_message(remedy: str) -> WrapValidator:
 
 
 def _distinct(given: Any) -> Any:
-    numbers = listed(given)
+    numbers = listed(given, names=True)
     if isinstance(numbers, list | tuple):
         repeated = [n for place, n in enumerate(numbers) if numbers.index(n) < place]
         if repeated:
-            raise ValueError(f"{listing(repeated)} is listed twice; list each number once")
+            raise ValueError(f"{listing(repeated)} is listed twice; list each one once")
     return numbers
 
 
@@ -53,21 +54,27 @@ Numbers = Annotated[
     tuple[Number, ...],
     BeforeValidator(listed),
 ]
-_Labels = tuple[Annotated[Count, Field(le=2**53)], ...]
+# A bus's number, a row counted from 1, or the file's own name for the element.
+_Labels = tuple[StrictStr | Annotated[Count, Field(le=2**53)], ...]
 BusList = Annotated[
-    _Labels, one_message("give a list of bus numbers, such as [3, 7]"), BeforeValidator(_distinct)
+    _Labels,
+    one_message("give a list of bus numbers or names, such as [3, 7]"),
+    BeforeValidator(_distinct),
 ]
 BusChoice = Annotated[
     Literal["all", "load"] | _Labels,
-    one_message('give "all", "load" or a list of bus numbers'),
+    one_message('give "all", "load" or a list of bus numbers or names'),
     BeforeValidator(_distinct),
 ]
-RowList = Annotated[
-    _Labels, one_message("give a list of row numbers, counted from 1"), BeforeValidator(_distinct)
+RepeatedRows = Annotated[
+    _Labels,
+    one_message("give a list of row numbers, counted from 1, or of names"),
+    BeforeValidator(lambda given: listed(given, names=True)),
 ]
+RowList = Annotated[RepeatedRows, BeforeValidator(_distinct)]
 RowChoice = Annotated[
     Literal["all"] | _Labels,
-    one_message('give "all" or a list of row numbers, counted from 1'),
+    one_message('give "all" or a list of row numbers, counted from 1, or of names'),
     BeforeValidator(_distinct),
 ]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from plf_core.errors import InputError, located, warn
-from plf_core.formats.tables.cells import Formula, TableFile, plain_name
+from plf_core.formats.tables.cells import Formula, StoredNumber, TableFile, plain_name
 from plf_core.formats.tables.matrix import read_matrix
 from plf_core.formats.tables.rows import TOTAL, Row, read_table
 from plf_core.formats.text import known_encoding, refuse_escapes, user_path
@@ -41,17 +41,26 @@ def named_files(keys: Any) -> Iterator[Any]:
             yield from named_files(entry)
 
 
-def listed(given: Any) -> Any:
-    """The numbers that { file, column } stands for. Anything else stays as it is."""
+def listed(given: Any, names: bool = False) -> Any:
+    """The numbers, or also `names`, that { file, column } stands for. Anything else stays."""
     if not _names_a_file(given):
         return given.tolist() if hasattr(given, "tolist") else given
-    file, column = _table_file(given, "column"), str(given["column"])
+    file, column = _table_file(given, "column"), plain_name(str(given["column"]))
+    entries: list[float | str] = []
     with located(file.path):
-        numbers = []
-        for row in _rows(file, column):
+        for row in _rows(file, str(given["column"])):
             with located(f"line {row.line}"):
-                numbers.append(row.number(plain_name(column)))
-    return [int(number) if number.is_integer() else number for number in numbers]
+                if names and is_name(row.cells[column]):
+                    entries.append(row.cells[column].removeprefix("'"))
+                else:
+                    number = row.number(column)
+                    entries.append(int(number) if number.is_integer() else number)
+    return entries
+
+
+def is_name(cell: str) -> bool:
+    """As against a number, however that is written."""
+    return not isinstance(cell, Formula | StoredNumber) and not re.fullmatch(r"[-+.,'\d\s]*", cell)
 
 
 def matrix(given: Any) -> Any:

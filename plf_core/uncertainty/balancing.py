@@ -3,7 +3,7 @@
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.errors import InputError, located
+from plf_core.errors import InputError, listing, located
 from plf_core.network.model import Network
 from plf_core.network.selection import generator_rows
 from plf_core.network.topology import Topology
@@ -20,7 +20,7 @@ def responses(
         return ()
     island = topology.island[topology.generator_rows]
     with located("balancing.generators"):
-        rows = generator_rows(topology, balancing.generators)
+        rows = generator_rows(network, topology, balancing.generators)
         if balancing.generators == "all":
             main = np.bincount(topology.island[topology.live_buses]).argmax()
             rows = np.setdiff1d(rows[island[rows] == main], list(random_units))
@@ -28,8 +28,10 @@ def responses(
             raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
         if np.unique(island[rows]).size != 1:
             raise InputError("give one or more generators, all in the same island")
-    slack = int(np.flatnonzero(topology.slack_generators & (island == island[rows[0]]))[0])
+    slacks = np.flatnonzero(topology.slack_generators & (island == island[rows[0]]))
+    slack = int(slacks[0])
     if balancing.method == "hand-over":
+        refuse_several_infeeds(slacks, "balancing: hand-over")
         helpers = [row for row in rows.tolist() if row != slack]
         return handed_over(network.generators, slack, helpers, balancing.slack_p_max_mw)
     weights = np.zeros(island.size)
@@ -38,13 +40,21 @@ def responses(
     return shared_by(weights, slack)
 
 
+def refuse_several_infeeds(slacks: IntArray, purpose: str) -> None:
+    if slacks.size > 1:
+        raise InputError(
+            f"{purpose} needs a single slack, but generators {listing(slacks + 1)} each hold an "
+            "angle in one island; in the case, make all but one of their buses PV buses"
+        )
+
+
 def with_table(
     model: UncertaintyModel, balancing: Balancing, topology: Topology, random_units: set[int]
 ) -> UncertaintyModel:
     if balancing.shares is None:
         return model
     with located("balancing"):
-        rows = generator_rows(topology, balancing.generators)
+        rows = generator_rows(model.mean_network, topology, balancing.generators)
         if clash := sorted(random_units & set(rows.tolist())):
             raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
         base_mw = None if balancing.base_mw is None else np.array(balancing.base_mw)

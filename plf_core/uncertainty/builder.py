@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from plf_core.errors import InputError, located
 from plf_core.network.model import Network
-from plf_core.network.selection import branch_rows, bus_rows, generator_rows
+from plf_core.network.names import element_names
+from plf_core.network.selection import Choice, branch_rows, bus_rows, generator_rows
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
 from plf_core.powerflow.equipment import Equipment, Machine, Plant
@@ -103,14 +103,19 @@ class _Builder:
         self.blocks: list[Block] = []
         self.random_units: set[int] = set()
         self._network, self._topology = network, topology
-        self._loads = {"p": network.buses.p_load_mw.copy(), "q": network.buses.q_load_mvar.copy()}
+        self._loads = {"p": network.load_mva.real, "q": network.load_mva.imag}
+        self._static_mva = network.static_generators.p_mw + 1j * network.static_generators.q_mvar
+        self._random_static: set[int] = set()
+        kinds = ("bus", "branch", "generator", "static generator")
+        self._element_names = {kind: element_names(network, kind) for kind in kinds}
 
     def fixed_network(self) -> Network:
         """The case without what the random inputs supply."""
-        units = self._network.generators
-        random = np.isin(np.arange(len(units)), list(self.random_units))
-        network = self._network.with_loads(self._loads["p"], self._loads["q"])
-        return replace(network, generators=replace(units, p_mw=np.where(random, 0, units.p_mw)))
+        network, static_mva = self._network, self._static_mva
+        random = np.isin(np.arange(len(network.generators)), list(self.random_units))
+        network = network.with_static_generators(p_mw=static_mva.real, q_mvar=static_mva.imag)
+        network = network.with_load_mva(self._loads["p"] + 1j * self._loads["q"])
+        return network.with_generation(np.where(random, 0, network.generators.p_mw))
 
     def add_loads(self, blocks: Sequence[tuple[Loads, History | None]]) -> None:
         owner: dict[tuple[int, str], int] = {}
@@ -127,13 +132,13 @@ class _Builder:
                     groups = [
                         self._load(block, marginal, *pair) for pair in zip(rows, owned, strict=True)
                     ]
-                    buses = self._network.buses.number[rows]
-                    names = [
-                        [n for kind in "pq" for n in names_of(f"load_{kind}:{bus}")]
-                        for bus in buses
-                    ]
+                    names = [self._load_names(row) for row in rows]
                     self._correlate(names, groups, block.correlation)
                     self._note_history(history, groups)
+
+    def _load_names(self, row: int) -> list[str]:
+        number, name = self._network.buses.number[row], self._element_names["bus"][row]
+        return [label for part in "pq" for label in names_of(f"load_{part}:{number}", [name])]
 
     def add_wind(self, farms: Wind, history: History | None) -> None:
         output = plants.wind_output(farms, history)
@@ -151,7 +156,7 @@ class _Builder:
 
     def add_generators(self, block: GeneratorStates, _: History | None) -> None:
         with located("rows"):
-            rows = generator_rows(self._topology, block.rows).tolist()
+            rows = generator_rows(self._network, self._topology, block.rows).tolist()
         for row in rows:
             if self._topology.slack_generators[row]:
                 raise InputError(
@@ -164,7 +169,7 @@ class _Builder:
 
     def add_impedances(self, block: Impedances, history: History | None) -> None:
         with located("branches"):
-            rows = branch_rows(self._topology, block.branches).tolist()
+            rows = branch_rows(self._network, self._topology, block.branches).tolist()
         with located("factor"):
             admittance = Reciprocal(_positive(marginal_of(block.factor, history)))
         groups = [
@@ -178,7 +183,8 @@ class _Builder:
         marginal = _positive(marginal_of(voltage, history))
         if not 0.5 < marginal.quadrature.mean < 1.5:
             raise InputError(f"its mean is {marginal.quadrature.mean:g}; give it in p.u.")
-        rows = np.flatnonzero(self._topology.bus_type == BusType.REFERENCE).tolist()
+        references = self._topology.bus_type == BusType.REFERENCE
+        rows = np.flatnonzero(references & self._topology.live_nodes).tolist()
         effects = [Effect(Target.SET_POINT, row, 1) for row in rows]
         self._note_history(history, [[self._add_once("slack_voltage", marginal, *effects)]])
 
@@ -186,11 +192,20 @@ class _Builder:
         if history is not None:
             self.measured |= {column: history for group in groups for column in group}
 
-    def _bus_rows(self, buses: str | tuple[int, ...]) -> list[int]:
+    def _bus_rows(self, buses: Choice) -> list[int]:
         return bus_rows(self._network, self._topology, buses).tolist()
 
-    def _add(self, name: str, marginal: Marginal, *effects: Effect) -> int:
-        self.inputs.append(RandomInput(name, marginal, effects))
+    def _add(
+        self, name: str, marginal: Marginal, *effects: Effect, static_row: int | None = None
+    ) -> int:
+        target, row, _ = effects[0]
+        kind = {Target.GENERATOR: "generator", Target.ADMITTANCE: "branch"}.get(target, "bus")
+        names = [
+            self._element_names[kind][self.plants[row].bus_row if target == Target.PLANT else row]
+        ]
+        if static_row is not None:
+            names.append(self._element_names["static generator"][static_row])
+        self.inputs.append(RandomInput(name, marginal, effects, tuple(filter(None, names))))
         return len(self.inputs) - 1
 
     def _add_once(self, name: str, marginal: Marginal, *effects: Effect) -> int:
@@ -199,7 +214,8 @@ class _Builder:
         return self._add(name, marginal, *effects)
 
     def _names(self, groups: list[list[int]]) -> list[list[str]]:
-        return [names_of(self.inputs[group[0]].name) for group in groups]
+        firsts = [self.inputs[group[0]] for group in groups]
+        return [names_of(each.name, each.element_names) for each in firsts]
 
     def _correlate(
         self,
@@ -239,18 +255,31 @@ class _Builder:
     def _add_plants(
         self, kind: str, block: Plants, output: Marginal, clusters: int, machine: Machine | None
     ) -> list[list[int]]:
-        """One plant at each bus. Returns the columns of each one's clusters."""
-        with located("buses"):
-            rows = self._bus_rows(block.buses)
-        gain, groups = plants.rated_output_mva(block) / clusters, []
-        for row in rows:
-            name = f"{kind}:{self._network.buses.number[row]}"
-            first = len(self.plants)
-            self.plants += [Plant(kind, row, block.rated_mw / clusters, machine=machine)] * clusters
-            effects = [Effect(Target.PLANT, first + n, gain) for n in range(clusters)]
-            groups.append([self._add(name, output, effect) for effect in effects])
+        """One plant at each site. Returns the columns of each one's clusters."""
+        groups = []
+        for row, rated_mva, static_row in plants.sites(block, self._network, self._topology):
+            if static_row is not None:
+                self._take_over(static_row, plants.sets_q(block))
+            if not rated_mva:
+                continue
+            name, first = f"{kind}:{self._network.buses.number[row]}", len(self.plants)
+            self.plants += [Plant(kind, row, rated_mva.real / clusters, machine=machine)] * clusters
+            effects = [
+                Effect(Target.PLANT, first + n, rated_mva / clusters) for n in range(clusters)
+            ]
+            groups.append(
+                [self._add(name, output, each, static_row=static_row) for each in effects]
+            )
         self._correlate(self._names(groups), groups, block.correlation)
         return groups
+
+    def _take_over(self, row: int, with_q: bool) -> None:
+        """A static generator that gives only Q has no power factor, so that Q stays."""
+        if row in self._random_static:
+            raise InputError(f"static generator {row + 1} is in an earlier block too; keep one")
+        self._random_static.add(row)
+        if with_q or self._static_mva[row].real:
+            self._static_mva[row] = 0
 
 
 def _load_marginal(block: Loads, history: History | None) -> Marginal | None:

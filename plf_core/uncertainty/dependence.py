@@ -69,10 +69,10 @@ def input_member(
 ) -> Member:
     columns = [column for column, each in enumerate(inputs) if each.name == name]
     signs = [load_sign(inputs[column], part) for column in columns]
-    return Member([*names_of(name), *aliases], columns, signs)
+    return Member([*names_of(name, inputs[columns[0]].element_names), *aliases], columns, signs)
 
 
-def names_of(name: str) -> list[str]:
+def names_of(name: str, element_names: Sequence[str] = ()) -> list[str]:
     """The labels that may stand for an input.
 
     >>> names_of("load_p:4")
@@ -82,9 +82,10 @@ def names_of(name: str) -> list[str]:
     table = {"generator": "gen", "impedance": "branch"}.get(kind, "bus")
     if not element:
         return [name]
-    return list(
-        dict.fromkeys([name, f"{kind.partition('_')[0]}:{element}", element, f"{table} {element}"])
-    )
+    labels = [name, f"{kind.partition('_')[0]}:{element}", element, f"{table} {element}"]
+    # A name that is a number could be taken for another element's.
+    own = [each for each in element_names if each and not each.isdecimal()]
+    return list(dict.fromkeys([*labels, *own, *(f"{kind}:{each}" for each in own)]))
 
 
 def with_histories(
@@ -115,7 +116,7 @@ def with_histories(
 def named_block(block: Correlation, inputs: Sequence[RandomInput]) -> Block:
     members: dict[str, Member] = {}
     for selector in block.inputs:
-        found = selected(selector, [each.name for each in inputs])
+        found = selected(selector, inputs)
         part = "q" if selector.lower().strip().startswith("load_q") else "p"
         for name in found:
             members[name] = input_member(inputs, name, *[selector] * (len(found) == 1), part=part)
@@ -125,15 +126,24 @@ def named_block(block: Correlation, inputs: Sequence[RandomInput]) -> Block:
     return between_members(list(members.values()), given or 0.0)
 
 
-def selected(selector: str, names: Sequence[str]) -> list[str]:
-    """The names that 'wind' or 'wind:23' stands for."""
-    kind, _, element = selector.lower().replace(" ", "").partition(":")
-    found = [
-        name
-        for name in dict.fromkeys(names)
-        if name.partition(":")[0] in _MATCHES.get(kind, (kind,))
-        and element in ("", name.partition(":")[2])
+def selected(selector: str, inputs: Sequence[RandomInput]) -> list[str]:
+    """The names that 'wind', 'wind:23' or 'wind:North' stands for."""
+    kind, _, element = selector.casefold().replace(" ", "").partition(":")
+    of_kind = [
+        each for each in inputs if each.name.partition(":")[0] in _MATCHES.get(kind, (kind,))
     ]
+    chosen = [each for each in of_kind if element in ("", each.name.partition(":")[2])]
+    if not chosen and not element.isdecimal():
+        chosen = [
+            each
+            for each in of_kind
+            if element in (name.casefold().replace(" ", "") for name in each.element_names)
+        ]
+        if len({each.name.partition(":")[2] for each in chosen}) > 1:
+            raise InputError(
+                f"inputs: several elements have the name in {selector!r}; give numbers"
+            )
+    found, names = list(dict.fromkeys(each.name for each in chosen)), [e.name for e in inputs]
     if not found:
         examples = {name.partition(":")[0]: name for name in reversed(names)}
         hint = suggestion(selector, sorted({*examples, *examples.values()}))

@@ -39,7 +39,7 @@ def following(
         if len(column) != units.size or abs(sum(column) - 1) > 1e-3:
             raise InputError(f"{selector}: give one share for each generator, adding up to 1")
         by_source |= dict.fromkeys(
-            [selector] if selector in names else selected(selector, names), column
+            [selector] if selector in names else selected(selector, model.inputs), column
         )
     table: FloatArray = np.array(list(by_source.values()), dtype=float).reshape(
         len(by_source), units.size

@@ -28,6 +28,7 @@ class RandomInput:
     name: str
     marginal: Marginal
     effects: tuple[Effect, ...]
+    element_names: tuple[str, ...] = ()  # each may stand for the number in `name`
 
 
 class UncertaintyModel:
@@ -61,8 +62,8 @@ class UncertaintyModel:
 
     def with_generation(self, p_mw: FloatArray, more_effects: InputMap) -> Self:
         """The same inputs on another schedule. Their deviations have `more_effects` too."""
-        changed, network = copy.copy(self), self.mean_network
-        changed.mean_network = replace(network, generators=replace(network.generators, p_mw=p_mw))
+        changed = copy.copy(self)
+        changed.mean_network = self.mean_network.with_generation(p_mw)
         changed.input_map = self.input_map.joined(more_effects)
         return changed
 
@@ -113,16 +114,14 @@ def _mean_network(network: Network, at_mean: InputMap) -> Network:
     admittance = np.ones(len(branches))
     np.add.at(p_mw, *at_mean.onto(Target.GENERATOR)[1:])
     for _, row, set_point in zip(*at_mean.onto(Target.SET_POINT), strict=True):
-        vm_set_pu[units.bus == network.buses.number[row]] = set_point.real
+        vm_set_pu[network.node_rows[network.bus_rows(units.bus)] == row] = set_point.real
     _, rows, factors = at_mean.onto(Target.ADMITTANCE)
     admittance[rows] = factors.real
     return replace(
         network.with_loads(load_mva.real, load_mva.imag),
-        generators=replace(units, p_mw=p_mw.real.astype(float), vm_set_pu=vm_set_pu),
-        branches=replace(
-            branches, r_pu=branches.r_pu / admittance, x_pu=branches.x_pu / admittance
-        ),
-    )
+        generators=units.changed(vm_set_pu=vm_set_pu),
+        branches=branches.changed(r_pu=branches.r_pu / admittance, x_pu=branches.x_pu / admittance),
+    ).with_generation(p_mw.real.astype(float))
 
 
 def _mean_equipment(equipment: Equipment, at_mean: InputMap) -> Equipment:

@@ -1,8 +1,13 @@
 """The marginals and machines of wind farms, PV plants and generators."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from plf_core.errors import InputError, located
+from plf_core.network.model import Network
+from plf_core.network.selection import bus_rows, static_generator_rows
+from plf_core.network.topology import Topology
 from plf_core.powerflow.equipment import Machine
 from plf_core.uncertainty.histories.grouping import History, marginal_of
 from plf_core.uncertainty.inputs.blocks import (
@@ -24,10 +29,42 @@ _MACHINES = {"pq": _PITCH, "pitch": _PITCH, "semi-variable": (0.005671, 0.1525, 
 _MOST_STATES = 1_000_000
 
 
-def rated_output_mva(plants: Plants) -> complex:
+class Site(NamedTuple):
+    """Where a plant stands, and its MW + j Mvar at full output."""
+
+    bus_row: int
+    rated_mva: complex
+    static_row: int | None = None  # the static generator that it stands for
+
+
+def sites(block: Plants, network: Network, topology: Topology) -> list[Site]:
     """Q = P tan(phi), negative where it is absorbed."""
-    sign = -1 if plants.reactive == "absorb" else 1
-    return plants.rated_mw * complex(1, sign * np.tan(np.arccos(plants.power_factor)))
+    sign = -1 if block.reactive == "absorb" else 1
+    per_mw = complex(1, sign * np.tan(np.arccos(block.power_factor)))
+    if block.static_generators is None:
+        with located("buses"):
+            rows = bus_rows(network, topology, block.buses).tolist()
+        return [Site(row, block.scale * block.rated_mw * per_mw) for row in rows]
+    units, found = network.static_generators, []
+    with located("static_generators"):
+        for row in static_generator_rows(network, topology, block.static_generators).tolist():
+            p_mw, q_mvar = units.p_mw[row], units.q_mvar[row]
+            rated_mw = max(units.rating_mva[row], p_mw)
+            if p_mw < 0 or (rated_mw == 0 and block.static_generators != "all"):
+                raise InputError(
+                    f"static generator {row + 1} has no rating or a negative P; leave it out"
+                )
+            keeps_own = p_mw > 0 and not sets_q(block)
+            rated_mva = (
+                block.scale * rated_mw * (complex(1, q_mvar / p_mw) if keeps_own else per_mw)
+            )
+            found.append(Site(int(network.bus_rows([units.bus[row]])[0]), rated_mva, row))
+    return found
+
+
+def sets_q(block: Plants) -> bool:
+    """Whether the block says what Q its plants give, in place of the case."""
+    return "power_factor" in block.model_fields_set or getattr(block, "model", "dfig") != "dfig"
 
 
 def _given_output(given: DistributionKeys, history: History | None) -> Marginal:

@@ -32,8 +32,16 @@ def element_name(quantity: str, element: int | str) -> str:
     return _QUANTITIES[quantity][0].format(element)
 
 
-def element_label(quantity: str, element: int) -> str:
-    return element_name(quantity, element).removeprefix("the ")
+def element_label(quantity: str, element: int, name: str = "") -> str:
+    return with_name(element_name(quantity, element).removeprefix("the "), name)
+
+
+def with_name(label: object, name: str) -> str:
+    """
+    >>> with_name("bus 3", "North"), with_name(3, ""), with_name(3, "3")
+    ('bus 3 (North)', '3', '3')
+    """
+    return f"{label} ({name})" if name and name != str(label).split()[-1] else str(label)
 
 
 def evidence(samples: int, confidence: float) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import listing
+from plf_core.powerflow.outputs import with_names
 from plf_core.wording import situation
 from rpp.report.wording import UNITS, element_name, probability
 from rpp.risk.statistics import SampleStatistics
@@ -26,7 +27,7 @@ def risk_table(verdict: Verdict, before: Sequence[SampleStatistics] = ()) -> pd.
             seen.setup.limits.risk / 2
         )
         table["samples_before"] = seen.counts.samples
-    return pd.concat(tables, ignore_index=True)
+    return with_names(pd.concat(tables, ignore_index=True), verdict.statistics[0].setup.case)
 
 
 def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:

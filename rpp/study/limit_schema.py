@@ -27,15 +27,17 @@ class Rating(Section):
 def with_ratings(network: Network, topology: Topology, ratings: Sequence[Rating]) -> Network:
     """The case with the study's ratings in place of its own."""
     rating_mva = network.branches.rating_mva.copy()
+    most_percent = network.branches.max_loading_percent.copy()
     for number, block in enumerate(ratings, 1):
         with located(f"ratings[{number}]"):
-            rows = branch_rows(topology, block.branches)
+            rows = branch_rows(network, topology, block.branches)
             if np.size(block.mva) not in (1, rows.size):
                 raise InputError(
                     f"there are {np.size(block.mva)} for {rows.size} branches; give one each"
                 )
-        rating_mva[rows] = block.mva
-    return replace(network, branches=replace(network.branches, rating_mva=rating_mva))
+        rating_mva[rows], most_percent[rows] = block.mva, 100
+    rated = network.branches.changed(rating_mva=rating_mva, max_loading_percent=most_percent)
+    return replace(network, branches=rated)
 
 
 class OutageOptions(Outages):

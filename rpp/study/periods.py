@@ -1,10 +1,9 @@
 """A study of several periods, as one study for each."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from plf_core import Network
+from plf_core.network.selection import static_generator_rows
 from plf_core.network.topology import Topology
 from rpp.study.schema import Period, Study
 
@@ -16,9 +15,9 @@ def study_in(study: Study, period: Period) -> Study:
     }
     changes["wind"], changes["pv"] = (
         [
-            block.replace(rated_mw=block.rated_mw * scale)
+            block.replace(scale=block.scale * scale)
             for block in changes.get(key, getattr(study, key))
-            if scale
+            if scale or block.static_generators is not None
         ]
         for key, scale in (("wind", period.wind_scale), ("pv", period.pv_scale))
     )
@@ -31,10 +30,22 @@ def study_in(study: Study, period: Period) -> Study:
     return study.replace(periods=(), loads=(*loads, *period.loads), **changes)
 
 
-def network_in(network: Network, topology: Topology, period: Period) -> Network:
-    buses, units = network.buses, network.generators
-    scaled = network.with_loads(
-        buses.p_load_mw * period.load_scale, buses.q_load_mvar * period.load_scale
-    )
-    p_mw = units.p_mw * np.where(topology.live_generators, period.generation_scale, 1)
-    return replace(scaled, generators=replace(units, p_mw=p_mw))
+def network_in(network: Network, topology: Topology, study: Study, period: Period) -> Network:
+    if period.static_generation_scale != 1:
+        static, scale = network.static_generators, period.static_generation_scale
+        own = ~np.isin(np.arange(len(static)), _random_static_rows(network, topology, study))
+        scales = np.where(own, scale, 1)
+        network = network.with_static_generators(
+            p_mw=static.p_mw * scales, q_mvar=static.q_mvar * scales
+        )
+    if period.load_scale != 1:
+        network = network.with_load_mva(network.load_mva * period.load_scale)
+    scales = np.where(topology.live_generators, period.generation_scale, 1)
+    return network.with_generation(network.generators.p_mw * scales)
+
+
+def _random_static_rows(network: Network, topology: Topology, study: Study) -> list[int]:
+    """These follow wind_scale or pv_scale."""
+    choices = [block.static_generators for block in (*study.wind, *study.pv)]
+    found = [static_generator_rows(network, topology, each) for each in choices if each is not None]
+    return [row for rows in found for row in rows.tolist()]

@@ -18,6 +18,7 @@ from plf_core.uncertainty.inputs.blocks import (
     Impedances,
     Loads,
     Pv,
+    VoltageDependence,
     Wind,
 )
 from plf_core.uncertainty.inputs.distributions import DistributionKeys
@@ -44,6 +45,7 @@ class Period(Section):
     hours: Positive
     load_scale: NonNegative = 1.0
     generation_scale: NonNegative = 1.0
+    static_generation_scale: NonNegative = 1.0
     wind_scale: NonNegative = 1.0
     pv_scale: NonNegative = 1.0
     loads: tuple[Loads, ...] = ()
@@ -96,6 +98,7 @@ class Study(Section):
     seed: Count = 0
     power_flow: PowerFlowOptions = PowerFlowOptions()
     loads: tuple[Loads, ...] = ()
+    voltage_dependence: tuple[VoltageDependence, ...] = ()
     wind: tuple[Wind, ...] = ()
     pv: tuple[Pv, ...] = ()
     generators: tuple[GeneratorStates, ...] = ()

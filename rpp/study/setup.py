@@ -53,12 +53,13 @@ def _setup(
     study: Study, case: Network, period: Period, runtime: Runtime, files: InputFiles
 ) -> Setup:
     topology = analyse_topology(case)
-    network = network_in(with_ratings(case, topology, study.ratings), topology, period)
+    network = network_in(with_ratings(case, topology, study.ratings), topology, study, period)
     blocks = (*study.loads, *study.wind, *study.pv, *study.generators, *study.impedances)
     singles = (study.slack_voltage, study.balancing, study.outages)
     inputs: list[Any] = [
         *blocks,
         *study.correlation,
+        *study.voltage_dependence,
         *(each for each in singles if each is not None),
     ]
     streams = partial(stream, study.seed)

@@ -187,14 +187,18 @@ def test_an_islanded_bus_has_no_voltage_and_its_load_is_reported():
     np.testing.assert_allclose(flows.vm_pu[0], [1.02, 1.01, np.nan])
 
 
-@pytest.mark.parametrize(
-    ("edit", "words"),
-    [("mpc.bus(2, BUS_TYPE) = REF;", "treated as a PV bus"), ("mpc.bus(1, 2) = PV;", "serves as")],
-)
-def test_an_island_has_exactly_one_reference(edit, words):
-    with pytest.warns(ModelWarning, match=words):
-        flow = PowerFlow(three_bus(edit))
+def test_an_island_with_no_reference_gets_one():
+    with pytest.warns(ModelWarning, match="serves as"):
+        flow = PowerFlow(three_bus("mpc.bus(1, 2) = PV;"))
     np.testing.assert_allclose(flow.solve().values, PowerFlow(three_bus()).solve().values)
+
+
+def test_every_reference_bus_holds_its_magnitude_and_angle():
+    flow = PowerFlow(three_bus("mpc.bus(2, BUS_TYPE) = REF; mpc.bus(2, VA) = -3;"))
+    flows = flow.solve(quantities=["vm_pu", "va_degree", "p_gen_mw", "loss_mw"])
+    assert flows.vm_pu[0, :2] == pytest.approx([1.02, 1.01])
+    assert flows.va_degree[0, :2] == pytest.approx([0, -3])
+    assert flows["p_gen_mw"].sum() == pytest.approx(80 + flows["loss_mw"].item())
 
 
 def test_a_dc_line_acts_as_injections():

@@ -76,7 +76,7 @@ def test_infeasible_exits_3_with_a_plan_and_a_reason(command):
         ("cv = 0.1", "cv = true", "loads[1].cv: found true; give a number"),
         ("cv = 0.1", "cv = 0,1", "use a point as the decimal mark"),
         ("cv = 0.1", "", "loads[1]: a normal distribution takes cv; found none"),
-        ("rated_mw = 10.0", "", "wind[1].rated_mw: this key is missing"),
+        ("rated_mw = 10.0", "", "wind[1]: rated_mw is missing"),
         ("[[loads]]", "[loads]", "[[double brackets]]"),
         ("risk = 0.01", "risk = 2", "limits.risk: found 2; it must be less than or equal to 0.5"),
         ("[1.01, 1.07]", "[1.07, 1.01]", "limits.vm_pu: found [1.07, 1.01]; give [lower, upper]"),

@@ -51,9 +51,11 @@ def test_a_generators_outage_makes_its_bus_pq():
 
 
 @pytest.mark.parametrize("most", [1, 2, 4])
-def test_drawn_states_follow_their_probabilities(most):
+@pytest.mark.parametrize("circuits", [[1, 1, 1, 1, 1], [2, 2, 1, 3, 1]])
+def test_drawn_states_follow_their_probabilities(most, circuits):
     outages = OutageStates(
-        Components(np.array([0.3, 0, 0.1, 0.2, 0.4]), most), Components(np.array([0.2, 0.1]), 1)
+        Components(np.array([0.3, 0, 0.1, 0.2, 0.4]), most, np.array(circuits)),
+        Components(np.array([0.2, 0.1]), 1, np.array([1, 1])),
     )
     states = list(outages.states())
     chances = np.array([outages.probability(state) for state in states])

@@ -1,10 +1,11 @@
-"""Injections that follow the solution: induction machines, and units that share the slack."""
+"""What follows the solution: loads, induction machines, and units that share the slack."""
 
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
     add,
+    add_pair,
     larger,
     load,
     load_pair,
@@ -13,8 +14,9 @@ from plf_core.powerflow.kernel.lanes import (
     splat,
     square_root,
     store,
+    store_pair,
 )
-from plf_core.powerflow.kernel.layout import PQ, Devices, Grid, Workspace
+from plf_core.powerflow.kernel.layout import PQ, REFERENCE, Devices, Grid, Workspace
 
 
 @inlined
@@ -37,11 +39,44 @@ def _machine(devices: Devices, work: Workspace, machine: int) -> tuple[Lanes, La
     return q, slope
 
 
+@inlined
+def _zip_sum(
+    devices: Devices, work: Workspace, entry: int, current: Lanes, impedance: Lanes
+) -> tuple[Lanes, Lanes]:
+    """(P, Q) of a load's constant-current and constant-impedance parts, each with a weight."""
+    row = devices.zip_row[entry]
+    return (
+        current * load(work.fixed, row) + impedance * load(work.fixed, row + 2),
+        current * load(work.fixed, row + 1) + impedance * load(work.fixed, row + 3),
+    )
+
+
+@inlined
+def _follow_capability_curves(grid: Grid, work: Workspace) -> None:
+    devices = grid.devices
+    for bus in devices.slope_bus:
+        least, most = load_pair(grid.q_range, bus)
+        store_pair(work.q_range, bus, least, most)
+    for piece in range(devices.slope_bus.size):
+        terms, first = devices.slope_terms, 5 * piece
+        p = load(work.demand, devices.slope_row[piece])
+        on_piece = smaller(larger(p, load(terms, first)), load(terms, first + 1))
+        moved = on_piece - load(terms, first + 2)
+        changes = moved * load(terms, first + 3), moved * load(terms, first + 4)
+        add_pair(work.q_range, devices.slope_bus[piece], changes[0], changes[1])
+
+
 @compiled
-def respond(devices: Devices, work: Workspace) -> None:
-    """Set `demand` from `fixed`, the voltages and `power`."""
+def respond(grid: Grid, work: Workspace) -> None:
+    """Set `demand` and `q_range` from `fixed`, the voltages and `power`."""
+    devices = grid.devices
     for row in range(work.fixed.shape[0]):
         store(work.demand, row, load(work.fixed, row))
+    for entry in range(devices.zip_bus.size):
+        e, f = load_pair(work.voltage, devices.zip_bus[entry])
+        square = e * e + f * f
+        p, q = _zip_sum(devices, work, entry, square_root(square) - 1.0, square - 1.0)
+        add_pair(work.demand, devices.zip_bus[entry], p, q)
     for machine in range(devices.machine_bus.size):
         absorbed = _machine(devices, work, machine)[0]
         add(work.demand, 2 * devices.machine_bus[machine] + 1, absorbed)
@@ -50,18 +85,36 @@ def respond(devices: Devices, work: Workspace) -> None:
     # so the error shrinks each step by the marginal loss between the units: a tenth or less.
     imbalance = splat(0.0)
     for bus in devices.balanced_buses:
-        imbalance += load(work.power, 2 * bus) + load(work.fixed, 2 * bus)
+        imbalance += load(work.power, 2 * bus) + load(work.demand, 2 * bus)
     for unit in range(devices.balancing_bus.size):
         share, threshold = load_pair(devices.balancing_terms, 2 * unit)
         least, most = load_pair(devices.balancing_terms, 2 * unit + 1)
         extra = smaller(larger(share * (imbalance - threshold), least), most)
         add(work.demand, 2 * devices.balancing_bus[unit], negative(extra))
         add(work.demand, devices.balancing_row[unit], extra)
+    _follow_capability_curves(grid, work)
+
+
+@inlined
+def power_rows(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
+    """For P and for Q: 1 where the bus balances that power, and 0 where it holds its voltage."""
+    p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
+    return p_row, splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
 
 
 @compiled
-def add_machine_slopes(grid: Grid, work: Workspace) -> None:
-    for machine in range(grid.devices.machine_bus.size):
-        bus = grid.devices.machine_bus[machine]
-        q_row = splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
-        add(work.blocks, 4 * bus + 3, q_row * _machine(grid.devices, work, machine)[1])
+def add_device_slopes(grid: Grid, work: Workspace) -> None:
+    """Add each demand's derivative by ln V to the Jacobian."""
+    devices = grid.devices
+    for machine in range(devices.machine_bus.size):
+        bus = devices.machine_bus[machine]
+        q_row = power_rows(grid, work, bus)[1]
+        add(work.blocks, 4 * bus + 3, q_row * _machine(devices, work, machine)[1])
+    for entry in range(devices.zip_bus.size):
+        bus = devices.zip_bus[entry]
+        e, f = load_pair(work.voltage, bus)
+        square = e * e + f * f
+        p, q = _zip_sum(devices, work, entry, square_root(square), 2.0 * square)
+        p_row, q_row = power_rows(grid, work, bus)
+        add(work.blocks, 4 * bus + 1, p_row * p)
+        add(work.blocks, 4 * bus + 3, q_row * q)

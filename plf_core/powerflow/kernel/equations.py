@@ -2,7 +2,7 @@
 
 from plf_core.arrays import FloatArray
 from plf_core.compiled import compiled, inlined
-from plf_core.powerflow.kernel.devices import add_machine_slopes, respond
+from plf_core.powerflow.kernel.devices import add_device_slopes, power_rows, respond
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
@@ -61,7 +61,7 @@ def _bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> 
     if grid.kind[bus] == REFERENCE:
         return 0.0 * p_error, vm_error
     at_limit = load(work.at_limit, bus)
-    q_least, q_most = load_pair(grid.q_range, bus)
+    q_least, q_most = load_pair(work.q_range, bus)
     q_error += select(at_limit > 0.0, q_most, q_least)
     return p_error, select(at_limit == 0.0, vm_error, q_error)
 
@@ -70,12 +70,12 @@ def _bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> 
 def compute_mismatch(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     """Fill `power`, `step` and each lane's NORM from the voltages."""
     # Devices need every bus's power first. Without them, one pass does all.
-    responds = grid.devices.machine_bus.size + grid.devices.balancing_bus.size > 0
+    responds = grid.devices.number > 0
     if responds:
         for bus in range(grid.kind.size):
             p, q = _bus_power(pattern, grid.admittance, work.voltage, bus)
             store_pair(work.power, bus, p, q)
-        respond(grid.devices, work)
+        respond(grid, work)
     norm, total = splat(0.0), splat(0.0)
     for bus in range(grid.kind.size):
         if responds:
@@ -97,13 +97,6 @@ def _clear_fill(pattern: Pattern, work: Workspace) -> None:
         store_pair(work.blocks, 2 * block + 1, 0.0, 0.0)
 
 
-@inlined
-def _power_rows(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
-    """For P and for Q: 1 where the bus balances that power, and 0 where it holds its voltage."""
-    p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
-    return p_row, splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
-
-
 @compiled
 def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     """With a = V_i conj(Y_ij V_j): dS_i/d angle_j = -j a, and dS_i/d ln|V_j| = a.
@@ -115,7 +108,7 @@ def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     _clear_fill(pattern, work)
     for bus in range(grid.kind.size):
         e, f = load_pair(work.voltage, bus)
-        p_row, q_row = _power_rows(grid, work, bus)
+        p_row, q_row = power_rows(grid, work, bus)
         for entry in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
             g, b = load_pair(grid.admittance, entry)
             far_e, far_f = load_pair(work.voltage, pattern.y_column[entry])
@@ -129,7 +122,7 @@ def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
         p, q = p + current_form * p_error, q + current_form * q_row * q_error
         add_pair(work.blocks, 2 * bus, 1.0 - p_row - p_row * q, p_row * p)
         add_pair(work.blocks, 2 * bus + 1, q_row * p, 1.0 - q_row + q_row * q)
-    add_machine_slopes(grid, work)
+    add_device_slopes(grid, work)
 
 
 @compiled
@@ -138,7 +131,7 @@ def fill_idle_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     _clear_fill(pattern, work)
     for bus in range(grid.kind.size):
         e, f = load_pair(work.voltage, bus)
-        p_row, q_row = _power_rows(grid, work, bus)
+        p_row, q_row = power_rows(grid, work, bus)
         p_total, q_total = splat(0.0), splat(0.0)
         for entry in range(pattern.y_start[bus] + 1, pattern.y_start[bus + 1]):
             g, b = load_pair(grid.series, entry)

@@ -50,6 +50,12 @@ class Devices(NamedTuple):
     balancing_row: IntArray
     balancing_terms: FloatArray  # four each
     balanced_buses: IntArray  # the island whose imbalance is shared
+    zip_bus: IntArray  # whose load follows its voltage
+    zip_row: IntArray  # the first of four: its constant-current (P, Q), then constant-impedance
+    slope_bus: IntArray  # one entry for each sloping piece of a unit's capability curve
+    slope_row: IntArray  # where that unit's active power stands
+    slope_terms: FloatArray  # five each: the piece's ends, the scheduled P on it, and two slopes
+    number: int  # of all of them together
 
 
 class Grid(NamedTuple):
@@ -99,6 +105,7 @@ class Workspace(NamedTuple):
     voltage: FloatArray
     power: FloatArray  # V conj(Y V)
     at_limit: FloatArray  # 1 at Qmax, -1 at Qmin, else 0
+    q_range: FloatArray  # the grid's, moved along the capability curves
     step: FloatArray  # the mismatch, which solving turns into (d angle, d|V| / |V|)
     lane: FloatArray
     blocks: FloatArray
@@ -114,15 +121,17 @@ def new_workspace(
     outputs: int,
 ) -> Workspace:
     buses = pattern.case_row.size
-    responds = grid.devices.machine_bus.size + grid.devices.balancing_bus.size > 0
+    responds = grid.devices.number > 0
     blocks = 4 * (buses + 2 * pattern.lu_column.size)
     given, table, demand, *state = lane_arrays(
         *(inputs, kernel_inputs.rest.size, fixed_rows * responds),
-        *(2 * buses, 2 * buses, buses, 2 * buses, _LANE_ROWS, blocks, outputs),
+        *(2 * buses, 2 * buses, buses, 2 * buses, 2 * buses, _LANE_ROWS, blocks, outputs),
     )
     table[:] = kernel_inputs.rest[:, None]
     fixed, vm_set = table[:fixed_rows], table[fixed_rows : fixed_rows + buses]
-    return Workspace(given, table, fixed, vm_set, demand if responds else fixed, *state)
+    work = Workspace(given, table, fixed, vm_set, demand if responds else fixed, *state)
+    work.q_range[:] = grid.q_range[:, None]
+    return work
 
 
 def queue_beside(work: Workspace) -> Workspace:

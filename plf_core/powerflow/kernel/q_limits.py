@@ -6,14 +6,14 @@ from plf_core.powerflow.kernel.layout import LIMIT_EXCESS, SWITCH_ABOVE, Grid, W
 
 
 @inlined
-def _wanted_state(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
+def _wanted_state(work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
     """The state that a bus would switch to, and by how much (p.u.) its present one is wrong.
 
     A bus is right at its set point within its Q range, at Qmax below it, or at Qmin above it.
     """
     at_limit = load(work.at_limit, bus)
     q = load(work.power, 2 * bus + 1) + load(work.demand, 2 * bus + 1)
-    q_least, q_most = load_pair(grid.q_range, bus)
+    q_least, q_most = load_pair(work.q_range, bus)
     e, f = load_pair(work.voltage, bus)
     vm_set = load(work.vm_set, bus)
     wrong_side = select(q_most > q_least, 0.5 * at_limit * (e * e + f * f - vm_set * vm_set), 0.0)
@@ -27,7 +27,7 @@ def measure_limit_excess(grid: Grid, work: Workspace) -> None:
     """Set each lane's LIMIT_EXCESS: how wrong its worst bus is."""
     worst = splat(0.0)
     for bus in grid.limited:
-        worst = larger(_wanted_state(grid, work, bus)[1], worst)
+        worst = larger(_wanted_state(work, bus)[1], worst)
     store(work.lane, LIMIT_EXCESS, worst)
 
 
@@ -36,5 +36,5 @@ def switch_limits(grid: Grid, work: Workspace) -> None:
     """Switch each bus that is wrong by more than its lane's SWITCH_ABOVE."""
     threshold = load(work.lane, SWITCH_ABOVE)
     for bus in grid.limited:
-        wanted, excess = _wanted_state(grid, work, bus)
+        wanted, excess = _wanted_state(work, bus)
         store(work.at_limit, bus, select(excess > threshold, wanted, load(work.at_limit, bus)))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from plf_core.arrays import FloatArray
 from plf_core.schema.section import (
     BusChoice,
     BusList,
@@ -25,6 +26,7 @@ from plf_core.uncertainty.inputs.distributions import Distributed, DistributionK
 
 CURVE_EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}
 Share = Annotated[NonNegative, Field(le=1)]
+_ZipShare = Annotated[Number | tuple[Number, Number], one_message("give one share, or [P, Q]")]
 
 
 class Loads(Distributed):
@@ -34,7 +36,7 @@ class Loads(Distributed):
     'all'
 
     Args:
-        buses: "all", "load" (the PQ buses), or bus numbers.
+        buses: "all", "load" (the PQ buses), or bus numbers or names.
         part: "p" or "q" to describe only that part, else "both".
         scale: A factor on the case's load.
         cv: For normal loads, the standard deviation over the mean's magnitude.
@@ -84,6 +86,37 @@ class Loads(Distributed):
         return self
 
 
+class VoltageDependence(Section):
+    """Loads that follow their voltage (the ZIP model), in place of what the case says of them.
+
+    Args:
+        buses: "all", "load" (the PQ buses), or bus numbers or names.
+        constant_current: The share that is proportional to V: one for both P and Q, or (P, Q).
+        constant_impedance: Likewise for V^2. The rest has a constant power.
+
+    Raises:
+        InputError: A key is unknown, or its value is wrong.
+    """
+
+    buses: BusChoice = "all"
+    constant_current: _ZipShare = 0.0
+    constant_impedance: _ZipShare = 0.0
+
+    @property
+    def shares(self) -> FloatArray:
+        """Constant current of P and Q, then constant impedance of P and Q."""
+        return np.r_[np.ones(2) * self.constant_current, np.ones(2) * self.constant_impedance]
+
+    @model_validator(mode="after")
+    def _are_shares(self) -> Self:
+        # Fitted models have parts beyond 0 and 1, but these are percentages.
+        if np.abs(self.shares).max() >= 20 or (
+            self.shares.min() >= 0 and (self.shares[:2] + self.shares[2:]).max() > 2
+        ):
+            raise ValueError("give shares of 1, such as 0.4, and not percentages")
+        return self
+
+
 class CurveKeys(Section):
     shape: Annotated[str, choice(*CURVE_EXPONENTS, "table")] = "quadratic"
     cut_in: NonNegative | None = None
@@ -120,12 +153,26 @@ class MachineData(Section):
 
 
 class Plants(Section):
-    buses: BusList
-    rated_mw: Positive
+    buses: BusList = ()
+    rated_mw: NonNegative = 0.0
+    static_generators: RowChoice | None = None
+    scale: NonNegative = 1.0
     power_factor: Annotated[Positive, Field(le=1)] = 1.0
     reactive: Annotated[str, choice("absorb", "inject")] = "absorb"
     correlation: Coefficients | None = None
     output: DistributionKeys | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_site(self) -> Self:
+        given = self.model_fields_set & {"buses", "rated_mw"}
+        if self.static_generators is not None and given:
+            raise ValueError(f"static generators have their own {min(given)}; remove that key")
+        if self.static_generators is None and len(given) < 2:
+            missing = min({"buses", "rated_mw"} - given)
+            raise ValueError(f"{missing} is missing; give buses and rated_mw, or static_generators")
+        if given and not self.rated_mw:
+            raise ValueError("rated_mw is 0; make it positive")
+        return self
 
     @property
     def source(self) -> DistributionKeys:
@@ -140,8 +187,11 @@ class Wind(Plants):
     A distribution is a frozen scipy.stats one, or a dict as in docs/inputs.md, such as
     {"distribution": "empirical", "values": speeds} or {"file": "year.csv", "column": "Wind"}.
     Args:
-        buses: Bus numbers.
+        buses: Bus numbers or names.
         rated_mw: Each farm's rating.
+        static_generators: In place of both, "all" or some of the case's own, by name or by row
+            from 1. Each keeps its rating, and its power factor unless one is given here.
+        scale: A factor on the ratings.
         speed: The distribution of the wind speed in m/s.
         curve: A dict of `cut_in`, `rated` and `cut_out` in m/s, and a `shape`; or of `speeds` and
             `power` with the shape "table".
@@ -185,7 +235,7 @@ class Pv(Plants):
     """A PV plant at each of some buses.
 
     Args:
-        buses, rated_mw, output, power_factor, reactive: As for `Wind`.
+        buses, rated_mw, static_generators, scale, output, power_factor, reactive: As for `Wind`.
         irradiance: In place of `output`, the distribution of the share of full sun.
         temperature_coefficient: The share of the output that is lost per kelvin.
         temperature_std: The standard deviation of the cells' temperature in kelvin.
@@ -344,7 +394,7 @@ class Balancing(Section):
 
 # A bare distribution is the slack's voltage, as in a study.
 RandomBlock = Loads | Wind | Pv | GeneratorStates | Impedances | DistributionKeys
-Input = RandomBlock | Correlation | Balancing
+Input = RandomBlock | Correlation | Balancing | VoltageDependence
 
 
 def distribution_of(block: RandomBlock) -> Distributed | None:

@@ -47,9 +47,9 @@ def cost_curves(
     stated: dict[int, Cost] = {}
     for number, block in enumerate(given, 1):
         with located(f"dispatch.costs[{number}].rows"):
-            stated |= dict.fromkeys(generator_rows(topology, block.rows).tolist(), block)
+            stated |= dict.fromkeys(generator_rows(network, topology, block.rows).tolist(), block)
     curves, units = {}, network.generators
-    for row in np.flatnonzero(topology.live_generators).tolist():
+    for row in generator_rows(network, topology, "all").tolist():
         with located(f"the cost of generator {row + 1}"):
             cost = stated.get(row) or _from_case(network, row)
             span = np.nan_to_num(

@@ -10,6 +10,7 @@ import pandas as pd
 from plf_core import InputError, Network
 from plf_core.distributions.base import Distribution
 from plf_core.methods.limits import LOSS
+from plf_core.network.names import NameIndex
 from plf_core.schema.tables import PARTICIPATION_FORMAT_VERSION
 from rpp.commands.dispatch.measuring import Measurement
 from rpp.commands.dispatch.units import Decision, DispatchUnits
@@ -120,11 +121,11 @@ class DispatchData(Result):
             "shares": shares,
         }
 
-    def loading(self, branch: int, strategy: str = CHOSEN) -> Distribution:
+    def loading(self, branch: int | str, strategy: str = CHOSEN) -> Distribution:
         """The sampled distribution of a rated branch's loading, in percent.
 
         Args:
-            branch: Its row, counted from 1.
+            branch: Its name, or its row counted from 1.
             strategy: "slack_only", "economic" or "chance_constrained".
 
         Raises:
@@ -133,7 +134,7 @@ class DispatchData(Result):
         first = self.risk[
             (self.risk.strategy == CHOSEN) & (self.risk.quantity == "loading_percent")
         ]
-        column = np.flatnonzero(first.element == branch)
+        column = np.flatnonzero(first.element == NameIndex(self.case, "branch").numbers(branch)[0])
         if not column.size or strategy not in self._measured:
             raise InputError(f"give a rated branch, and one of {', '.join(self._measured)}")
         return Distribution(self._measured[strategy].histogram.distributions(column))

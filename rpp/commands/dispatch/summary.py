@@ -92,7 +92,7 @@ def _risks(result: DispatchData) -> Table:
     )
     rows = [
         [
-            element_label(limit.quantity, limit.element),
+            element_label(limit.quantity, limit.element, limit["name"]),
             *(probability(limit[name]) for name in risks.columns),
             margin(limit.margin, limit.quantity),
         ]

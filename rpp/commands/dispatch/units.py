@@ -9,9 +9,10 @@ from scipy.stats import norm
 from plf_core import InputError, Limits
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import located
-from plf_core.methods.limits import LimitSet
+from plf_core.methods.limits import LimitSet, loading_bounds
 from plf_core.network.selection import generator_rows
 from plf_core.powerflow.input_map import Target
+from plf_core.uncertainty.balancing import refuse_several_infeeds
 from plf_core.uncertainty.dependence import selected
 from plf_core.uncertainty.following import deviations_mw, following
 from rpp.commands.dispatch.costs import CostCurve, cost_curves
@@ -52,9 +53,10 @@ class DispatchUnits:
             island == np.bincount(topology.island[topology.live_buses]).argmax()
         )
         usable[setup.model.input_map.onto(Target.GENERATOR).row] = False
-        units = np.flatnonzero(usable)
+        units = np.flatnonzero(usable & ~network.generators.reactive_only)
+        refuse_several_infeeds(units[topology.slack_generators[units]], "dispatch")
         with located("dispatch.slow"):
-            fast = ~np.isin(units, generator_rows(topology, study.dispatch.slow))
+            fast = ~np.isin(units, generator_rows(network, topology, study.dispatch.slow))
             if not fast.any():
                 raise InputError("no generator is left to follow the deviations; list fewer")
         curves = cost_curves(study.dispatch.costs, network, topology)
@@ -131,7 +133,7 @@ def _sources(setup: Setup) -> list[str]:
         if chosen is None:
             found = [name for name in names if name.startswith(("wind", "pv"))]
         else:
-            found = [name for selector in chosen for name in selected(selector, names)]
+            found = [name for selector in chosen for name in selected(selector, setup.model.inputs)]
         found = list(dict.fromkeys(found))
         moving = [(deviations_mw(setup.model, [name]) * setup.model.stds).any() for name in found]
         if not any(moving):
@@ -143,22 +145,13 @@ def _sources(setup: Setup) -> list[str]:
 
 def _limits(setup: Setup, units: IntArray) -> LimitSet:
     network, limits = setup.flow.network, setup.study.limits or Limits()
-    rated = np.flatnonzero(
-        setup.flow.topology.live_branches & np.isfinite(network.branches.rating_mva)
-    )
-    if not rated.size:
+    loading = loading_bounds(limits, network, setup.flow.topology)
+    if not loading[0].size:
         raise InputError(f"no branch of {network.name} has a rating; give them under [[ratings]]")
     least, most = network.generators.p_min_mw[units], network.generators.p_max_mw[units]
     if (least > most).any():
         raise InputError(
             f"generator {units[least > most][0] + 1} has Pmin above Pmax; correct the case"
         )
-    bounds = {
-        "loading_percent": (
-            rated,
-            np.full(rated.size, -np.inf),
-            np.full(rated.size, limits.loading_percent),
-        ),
-        "p_gen_mw": (units, least, most),
-    }
+    bounds = {"loading_percent": loading, "p_gen_mw": (units, least, most)}
     return LimitSet.of(network, bounds, limits.risk)

@@ -14,7 +14,7 @@ from plf_core.formats.cases import lists_tap_changers
 from plf_core.formats.saving import save_text
 from plf_core.formats.text import user_path
 from plf_core.network.model import TAP_RANGE
-from plf_core.network.selection import bus_rows
+from plf_core.network.selection import bus_rows, one_for_each_node
 
 _MOST_CANDIDATES = 40
 
@@ -25,18 +25,21 @@ def write_template(case: str, path: Path) -> None:
         flow = PowerFlow(network, threads=1)
         vm_pu = flow.solve(quantities=["vm_pu"])["vm_pu"][0]
         loads = bus_rows(network, flow.topology, "load")
+        loads = one_for_each_node(flow.topology, loads)
         loads = loads[np.isfinite(vm_pu[loads])]
         if not loads.size:
             raise InputError("it has no load bus with a solution; see `rpp pf` for the cause")
-    ranked = loads[np.lexsort([vm_pu[loads], network.buses.p_load_mw[loads] <= 0])]
+    load_mw = np.bincount(network.node_rows, network.load_mva.real, len(network.buses))
+    ranked = loads[np.lexsort([vm_pu[loads], load_mw[loads] <= 0])]
     candidates = np.sort(network.buses.number[ranked[:_MOST_CANDIDATES]])
-    typical_mvar = np.abs(network.buses.p_load_mw[loads]).max() / 30 or 1
+    typical_mvar = np.abs(load_mw[loads]).max() / 30 or 1
     step_mvar = float(f"{typical_mvar:.0e}")
     unknown = network.branches.is_transformer.any() and not lists_tap_changers(case)
-    off = "" if unknown or TAP_RANGE in network.annex else "# "
+    has_ranges = TAP_RANGE in network.annex or len(network.tap_positions) > 0
+    off = "" if unknown or has_ranges else "# "
     taps = "[plan.taps]" + (
         "               # the ranges and steps are the case's own"
-        if TAP_RANGE in network.annex
+        if has_ranges
         else f"               # assumed: give your own branches and range"
         f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
     )

@@ -12,6 +12,7 @@ from plf_core.errors import located, warn
 from plf_core.formats.text import find_file
 from plf_core.methods.unit_ranges import notes_of_one_flow
 from plf_core.network.bundled import bundled_cases
+from plf_core.network.names import name_columns, tap_positions
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, unsupplied_buses
 from plf_core.powerflow.outputs import QUANTITIES
@@ -64,8 +65,8 @@ def pf(
         q_limits=q_limits,
         converged=bool(flows.converged[0]),
         reason=_REASONS[Status(flows.status[0])],
-        load_mw=float(network.buses.p_load_mw.sum()),
-        lost_load_mw=float(network.buses.p_load_mw[~topology.live_buses].sum()),
+        load_mw=float(network.load_mva.real.sum()),
+        lost_load_mw=float(network.load_mva.real[~topology.live_buses].sum()),
         loss_mw=flows["loss_mw"].item(),
         buses=_bus_table(network, topology, flows),
         branches=_branch_table(network, topology, flows),
@@ -80,31 +81,33 @@ def _columns(flows: Flows, table: str) -> dict[str, Any]:
 
 
 def _bus_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFrame:
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "bus": network.buses.number,
             **_columns(flows, "bus"),
             "type": [BusType(code).name.lower() for code in topology.bus_type],
             "p_load_mw": network.buses.p_load_mw,
             "q_load_mvar": network.buses.q_load_mvar,
+            **name_columns(network, "bus", network.buses.number),
+            "p_static_mw": network.static_mva.real,
+            "q_static_mvar": network.static_mva.imag,
         }
     )
-    cells = network.annex.get("bus_name")
-    names = [cell for row in cells for cell in row] if isinstance(cells, tuple) else []
-    if len(names) == len(table):
-        table["name"] = [name if isinstance(name, str) else "" for name in names]
-    return table
 
 
 def _branch_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFrame:
+    numbers = np.arange(1, len(network.branches) + 1)
     return pd.DataFrame(
         {
-            "branch": np.arange(1, len(network.branches) + 1),
+            "branch": numbers,
             "from_bus": network.branches.from_bus,
             "to_bus": network.branches.to_bus,
             "in_service": topology.live_branches,
             **_columns(flows, "branch"),
             "loss_mw": flows["p_from_mw"][0] + flows["p_to_mw"][0],
+            **name_columns(network, "branch", numbers),
+            "circuits": network.branches.circuits,
+            "tap_position": tap_positions(network, numbers - 1, network.branches.tap_ratio),
         }
     )
 
@@ -120,6 +123,7 @@ def _generator_table(network: Network, topology: Topology, flows: Flows) -> pd.D
             "q_min_mvar": units.q_min_mvar,
             "q_max_mvar": units.q_max_mvar,
             "vm_set_pu": units.vm_set_pu,
+            **name_columns(network, "generator", np.arange(1, len(units) + 1)),
         }
     )
 

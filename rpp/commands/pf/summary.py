@@ -2,7 +2,7 @@
 
 from rpp.commands.pf.data import PfData
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import no_supply, with_caveat
+from rpp.report.wording import no_supply, with_caveat, with_name
 
 
 def pf_summary(result: PfData) -> Summary:
@@ -18,16 +18,19 @@ def pf_summary(result: PfData) -> Summary:
 
 
 def _totals(result: PfData) -> Table:
-    vm_pu = result.buses[result.case.real_buses].set_index("bus").vm_pu
-    loading = result.branches.loading_percent
+    buses, loading = result.buses[result.case.real_buses], result.branches.loading_percent
     rows = [
-        ["Buses", f"{len(vm_pu):,}"],
+        ["Buses", f"{len(buses):,}"],
         ["Q limits", result.q_limits],
         ["Load (MW)", f"{result.load_mw:,.6g}"],
+        *[["Static generation (MW)", f"{buses.p_static_mw.sum():,.6g}"]]
+        * bool(buses.p_static_mw.any()),
         ["Losses (MW)", f"{result.loss_mw:,.6g}"],
-        ["Lowest voltage (p.u.)", f"{vm_pu.min():.4f} at bus {vm_pu.idxmin()}"],
-        ["Highest voltage (p.u.)", f"{vm_pu.max():.4f} at bus {vm_pu.idxmax()}"],
     ]
+    for word, row in (("Lowest", buses.vm_pu.idxmin()), ("Highest", buses.vm_pu.idxmax())):
+        where = with_name(buses.bus[row], buses["name"][row])
+        rows.append([f"{word} voltage (p.u.)", f"{buses.vm_pu[row]:.4f} at bus {where}"])
     if loading.notna().any():
-        rows.append(["Highest loading", f"{loading.max():.1f} % on branch {loading.idxmax() + 1}"])
+        where = with_name(loading.idxmax() + 1, result.branches["name"][loading.idxmax()])
+        rows.append(["Highest loading", f"{loading.max():.1f} % on branch {where}"])
     return Table("Totals", [], rows)

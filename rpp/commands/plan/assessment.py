@@ -56,10 +56,8 @@ def plan_result(
             "The plan is over the study's limit on investment or on the number of sites."
         )
         status = "unverified" if status == "verified" else status
-    settings = [
-        controls.settings(point, n, controls.network) for n in range(len(controls.periods) or 1)
-    ]
-    cases = [controls.network.with_controls(*each) for each in settings]
+    periods = range(len(controls.periods) or 1)
+    cases = [controls.applied(point, period, controls.network) for period in periods]
     conditions = pd.DataFrame(
         [_condition(old, new) for old, new in zip(before, after, strict=True)]
     )
@@ -134,7 +132,7 @@ def _condition(before: SampleStatistics, after: SampleStatistics) -> dict[str, A
         "unsolved_share_before": before.counts.unsolved / before.counts.samples,
         "lost_supply_probability": shares[lost.any(axis=1)].sum(),
         "buses_lost": lost.sum(axis=1).max(),
-        "expected_load_lost_mw": shares @ (lost @ flow.network.buses.p_load_mw),
+        "expected_load_lost_mw": shares @ (lost @ flow.network.load_mva.real),
     }
 
 

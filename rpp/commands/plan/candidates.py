@@ -11,6 +11,7 @@ from plf_core.methods.limits import LOSS, OBJECTIVE_COLUMNS
 from plf_core.outages.states import INTACT, State
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.input_map import Effect, InputMap, Target
+from plf_core.powerflow.tap_inputs import TapInputs
 from rpp.commands.plan.controls import Controls
 from rpp.study.setup import Setup
 
@@ -20,14 +21,15 @@ _MOST_FOR_LANES = 60_000
 
 
 def under_plan(setup: Setup, controls: Controls, point: FloatArray) -> Setup:
-    settings = controls.settings(point, setup.period, setup.flow.network)
-    return replace(setup, flow=setup.flow.with_controls(*settings))
+    planned = controls.applied(point, setup.period, setup.flow.network)
+    return replace(setup, flow=setup.flow.with_settings(planned))
 
 
-def suits_lanes(setup: Setup) -> bool:
+def suits_lanes(setup: Setup, controls: Controls) -> bool:
     """Whether the controls act linearly on all that the kernel uses."""
     varies = (setup.model.input_map.target == Target.ADMITTANCE).any()
-    return not varies and "l_index" not in setup.limits.outputs.rows
+    lossy = any(each.banks and each.banks.has_losses for each in controls.ranges)
+    return not varies and not lossy and "l_index" not in setup.limits.outputs.rows
 
 
 class CandidateEvaluator:
@@ -43,8 +45,9 @@ class CandidateEvaluator:
         self._held, self._taps = (
             controls.active(setup.period, kind) for kind in ("set_point", "tap")
         )
+        self._tap_inputs = TapInputs(setup.flow.network, controls.row[self._taps])
         few = self.size * len(setup.case.buses) <= _MOST_FOR_LANES * len(scenarios)
-        self._batch_flows = self._lane_flows() if few and suits_lanes(setup) else None
+        self._batch_flows = self._lane_flows() if few and suits_lanes(setup, controls) else None
 
     def solve(self, points: FloatArray) -> tuple[FloatArray, BoolArray]:
         """The watched outputs as (points, scenarios, outputs), and where there is no solution."""
@@ -73,8 +76,9 @@ class CandidateEvaluator:
         return [batch_flows(state).solve(inputs) for state, inputs in self._scenarios.items()]
 
     def _inputs(self, points: FloatArray) -> FloatArray:
-        inverse = 1 / points[:, self._taps]
-        return np.c_[points[:, self._shunts], points[:, self._held], inverse, inverse**2]
+        values = self._controls.values(points)
+        taps = self._tap_inputs.values(values[:, self._taps])
+        return np.c_[values[:, self._shunts], values[:, self._held], taps]
 
     def _lane_flows(self) -> list[BatchLoadFlow]:
         setup, controls = self._setup, self._controls
@@ -84,11 +88,10 @@ class CandidateEvaluator:
             for target, chosen in (
                 (Target.SHUNT, self._shunts),
                 (Target.SET_POINT, self._held),
-                (Target.INVERSE_TAP, self._taps),
-                (Target.INVERSE_TAP_SQUARED, self._taps),
             )
             for variable in np.flatnonzero(chosen)
         ]
+        effects += [[effect] for effect in self._tap_inputs.effects]
         input_map = setup.model.input_map.joined(InputMap.of(effects), len(setup.model.inputs))
         flow = under_plan(setup, controls, self._centre).flow
         flows = (flow if state == INTACT else flow.without(*state) for state in self._scenarios)

@@ -1,8 +1,8 @@
 """The variables of a plan, and what they do to the grid."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,13 @@ from algorithms import SearchSpace
 from plf_core import InputError, Network
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import listing, located
-from plf_core.network.model import SHUNT_RANGE, TAP_RANGE
-from plf_core.network.selection import branch_rows, bus_rows
-from plf_core.network.tables import BusType
+from plf_core.network.banks import with_banks_at
 from plf_core.network.topology import Topology
-from rpp.study.plan_schema import Planning, SetPoints, Shunts, Taps
+from rpp.commands.plan.ranges import BANKS, Range, ranges
+from rpp.study.plan_schema import Planning, Taps
 from rpp.study.schema import Study
 
 EVERY_PERIOD = -1
-BANKS = ("capacitor", "reactor")
 
 
 class Kind(NamedTuple):
@@ -35,21 +33,21 @@ KINDS = {
     "tap": Kind("taps", "branch", "ratio"),
     "set_point": Kind("set_points", "bus", "p.u."),
 }
-_Candidate = tuple[int, float, float, float, float]  # row, present value, lower, upper, step
 
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """One entry per variable. `existing` is the grid as it is, which need not lie on the steps."""
+    """One entry per variable. A variable is its control's value, or the count of its uneven level.
+
+    `existing` is the grid as it is, which need not lie on the steps.
+    """
 
     network: Network
     topology: Topology
     periods: tuple[str, ...]
     kind: NDArray[np.str_]
-    row: IntArray
     period: IntArray
-    existing: FloatArray
-    space: SearchSpace
+    ranges: tuple[Range, ...]
 
     @classmethod
     def of(cls, study: Study, planning: Planning, network: Network, topology: Topology) -> Self:
@@ -60,16 +58,55 @@ class Controls:
             if section.per_period and not periods:
                 raise InputError(f"plan.{key}.per_period: the study has no [[periods]]; add them")
             with located(f"plan.{key}.{'branches' if element == 'branch' else 'buses'}"):
-                candidates = list(_candidates(kind, section, study, network, topology))
+                found = ranges(kind, section, study, network, topology)
             for period in range(len(periods)) if section.per_period else [EVERY_PERIOD]:
-                entries += [(kind, period, *candidate) for candidate in candidates]
+                entries += [(kind, period, each) for each in found]
         if not entries:
             raise InputError(
                 "plan: there is nothing to choose; give [plan.capacitors] at least one bus, "
                 "or [plan.taps] at least one transformer"
             )
-        kinds, period_of, rows, existing, *box = map(np.array, zip(*entries, strict=True))
-        return cls(network, topology, periods, kinds, rows, period_of, existing, SearchSpace(*box))
+        kinds, period_of, every = zip(*entries, strict=True)
+        return cls(network, topology, periods, np.array(kinds), np.array(period_of), every)
+
+    @cached_property
+    def row(self) -> IntArray:
+        return np.array([each.row for each in self.ranges])
+
+    @cached_property
+    def present(self) -> FloatArray:
+        """Each control's value in the grid as it is."""
+        return np.array([each.present for each in self.ranges])
+
+    @cached_property
+    def existing(self) -> FloatArray:
+        return self.point(self.present)
+
+    @cached_property
+    def space(self) -> SearchSpace:
+        box = np.array([(each.lower, each.upper, each.step) for each in self.ranges], dtype=float)
+        for variable, levels in self._levels.items():
+            box[variable] = 0, levels.size - 1, 1
+        return SearchSpace(*box.T)
+
+    @cached_property
+    def _levels(self) -> dict[int, FloatArray]:
+        return {n: each.levels for n, each in enumerate(self.ranges) if each.levels is not None}
+
+    def values(self, points: FloatArray) -> FloatArray:
+        """Mvar, ratios and p.u. for (..., variables) points."""
+        values = np.array(points, dtype=float)
+        for variable, levels in self._levels.items():
+            values[..., variable] = _along(points[..., variable], np.arange(levels.size), levels)
+        return values
+
+    def point(self, values: FloatArray) -> FloatArray:
+        """The inverse of `values`."""
+        point = values.copy()
+        for variable, levels in self._levels.items():
+            count = _along(values[variable], levels, np.arange(levels.size))
+            point[variable] = count.round() if abs(count - count.round()) < 1e-8 else count
+        return point
 
     @property
     def element(self) -> IntArray:
@@ -82,26 +119,25 @@ class Controls:
     def active(self, period: int, *kinds: str) -> BoolArray:
         return np.isin(self.kind, kinds) & np.isin(self.period, (period, EVERY_PERIOD))
 
-    def settings(
-        self, point: FloatArray, period: int, network: Network
-    ) -> tuple[FloatArray, FloatArray, FloatArray | None]:
-        """The arguments of `network.with_controls` for one period of a plan."""
-        bs_mvar = network.buses.bs_mvar.copy()
-        tap_ratio = network.branches.tap_ratio.copy()
-        for values, kind in ((bs_mvar, "shunt"), (tap_ratio, "tap")):
-            values[self.row[self.active(period, kind)]] = point[self.active(period, kind)]
+    def applied(self, point: FloatArray, period: int, network: Network) -> Network:
+        """The grid with one period of a plan in place."""
+        values = self.values(point)
+        values = np.where(np.abs(values - self.present) < 1e-11, self.present, values)
+        bs_mvar, tap_ratio = network.buses.bs_mvar.copy(), network.branches.tap_ratio.copy()
+        for column, kind in ((bs_mvar, "shunt"), (tap_ratio, "tap")):
+            column[self.row[self.active(period, kind)]] = values[self.active(period, kind)]
         for sign, kind in ((1, "capacitor"), (-1, "reactor")):
-            bs_mvar[self.row[self.active(period, kind)]] += sign * point[self.active(period, kind)]
+            bs_mvar[self.row[self.active(period, kind)]] += sign * values[self.active(period, kind)]
+        moved = np.flatnonzero(self.active(period, "shunt") & (values != self.present))
+        if totals := [(banks, values[n]) for n in moved if (banks := self.ranges[n].banks)]:
+            network = with_banks_at(network, totals)
         if not (held := self.active(period, "set_point")).any():
-            return bs_mvar, tap_ratio, None
-        by_bus = np.full(bs_mvar.size, np.nan)
-        by_bus[self.row[held]] = point[held]
-        by_unit = by_bus[self.topology.generator_rows]
-        return (
-            bs_mvar,
-            tap_ratio,
-            np.where(np.isnan(by_unit), network.generators.vm_set_pu, by_unit),
-        )
+            return network.with_controls(bs_mvar, tap_ratio)
+        by_node = np.full(bs_mvar.size, np.nan)
+        by_node[self.topology.node_rows[self.row[held]]] = values[held]
+        by_unit = by_node[self.topology.generator_rows]
+        vm_set_pu = np.where(np.isnan(by_unit), network.generators.vm_set_pu, by_unit)
+        return network.with_controls(bs_mvar, tap_ratio, vm_set_pu)
 
     def installed_mvar(self, points: FloatArray, kind: str) -> tuple[IntArray, FloatArray]:
         """The candidates' bus rows, and each one's size: the most that any period switches in."""
@@ -110,7 +146,7 @@ class Controls:
         sizes = points[:, chosen].reshape(len(points), periods, -1).max(axis=1)
         return self.row[chosen][: sizes.shape[1]], sizes
 
-    def notes(self) -> list[str]:
+    def notes(self, taps: Taps | None) -> list[str]:
         notes, elements = [], self.element
         shunt_like = np.isin(self.kind, BANKS)
         held = shunt_like & self.topology.regulated_buses[self.row * shunt_like]
@@ -127,75 +163,25 @@ class Controls:
                     f"{listing(np.unique(elements[chosen]))} "
                     "are off the study's steps or outside its range, so every plan moves them."
                 )
-        return notes
+        return notes + (self._unplanned_taps() if taps and taps.branches == "all" else [])
+
+    def _unplanned_taps(self) -> list[str]:
+        """A note on the transformers that "all" passes over."""
+        branches, planned = self.network.branches, self.row[self.kind == "tap"]
+        left = branches.is_transformer & self.topology.live_branches
+        left &= (branches.group == 0) | ~np.isin(branches.group, branches.group[planned])
+        left[planned] = False
+        if not left.any():
+            return []
+        return [
+            f"The case gives branch {listing(np.flatnonzero(left) + 1)} no positions that raise or "
+            "lower its ratio, so the plan leaves it as it is."
+        ]
 
 
-def _candidates(
-    kind: str, section: Any, study: Study, network: Network, topology: Topology
-) -> Iterator[_Candidate]:
-    if kind in BANKS:
-        for row in bus_rows(network, topology, section.buses).tolist():
-            yield row, 0.0, 0.0, section.max_mvar, section.step_mvar
-    elif kind == "shunt":
-        yield from _shunts(section, network, topology)
-    else:
-        is_tap = kind == "tap"
-        rows = (
-            _tap_rows(section, network, topology)
-            if is_tap
-            else _set_point_rows(section, study, network, topology)
-        )
-        present = network.branches.tap_ratio if is_tap else topology.vm_set_pu
-        own = network.annex.ranges(TAP_RANGE) if section.min is None else {}
-        for row in rows.tolist():
-            if section.min is not None:
-                yield row, present[row], section.min, section.max, section.step
-            elif row + 1 in own:
-                yield row, present[row], *own[row + 1]
-            elif section.branches != "all" or not own:
-                raise InputError(f"the case gives branch {row + 1} no tap range; give min and max")
-
-
-def _shunts(shunts: Shunts, network: Network, topology: Topology) -> Iterator[_Candidate]:
-    own = network.annex.ranges(SHUNT_RANGE) if shunts.min_mvar is None else {}
-    for row in bus_rows(network, topology, shunts.buses).tolist():
-        present = network.buses.bs_mvar[row]
-        if (switched := own.get(network.buses.number[row])) is not None:
-            yield row, present, *switched
-            continue
-        if (present == 0 or own) and isinstance(shunts.buses, str):
-            continue
-        if shunts.min_mvar is not None and shunts.max_mvar is not None:
-            yield row, present, shunts.min_mvar, shunts.max_mvar, shunts.step_mvar
-        elif present == 0:
-            raise InputError(
-                f"bus {network.buses.number[row]} has no shunt; give min_mvar and max_mvar"
-            )
-        else:
-            yield row, present, min(present, 0), max(present, 0), shunts.step_mvar
-
-
-def _tap_rows(taps: Taps, network: Network, topology: Topology) -> IntArray:
-    usable = network.branches.is_transformer & topology.live_branches
-    rows = branch_rows(topology, taps.branches)
-    if taps.branches != "all" and (unusable := rows[~usable[rows]]).size:
-        raise InputError(
-            f"branch {unusable[0] + 1} is not a transformer; give it a ratio in the case, "
-            f"or choose from: {listing(np.flatnonzero(usable) + 1) or 'none'}"
-        )
-    return rows[usable[rows]]
-
-
-def _set_point_rows(
-    points: SetPoints, study: Study, network: Network, topology: Topology
-) -> IntArray:
-    usable = (
-        topology.regulated_buses if study.slack_voltage is None else topology.bus_type == BusType.PV
-    )
-    rows = bus_rows(network, topology, points.buses)
-    if points.buses != "all" and (unusable := rows[~usable[rows]]).size:
-        raise InputError(
-            f"bus {network.buses.number[unusable[0]]} has no set point to choose; "
-            f"choose from: {listing(network.buses.number[usable])}"
-        )
-    return rows[usable[rows]]
+def _along(
+    at: FloatArray, known: FloatArray | IntArray, found: FloatArray | IntArray
+) -> FloatArray:
+    """Straight between the points, and with their mean slope beyond the ends."""
+    beyond = at - np.clip(at, known[0], known[-1])
+    return np.interp(at, known, found) + beyond * np.ptp(found) / np.ptp(known)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from plf_core import Network
@@ -18,6 +19,7 @@ from rpp.study.setup import Setup
 
 # If the plan changes the share of solved scenarios by more, its losses cannot be compared.
 UNLIKE_SHARE = 0.01
+_TAP_DETAILS = ("name", "base_kv", "position_before", "position")
 
 
 @dataclass(frozen=True)
@@ -152,12 +154,12 @@ class PlanData(Result):
         Raises:
             InputError: It is another net or period, or cannot hold one of the settings.
         """
-        from plf_core.formats.pandapower_net import net_with_changes
+        from plf_core.formats.pandapower.changes import net_with_changes
 
         if period is not None and period not in self.planned_cases:
             raise InputError(f"period is {period!r}; {suggestion(period, self.planned_cases)}")
         planned = self.planned_case if period is None else self.planned_cases[period]
-        return net_with_changes(net, self.case, planned)
+        return net_with_changes(net, self.case, planned, np.unique(self.taps.branch - 1).tolist())
 
     def _banks(self, kind: str) -> pd.DataFrame:
         sizes = self.plan[self.plan.control == kind].groupby("element", sort=False).value.max()
@@ -165,7 +167,9 @@ class PlanData(Result):
 
     @property
     def taps(self) -> pd.DataFrame:
-        """Every planned tap: `branch`, `from_bus`, `to_bus`, `ratio_before`, `ratio`."""
+        """Every planned tap: `branch`, `from_bus`, `to_bus`, `ratio_before`, `ratio`, `name`,
+        `base_kv`, and the file's `position_before` and `position`.
+        """
         rows = self.plan[self.plan.control == "tap"]
         branches = self.planned_case.branches
         numbers = rows.element.to_numpy()
@@ -177,6 +181,7 @@ class PlanData(Result):
                 "ratio_before": rows.before.to_numpy(),
                 "ratio": rows.value.to_numpy(),
                 **({"period": rows.period.to_numpy()} if "period" in rows else {}),
+                **{name: rows[name].to_numpy() for name in _TAP_DETAILS},
             }
         )
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.methods.limits import DEVIATION, LOSS
-from rpp.commands.plan.controls import BANKS, KINDS, Controls
+from rpp.commands.plan.controls import KINDS, Controls
+from rpp.commands.plan.ranges import BANKS
 from rpp.study.plan_schema import Planning
 
 HOURS_PER_YEAR = 8760

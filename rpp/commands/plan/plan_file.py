@@ -5,24 +5,34 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from plf_core.arrays import FloatArray
+from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located, suggestion
 from plf_core.formats.tables.cells import StoredNumber, TableFile, plain_name
 from plf_core.formats.tables.rows import Row, TableRows, read_table
+from plf_core.network.names import NameIndex, name_columns, tap_positions
+from plf_core.schema.tables import is_name
 from plf_core.wording import situation
-from rpp.commands.plan.controls import BANKS, EVERY_PERIOD, KINDS, Controls
+from rpp.commands.plan.controls import EVERY_PERIOD, KINDS, Controls
+from rpp.commands.plan.ranges import BANKS
 
 PLAN_FORMAT_VERSION = 1
 _REQUIRED = ("control", "element", "value")
 
 
 def plan_table(controls: Controls, point: FloatArray) -> pd.DataFrame:
-    table = pd.DataFrame({"control": controls.kind, "element": controls.element, "value": point})
+    values, network, is_tap = controls.values(point), controls.network, controls.kind == "tap"
+    table = pd.DataFrame({"control": controls.kind, "element": controls.element, "value": values})
     table["unit"] = [KINDS[control].unit for control in table.control]
-    table["before"] = controls.existing
+    table["before"] = controls.present
     if controls.periods:
         table["period"] = np.array([*controls.periods, ""])[controls.period]
     table["format_version"] = PLAN_FORMAT_VERSION
+    table = table.assign(
+        **name_columns(network, np.where(is_tap, "branch", "bus").tolist(), controls.element)
+    )
+    for column, ratios in (("position_before", controls.present), ("position", values)):
+        table[column] = np.nan
+        table.loc[is_tap, column] = tap_positions(network, controls.row[is_tap], ratios[is_tap])
     bought = table.groupby(["control", "element"]).value.transform("max") > 0
     return table[bought | ~table.control.isin(BANKS)].reset_index(drop=True)
 
@@ -37,7 +47,7 @@ def plan_text(controls: Controls, point: FloatArray) -> str:
 
 def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray, list[str]]:
     """The plan's point, and notes on it. A control that is not listed stays as it is."""
-    point, first_line = controls.existing.copy(), dict[int, int]()
+    values, first_line, notes = controls.present.copy(), dict[int, int](), list[str]()
     with located(plan if isinstance(plan, Path) else "plan"):
         table = (
             read_table(TableFile(plan), _REQUIRED) if isinstance(plan, Path) else _of_frame(plan)
@@ -50,13 +60,14 @@ def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray
                             f"line {first_line[variable]} sets this too; keep only one"
                         )
                     first_line[variable] = row.line
-                    point[variable] = _value(row, variable, controls)
+                    values[variable] = _value(row, variable, controls, notes)
+    point, notes = controls.point(values), [*table.notes, *dict.fromkeys(notes)]
     off_step = (np.abs(controls.space.snap(point) - point) > 1e-9) & (point != controls.existing)
     if not off_step.any():
-        return point, table.notes
+        return point, notes
     names = listing(map("{} {}".format, controls.kind[off_step], controls.element[off_step]))
     return point, [
-        *table.notes,
+        *notes,
         f"The plan's values for {names} are off the study's steps; they are used as given.",
     ]
 
@@ -81,14 +92,20 @@ def _variables(row: Row, controls: Controls) -> list[int]:
     control = plain_name(row.cells["control"])
     if control not in KINDS:
         raise InputError(f"control is {control!r}; {suggestion(control, KINDS)}")
-    element, (key, kind, unit) = row.whole_number("element"), KINDS[control]
+    key, kind, unit = KINDS[control]
+    if is_name(row.cells["element"]):
+        named = NameIndex(controls.network, kind).numbers(row.cells["element"].removeprefix("'"))
+    else:
+        named = [row.whole_number("element")]
     if row.cells.get("unit", "").lower() not in ("", unit.lower()):
         raise InputError(f"unit is {row.cells['unit']!r}; give a {control}'s value in {unit}")
-    found = (controls.kind == control) & (controls.element == element)
+    found = _controls_of(control, named, controls)
+    if np.unique(controls.element[found]).size > 1:
+        raise InputError(f"several windings have this name; give one of {listing(named)}")
     if not found.any():
         candidates = listing(np.unique(controls.element[controls.kind == control])) or "none"
         raise InputError(
-            f"{kind} {element} is not among the study's {control} candidates ({candidates}); "
+            f"{kind} {named[0]} is not among the study's {control} candidates ({candidates}); "
             f"correct it, or add it to plan.{key}"
         )
     if period := row.cells.get("period", "").removeprefix("'").lower():
@@ -105,11 +122,44 @@ def _variables(row: Row, controls: Controls) -> list[int]:
     return np.flatnonzero(found).tolist()
 
 
-def _value(row: Row, variable: int, controls: Controls) -> float:
-    lower, upper = controls.space.lower[variable], controls.space.upper[variable]
-    existing = controls.existing[variable]
-    value = row.number("value", within=(min(lower, existing), max(upper, existing)))
-    if not lower - 1e-9 <= value <= upper + 1e-9 and value != existing:
+def _controls_of(control: str, numbers: list[int], controls: Controls) -> BoolArray:
+    """Those of these elements; or else of a bus that a closed switch joins to the given one."""
+    found = (controls.kind == control) & np.isin(controls.element, numbers)
+    if found.any() or control == "tap":
+        return found
+    node = controls.topology.node_rows
+    joined = np.isin(node, node[np.isin(controls.network.buses.number, numbers)])
+    return (controls.kind == control) & np.isin(controls.row, np.flatnonzero(joined))
+
+
+def _ratio(row: Row, branch: int, controls: Controls, notes: list[str]) -> float | None:
+    """That of the row's position, unless its value says otherwise."""
+    changer = controls.network.tap_positions.changers.get(branch)
+    if changer is None or not row.cells.get("position"):
+        return None
+    position, (first, last) = row.number("position"), sorted(changer.position[[0, -1]])
+    ratio = float(changer.ratio_at(position))
+    if not row.cells["value"]:
+        if not first <= position <= last:
+            raise InputError(f"position is {position:g}; give one from {first:g} to {last:g}")
+        return ratio
+    if abs(row.number("value", within=(0, 2 * ratio)) - ratio) > 1e-4:
+        notes.append(
+            f"The value of tap {branch + 1} is used, and is not that of its position {position:g}. "
+            "To go by the position, empty the value."
+        )
+        return None
+    return ratio if position.is_integer() and first <= position <= last else None
+
+
+def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> float:
+    space, existing = controls.space, controls.present[variable]
+    lower, upper = controls.values(np.array([space.lower, space.upper]))[:, variable]
+    is_tap = controls.kind[variable] == "tap"
+    value = _ratio(row, controls.row[variable], controls, notes) if is_tap else None
+    if value is None:
+        value = row.number("value", within=(min(lower, existing), max(upper, existing)))
+    if not lower - 1e-9 <= value <= upper + 1e-9 and abs(value - existing) > 1e-11:
         raise InputError(
             f"value {value:g} is outside the study's range of {lower:g} to {upper:g}; "
             "correct it, or widen the range"

@@ -149,7 +149,7 @@ class PlanningProblem:
         work = len(self.space) * len(self.controls.network.buses) * self._evaluators[0].size
         first = isinstance(self.predictors[0], PointEstimatePredictor)
         costly = not self.is_small or (first and work > _MOST_WORK_UNSCREENED)
-        return costly and all(map(suits_lanes, self.conditions))
+        return costly and all(suits_lanes(setup, self.controls) for setup in self.conditions)
 
     @cached_property
     def _evaluators(self) -> list[CandidateEvaluator]:
@@ -219,8 +219,9 @@ class PlanningProblem:
         solve.
         """
         controls, capacitors = self.controls, self.controls.kind == "capacitor"
-        loads = [setup.flow.network.buses.q_load_mvar for setup in self.conditions]
-        demand = np.max(loads, axis=0)[controls.row * capacitors]
+        node = controls.topology.node_rows
+        loads = [np.bincount(node, s.flow.network.buses.q_load_mvar) for s in self.conditions]
+        demand = np.max(loads, axis=0)[node[controls.row * capacitors]]
         largest = self.space.upper
         trials = [0 * largest, demand / 2, demand, largest / 4, largest / 2, largest]
         points = self.space.snap(np.where(capacitors, trials, controls.existing))

@@ -69,7 +69,7 @@ def plan(
         files = InputFiles([resolved])
         problem = PlanningProblem.of(resolved, runtime, files)
         chosen = chosen or as_solver(problem.options.solver)
-        notes = problem.controls.notes()
+        notes = problem.controls.notes(problem.options.taps)
         warn(notes)
         search = PlanSearch(problem, chosen)
         try:

@@ -14,6 +14,7 @@ from rpp.report.wording import (
     span,
     with_bound,
     with_caveat,
+    with_name,
 )
 
 _VERDICTS = {
@@ -77,9 +78,13 @@ def _is_priced(result: PlanData) -> bool:
 
 
 def _banks(result: PlanData) -> list[Table]:
-    tables = []
+    tables, on_buses = [], result.plan[result.plan.control != "tap"]
+    names = dict(zip(on_buses.element, on_buses["name"], strict=True))
     for key, banks in (("capacitors", result.capacitors), ("reactors", result.reactors)):
-        rows = [[str(bank.bus), f"{bank.q_mvar:.4g}"] for bank in banks.itertuples()]
+        rows = [
+            [with_name(bus, names[bus]), f"{q_mvar:.4g}"]
+            for bus, q_mvar in banks.itertuples(index=False)
+        ]
         total = ["Total", f"{banks.q_mvar.sum():.5g}"] if rows else ["Nothing to buy", ""]
         if getattr(result.study.plan, key) is not None:
             tables.append(Table(f"{key.title()} to buy", ["Bus", "Mvar"], [*rows, total]))
@@ -87,22 +92,28 @@ def _banks(result: PlanData) -> list[Table]:
 
 
 def _taps(result: PlanData) -> Table:
+    taps = result.taps
+    numbered = bool(taps.position.notna().any())
     rows = [
         [
-            f"{tap['branch']}{situation(tap)}",
+            with_name(tap["branch"], tap["name"]) + situation(tap),
             f"{tap['from_bus']} - {tap['to_bus']}",
             f"{tap['ratio_before']:g}",
             f"{tap['ratio']:.5g}",
+            *[" to ".join(number(tap[key], ".4g") for key in ("position_before", "position"))]
+            * numbered,
         ]
-        for tap in result.taps.to_dict("records")
+        for tap in taps.to_dict("records")
     ]
-    return Table("Taps to set", ["Branch", "Buses", "Ratio now", "Set to"], rows)
+    columns = ["Branch", "Buses", "Ratio now", "Set to", *["Position"] * numbered]
+    return Table("Taps to set", columns, rows)
 
 
 def _settings(result: PlanData) -> Table:
     rows = [
         [
-            f"{row['control'].replace('_', ' ')} at bus {row['element']}{situation(row)}",
+            with_name(f"{row['control'].replace('_', ' ')} at bus {row['element']}", row["name"])
+            + situation(row),
             f"{row['before']:g}",
             f"{row['value']:.5g}",
             row["unit"],
@@ -172,7 +183,7 @@ def _risks(result: PlanData, title: str, suffix: str) -> Table:
     worst = worst_first(result.risk, risk, low, high, result.case.base_mva).head(10)
     rows = [
         [
-            element_label(limit.quantity, limit.element) + situation(limit._asdict()),
+            element_label(limit.quantity, limit.element, limit.name) + situation(limit._asdict()),
             span(limit.lower_limit, limit.upper_limit),
             margin(limit.margin, limit.quantity),
             with_bound(limit.risk_before, limit.risk_upper_before),

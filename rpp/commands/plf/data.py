@@ -86,13 +86,17 @@ class PlfData(Result):
         )
 
     def distribution(
-        self, quantity: str, element: int = 0, density: str | None = None, period: str | None = None
+        self,
+        quantity: str,
+        element: int | str = 0,
+        density: str | None = None,
+        period: str | None = None,
     ) -> Distribution:
         """One output's distribution.
 
         Args:
             quantity: Such as "vm_pu" or "loss_mw".
-            element: A bus number, a branch or generator row counted from 1, or 0 for the grid.
+            element: A name, a bus number, a branch or generator row from 1, or 0 for the grid.
             density: Another density of the same moments, or "empirical" for the sample's.
             period: Its name, in a study with periods.
 

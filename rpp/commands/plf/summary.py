@@ -83,7 +83,7 @@ def _verdict(result: PlfData) -> tuple[str, list[str]]:
 
 
 def _label(row: pd.Series) -> str:
-    return element_label(row.quantity, row.element) + situation(row)
+    return element_label(row.quantity, row.element, row.get("name", "")) + situation(row)
 
 
 def _totals(result: PlfData) -> Table:

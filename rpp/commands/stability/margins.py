@@ -1,9 +1,10 @@
 """Loading margins, P-V curves and Q-V curves.
 
-At a loading of x, every load is 1 + x times its own value. Wind and PV stay as they are.
+At a loading of x, every load is 1 + x times its own value. Wind, PV, static generators
+and storage stay as they are.
 """
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,8 +28,7 @@ Q_V_POINTS_PU = np.linspace(1.1, 0.3, 81)
 
 def _growth(setup: Setup) -> InputMap:
     network, topology = setup.flow.network, setup.flow.topology
-    loads = network.buses.p_load_mw + 1j * network.buses.q_load_mvar
-    effects = [Effect(Target.LOAD, row, mva) for row, mva in enumerate(loads)]
+    effects = [Effect(Target.LOAD, row, mva) for row, mva in enumerate(network.load_mva)]
     if setup.study.stability.generation == "follows":
         units = np.flatnonzero(~topology.slack_generators)
         effects += [
@@ -99,7 +99,7 @@ def q_v_curve(setup: Setup, row: int) -> FloatArray:
     condenser["vm_set_pu"] = present_pu
     columns = {
         each.name: np.append(getattr(units, each.name), condenser.get(each.name, 0))
-        for each in fields(units)[1:]
+        for each in units.columns()
     }
     types = np.where(np.arange(len(network.buses)) == row, BusType.PV, network.buses.type)
     tested = replace(

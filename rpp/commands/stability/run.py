@@ -9,6 +9,7 @@ import pandas as pd
 
 from plf_core.arrays import IntArray
 from plf_core.errors import InputError, located, warn
+from plf_core.network.names import name_columns
 from plf_core.network.selection import bus_rows
 from plf_core.network.tables import BusType
 from plf_core.powerflow.continuation import NoseCurve
@@ -113,6 +114,7 @@ def _weakest(setup: Setup, curve: NoseCurve, flows: PlfResult) -> pd.DataFrame:
             "vm_pu": ends[0, rows],
             "vm_at_nose_pu": ends[1, rows],
             **{f"l_index_{name}": index[name].to_numpy() for name in ("mean", "std", "q9999")},
+            **name_columns(setup.case, "bus", setup.case.buses.number[rows]),
         }
     )
     order = np.argsort(ends[1, rows] - ends[0, rows], kind="stable")
@@ -120,7 +122,7 @@ def _weakest(setup: Setup, curve: NoseCurve, flows: PlfResult) -> pd.DataFrame:
 
 
 def _p_v_table(setup: Setup, curve: NoseCurve, rows: IntArray) -> pd.DataFrame:
-    load_mw = (1 + curve.loading) * setup.flow.network.buses.p_load_mw.sum()
+    load_mw = (1 + curve.loading) * setup.flow.network.load_mva.real.sum()
     voltages = {f"vm_pu_{setup.case.buses.number[row]}": curve.values[:, row] for row in rows}
     return pd.DataFrame({"loading": curve.loading, "load_mw": load_mw, **voltages})
 

@@ -5,7 +5,7 @@ import math
 from plf_core.wording import share
 from rpp.commands.stability.data import StabilityData
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import element_label, number, probability, with_caveat
+from rpp.report.wording import element_label, number, probability, with_caveat, with_name
 
 
 def stability_summary(result: StabilityData) -> Summary:
@@ -24,7 +24,7 @@ def stability_summary(result: StabilityData) -> Summary:
     ]
     buses = [
         [
-            str(row.bus),
+            with_name(row.bus, row.name),
             *(number(value, ".3f") for value in (row.vm_pu, row.vm_at_nose_pu, row.l_index_mean)),
             number(row.q_margin_mvar, ".4g"),
         ]

@@ -18,6 +18,8 @@ def net_from_json(text: str) -> Any:
         stored = json.loads(stored) if isinstance(stored, str) else stored
         members = {key: _table(value) for key, value in stored.items() if _is_table(value)}
         members |= {key: _plain(stored[key]) for key in _SCALARS if key in stored}
+        options = stored.get("user_pf_options") or {}
+        members["user_pf_options"] = {key: _plain(value) for key, value in options.items()}
         net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": members}
         with warnings.catch_warnings(action="ignore"):
             return pandapower.from_json_string(json.dumps(net), convert=True)

@@ -1,0 +1,106 @@
+"""The IEEE Common Data Format, from powerio's element lists."""
+
+import io
+import json
+import re
+from typing import Any
+
+from plf_core.errors import InputError, listing
+from plf_core.formats.assembly import Assembly, Name, PiSection
+from plf_core.formats.extras import library
+from plf_core.network.elements import LoadTable
+from plf_core.network.model import Network
+from plf_core.network.tables import RATINGS, BusType
+
+_BUS_TYPES = {
+    "PQ": BusType.PQ,
+    "PV": BusType.PV,
+    "REF": BusType.REFERENCE,
+    "ISOLATED": BusType.ISOLATED,
+}
+_Element = dict[str, Any]
+
+
+def parse_cdf(text: str, name: str) -> Network:
+    if len(re.findall(r"^ *-999\b", text, re.MULTILINE)) < 2:
+        raise InputError("it ends before its branch data does (-999); export the case again")
+    return _assembled(_elements(re.sub(r"\A\s*TAPE *\n", "", text))).network(name)
+
+
+def _elements(text: str) -> _Element:
+    powerio = library("powerio", "psse")
+    try:
+        parsed = powerio.parse(io.StringIO(text), format="ieee-cdf")
+    except (powerio.PowerIOError, ValueError) as error:
+        problem = re.sub(r"^[A-Z_.]+: *", "", str(error))
+        raise InputError(f"{problem}; correct it, or export the case again") from None
+    return json.loads(powerio.serialize(parsed).text)["value"]["data"]
+
+
+def _assembled(data: _Element) -> Assembly:
+    grid = Assembly(data["base_mva"])
+    for bus in data["buses"]:
+        grid.add_bus(
+            bus["id"],
+            (bus.get("name") or "").strip(),
+            type=_BUS_TYPES[bus["kind"].upper()],
+            **{key: bus[key] for key in ("area", "zone", "base_kv")},
+            **{"vm_pu": bus["vm"], "va_degree": bus["va"]},
+            **{"vm_max_pu": bus["vmax"], "vm_min_pu": bus["vmin"]},
+        )
+    for load in data["loads"]:
+        grid.add_injector(LoadTable, Name(), load["bus"], complex(load["p"], load["q"]))
+    for shunt in data["shunts"]:
+        grid.add_shunt(shunt["bus"], complex(shunt["g"], shunt["b"]) * shunt["in_service"])
+    for unit in data["generators"]:
+        _add_generator(grid, unit)
+    for branch in data["branches"]:
+        _add_branch(grid, branch)
+    if remote := [u for u in data["generators"] if u["in_service"] and _is_remote(u)]:
+        grid.notes.append(
+            f"The generators at bus {listing(unit['bus'] for unit in remote)} regulate another "
+            "bus. They hold their own stored voltage."
+        )
+    modes = [(branch.get("control") or {}).get("mode", "fixed") for branch in data["branches"]]
+    if automatic := [row for row, mode in enumerate(modes, 1) if mode != "fixed"]:
+        grid.notes.append(
+            f"Branch {listing(automatic)} has an automatic control. It stays as it is set unless "
+            "a plan moves it."
+        )
+    return grid
+
+
+def _is_remote(unit: _Element) -> bool:
+    return unit["regulated_bus"] not in (None, unit["bus"])
+
+
+def _add_generator(grid: Assembly, unit: _Element) -> None:
+    grid.add_generator(
+        Name(),
+        unit["bus"],
+        vm_set_pu=grid.bus(unit["bus"])["vm_pu"] if _is_remote(unit) else unit["vg"],
+        base_mva=unit["mbase"],
+        in_service=unit["in_service"],
+        **{"p_mw": unit["pg"], "p_max_mw": unit["pmax"], "p_min_mw": unit["pmin"]},
+        **{"q_mvar": unit["qg"], "q_max_mvar": unit["qmax"], "q_min_mvar": unit["qmin"]},
+    )
+
+
+def _add_branch(grid: Assembly, branch: _Element) -> None:
+    section = PiSection(complex(branch["r"], branch["x"]), branch["tap"] or 1, branch["shift"])
+    row = grid.add_branch(
+        Name(branch.get("name") or ""),
+        (branch["from"], branch["to"]),
+        section,
+        b_pu=branch["b"],
+        in_service=branch["in_service"],
+        is_transformer=bool(branch["tap"]),
+        **{name: branch[f"rate_{letter}"] for name, letter in zip(RATINGS, "abc", strict=True)},
+    )
+    control = branch.get("control")
+    if control and control["mode"] in ("fixed", "voltage", "reactive_flow"):
+        low, high = sorted((control["tap_min"], control["tap_max"]))
+        if 0 < low < high:
+            grid.add_tap_range(
+                row, low, high, (high - low) / (control["ntp"] - 1) if control["ntp"] > 1 else 0
+            )

@@ -1,0 +1,1 @@
+"""pandapower nets, read from their element tables with the meaning that `runpp` gives them."""

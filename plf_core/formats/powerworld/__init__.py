@@ -1,0 +1,1 @@
+"""PowerWorld's auxiliary files."""

@@ -1,0 +1,69 @@
+"""Lines, switches and transformers."""
+
+from plf_core.errors import InputError
+from plf_core.formats.assembly import Assembly, Name, PiSection
+from plf_core.formats.powerworld.objects import Object
+from plf_core.network.tables import RATINGS
+
+_UNSET_RANGE = (0.51, 1.5)  # what a transformer has until its limits are entered
+
+
+def add_branch(grid: Assembly, branch: Object, limit_set: Object) -> None:
+    ends = [branch.whole("BusNumFrom"), branch.whole("BusNumTo")]
+    own_base = "xfbase" * bool(
+        branch.text("Xxfbase") and not (branch.text("X") and branch.text("Tap"))
+    )
+    scale, per_tap, tap_offset = _own_base(grid, branch, ends) if own_base else (1, 1, 0)
+    ratio = ((branch.number(f"Tap{own_base}", 1) or 1) + tap_offset) * per_tap
+    if branch.whole("ImpCorrTable", 0) and branch.is_closed:
+        raise InputError("its impedance correction is not read; export the case as RAW")
+    impedance = complex(branch.number(f"R{own_base}", 0), branch.number(f"X{own_base}")) * scale
+    if branch.says("ByPass", "Yes") or branch.says("ByPass", "Bypassed"):
+        impedance = 0
+    leakage = branch.number(f"G{own_base}", 0) / scale / 2
+    at_from = branch.pair("LineShuntMW", "LineShuntMVR") / grid.base_mva * ratio**2
+    at_from += branch.pair(f"Gmag{own_base}", f"Bmag{own_base}") / scale * ratio**2
+    at_to = branch.pair("LineShuntMW:1", "LineShuntMVR:1") / grid.base_mva
+    is_transformer = branch.says("BranchDeviceType", "Transformer") or branch.says(
+        "LineXfmr", "Yes"
+    )
+    is_transformer |= ratio != 1 or bool(own_base)
+    row = grid.add_branch(
+        Name(key=branch.label.removeprefix("branch ")),
+        ends,
+        PiSection(impedance, ratio, branch.number("Phase", 0), at_from + leakage, at_to + leakage),
+        circuits=1,
+        b_pu=branch.number(f"B{own_base}", 0) / scale,
+        in_service=branch.is_closed,
+        is_transformer=is_transformer,
+        max_loading_percent=limit_set.number("BranchPercent", 100),
+        **{name: branch.number(f"LimitMVA{n}", 0) for name, n in zip(RATINGS, "ABC", strict=True)},
+    )
+    low, high, step = (
+        branch.number(f"Tap{key}{own_base}", 0) for key in ("Min", "Max", "StepSize")
+    )
+    if 0 < low < high and (low, high) != _UNSET_RANGE and not branch.says("ControlType", "Phase"):
+        low, high = (low + tap_offset) * per_tap, (high + tap_offset) * per_tap
+        grid.add_tap_range(row, low, high, abs(step) * per_tap)
+
+
+def _own_base(grid: Assembly, branch: Object, ends: list[int]) -> tuple[float, float, float]:
+    """The factor on an impedance, and the factor and offset that make a tap a ratio."""
+    from_pu, to_pu = (
+        branch.number(f"XFNomkVbase{side}", 0) / grid.bus(end)["base_kv"] or 1
+        for side, end in zip(("From", "To"), ends, strict=True)
+    )
+    to_pu *= branch.number("TapFixedTo", 1)
+    scale = grid.base_mva / branch.number("XFMVABase", grid.base_mva) * to_pu**2
+    return scale, from_pu / to_pu, branch.number("TapFixedFrom", 1) - 1
+
+
+def add_line_shunt(grid: Assembly, shunt: Object, branches: dict[str, dict[str, float]]) -> None:
+    ends = [shunt.whole("BusNumFrom"), shunt.whole("BusNumTo")]
+    if (branch := branches.get(f"branch {ends[0]}-{ends[1]}-{shunt.text('Circuit', '1')}")) is None:
+        raise InputError("its branch is not in the file; save the whole case")
+    end = "from" if shunt.whole("BusNumLoc") == ends[0] else "to"
+    added_pu = shunt.pair("MWNom", "MvarNom") * shunt.is_closed / grid.base_mva
+    added_pu *= branch["tap_ratio"] ** 2 if end == "from" else 1
+    branch[f"g_{end}_pu"] += added_pu.real
+    branch[f"b_{end}_pu"] += added_pu.imag

@@ -1,0 +1,1 @@
+"""XIIDM, CGMES and UCTE, from the tables of the network that pypowsybl makes of them."""
