@@ -21,9 +21,12 @@ from plf_core.uncertainty.inputs.blocks import (
     VoltageDependence,
     Wind,
 )
+from plf_core.uncertainty.inputs.controls import Bank, Compensator, Regulator
 
 __all__ = [
     "Balancing",
+    "Bank",
+    "Compensator",
     "Correlation",
     "Flows",
     "GeneratorStates",
@@ -37,6 +40,7 @@ __all__ = [
     "PowerFlow",
     "ProbabilisticFlows",
     "Pv",
+    "Regulator",
     "SlackVoltage",
     "Status",
     "VoltageDependence",

@@ -6,13 +6,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled loops allocate nothing, so reference counting (_nrt) is off: its atomic
 # operations on shared arrays would make threads wait for each other.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# As arguments in compiled code. A literal True or False compiles the callee once more.
+YES: Any = np.True_
+NO: Any = np.False_
 
 
 @cache
@@ -31,8 +36,11 @@ def compiled(function: Function) -> Function:
         return njit(**_OPTIONS)(function)
 
 
+def internal(function: Function) -> Function:
+    """Compile one that only compiled code calls. A way in from Python would double the time."""
+    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def inlined(function: Function) -> Function:
-    """Compile a helper that only compiled code calls."""
-    return njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
+    """Compile a small helper into its callers."""
+    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

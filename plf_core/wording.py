@@ -20,3 +20,10 @@ def share(value: float) -> str:
     if 0.999 < value < 1:
         return "over 99.9 %"
     return np.format_float_positional(100 * value, 3, fractional=False, trim="-") + " %"
+
+
+def unsettled_note(count: int, samples: int, where: str = "") -> str:
+    return (
+        f"In {count:,} of {samples:,} scenarios{where}, a tap or a bank never settles. They are "
+        "among those with no solution: widen its deadband."
+    )

@@ -109,6 +109,16 @@ def random_loads(network, scenarios, spread, seed=0):
     return factors[0] * network.buses.p_load_mw, factors[1] * network.buses.q_load_mvar
 
 
+def own_scenarios(network, count, scale, farms, rated_mw, seed=99):
+    """The studies' loads and wind, drawn without the package's own model."""
+    rng = np.random.default_rng(seed)
+    factors = scale * rng.normal(1, 0.1, (2, count, len(network.buses)))
+    p, q = factors[0] * network.buses.p_load_mw, factors[1] * network.buses.q_load_mvar
+    speed = 8 * rng.weibull(2, (count, len(farms)))
+    p[:, np.array(farms) - 1] -= rated_mw * np.clip((speed**2 - 9) / 135, 0, 1) * (speed <= 20)
+    return p, q
+
+
 def voltages(flows):
     return flows.vm_pu * np.exp(1j * np.radians(flows.va_degree))
 

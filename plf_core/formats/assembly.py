@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from plf_core.errors import InputError
+from plf_core.errors import InputError, listing
 from plf_core.formats.matpower_layout import dc_lines_of
 from plf_core.network.banks import block_totals
 from plf_core.network.elements import (
@@ -23,6 +23,7 @@ from plf_core.network.elements import (
     Switches,
 )
 from plf_core.network.model import ADDED_BUSES, NOTES, TAP_RANGE, Annex, Field, Network
+from plf_core.network.regulators import Compensators, Device, Regulators
 from plf_core.network.tables import RATINGS, Branches, Buses, BusType, Generators, RowError, Table
 from plf_core.network.taps import TapPositions, is_monotonic
 
@@ -83,6 +84,7 @@ class Assembly:
         self.base_mva = base_mva
         self.buses: dict[int, dict[str, Any]] = {}
         self.notes: list[str] = []
+        self.unmodelled: dict[str, list[str]] = defaultdict(list)  # controls, by what is wrong
         self.last_number = 0  # added buses are numbered from the next one
         self._rows: dict[type[Table], list[dict[str, Any]]] = defaultdict(list)
         self._names: dict[type[Table], list[Name]] = defaultdict(list)
@@ -170,19 +172,19 @@ class Assembly:
         blocks: Sequence[tuple[int, float]],
         continuous: bool,
         any_order: bool = False,
-    ) -> None:
-        """A bank of blocks of (steps, Mvar each). States count up through its capacitors from 0,
-        which is all off, and down through its reactors.
+    ) -> int | None:
+        """A bank of blocks of (steps, Mvar each), if there are any. States count up through its
+        capacitors from 0, which is all off, and down through its reactors.
         """
         if (levels := block_totals(blocks, any_order)) == [0]:
             self.add_shunt(bus, 1j * present_mvar)
-            return
+            return None
         numbers = np.arange(len(levels)) - levels.index(0)
         present = float(np.interp(present_mvar, levels, numbers)), 1j * present_mvar
         states: dict[float, complex] = {
             n: 1j * level for n, level in zip(numbers.tolist(), levels, strict=True)
         }
-        self.add_bank(name, bus, present, states, continuous)
+        return self.add_bank(name, bus, present, states, continuous)
 
     def add_generator(self, name: Name, bus: int, **columns: Any) -> int:
         self.bus(bus)
@@ -239,6 +241,61 @@ class Assembly:
         """For a file that gives ratios and no positions."""
         self._matrices[TAP_RANGE].append([row + 1, low, high, step])
 
+    def add_regulator(
+        self, device: Device, row: int, bus: int, band_pu: Sequence[float], **columns: Any
+    ) -> bool:
+        """The element in this row keeps a bus between two voltages. False if it cannot."""
+        low_pu, high_pu = sorted(band_pu)
+        problem = ""
+        if bus not in self.buses:
+            problem = "regulate no bus of the file"
+        elif not 0.5 < low_pu + high_pu < 4:
+            problem = "have no usable set point"
+        elif device == Device.TAP and not self._has_range(row):
+            problem = "have no tap range"
+        if problem:
+            self.unmodelled[problem].append(f"{device.kind} {row + 1}")
+            return False
+        band = {
+            "vm_set_pu": round((low_pu + high_pu) / 2, 12),
+            "deadband_pu": round(high_pu - low_pu, 12),
+        }
+        self.add(Regulators, device=device, element=row + 1, bus=bus, **band, **columns)
+        return True
+
+    def _has_range(self, row: int) -> bool:
+        ranges, positions = self._matrices.get(TAP_RANGE, []), self._rows[TapPositions]
+        return any(each[0] == row + 1 for each in reversed(ranges)) or any(
+            each["changer"] == row + 1 for each in reversed(positions)
+        )
+
+    def add_compensator(
+        self,
+        name: Name,
+        bus: int,
+        range_mvar: Sequence[float],
+        regulates: tuple[int, float],
+        **columns: Any,
+    ) -> None:
+        """`regulates` is a bus and its set point. With no such bus, it regulates its own."""
+        rating_mvar = max(map(abs, range_mvar))
+        if range_mvar[0] >= range_mvar[1]:
+            self.add_shunt(bus, 1j * range_mvar[0])
+            return
+        shares = dict(
+            zip(("least_share", "most_share"), np.divide(range_mvar, rating_mvar), strict=True)
+        )
+        row = self.add(
+            Compensators,
+            name,
+            bus=self.bus(bus)["number"],
+            rating_mvar=rating_mvar,
+            **shares,
+            **columns,
+        )
+        regulated = regulates[0] if regulates[0] in self.buses else bus
+        self.add_regulator(Device.COMPENSATOR, row, regulated, [regulates[1]] * 2, acts=True)
+
     def add_dc_line(self, ends: Sequence[int], in_service: bool, *drawn_mva: complex) -> None:
         """With the power that each end takes from the grid."""
         sent, received = drawn_mva[0], -drawn_mva[1]
@@ -250,7 +307,11 @@ class Assembly:
 
     def network(self, name: str) -> Network:
         matrices = {key: np.array(rows, dtype=float) for key, rows in self._matrices.items()}
-        notes = {NOTES: tuple((note,) for note in dict.fromkeys(self.notes))} if self.notes else {}
+        texts = self.notes + [
+            f"These automatic controls {problem}, so they never act: {listing(names)}."
+            for problem, names in self.unmodelled.items()
+        ]
+        notes = {NOTES: tuple((note,) for note in dict.fromkeys(texts))} if texts else {}
         branches = self._table(Branches)
         network = Network(
             name,
@@ -268,18 +329,15 @@ class Assembly:
             self._table(TapPositions),
             self._table(CapabilityCurves),
             self._table(Switches),
+            self._table(Regulators),
+            self._table(Compensators),
         )
         load_mva = network.bus_totals(network.loads.bus, network.loads.power_mva)
         return network.with_load_mva(load_mva).with_generation(network.generators.p_mw)
 
     def _table(self, table: type[AnyTable]) -> AnyTable:
-        rows = self._rows[table]
-        columns: dict[str, Any] = {
-            each.name: [row.get(each.name, each.metadata["usual"]) for row in rows]
-            for each in table.columns()
-        }
         try:
-            return table(**columns)
+            return table.of_rows(self._rows[table])
         except RowError as error:
             name, key = self._names[table][error.row]
             raise InputError(f"{key or name}: {error.problem}" if key or name else error) from None

@@ -5,11 +5,12 @@ import json
 import re
 from typing import Any
 
-from plf_core.errors import InputError, listing
+from plf_core.errors import InputError
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.extras import library
 from plf_core.network.elements import LoadTable
 from plf_core.network.model import Network
+from plf_core.network.regulators import Device
 from plf_core.network.tables import RATINGS, BusType
 
 _BUS_TYPES = {
@@ -56,17 +57,6 @@ def _assembled(data: _Element) -> Assembly:
         _add_generator(grid, unit)
     for branch in data["branches"]:
         _add_branch(grid, branch)
-    if remote := [u for u in data["generators"] if u["in_service"] and _is_remote(u)]:
-        grid.notes.append(
-            f"The generators at bus {listing(unit['bus'] for unit in remote)} regulate another "
-            "bus. They hold their own stored voltage."
-        )
-    modes = [(branch.get("control") or {}).get("mode", "fixed") for branch in data["branches"]]
-    if automatic := [row for row, mode in enumerate(modes, 1) if mode != "fixed"]:
-        grid.notes.append(
-            f"Branch {listing(automatic)} has an automatic control. It stays as it is set unless "
-            "a plan moves it."
-        )
     return grid
 
 
@@ -75,7 +65,7 @@ def _is_remote(unit: _Element) -> bool:
 
 
 def _add_generator(grid: Assembly, unit: _Element) -> None:
-    grid.add_generator(
+    row = grid.add_generator(
         Name(),
         unit["bus"],
         vm_set_pu=grid.bus(unit["bus"])["vm_pu"] if _is_remote(unit) else unit["vg"],
@@ -84,6 +74,8 @@ def _add_generator(grid: Assembly, unit: _Element) -> None:
         **{"p_mw": unit["pg"], "p_max_mw": unit["pmax"], "p_min_mw": unit["pmin"]},
         **{"q_mvar": unit["qg"], "q_max_mvar": unit["qmax"], "q_min_mvar": unit["qmin"]},
     )
+    if _is_remote(unit):
+        grid.add_regulator(Device.GENERATOR, row, unit["regulated_bus"], [unit["vg"]] * 2)
 
 
 def _add_branch(grid: Assembly, branch: _Element) -> None:
@@ -104,3 +96,8 @@ def _add_branch(grid: Assembly, branch: _Element) -> None:
             grid.add_tap_range(
                 row, low, high, (high - low) / (control["ntp"] - 1) if control["ntp"] > 1 else 0
             )
+    if control and control["mode"] == "voltage":
+        band_pu = [control["band_min"], control["band_max"]]
+        grid.add_regulator(Device.TAP, row, control["controlled_bus"], band_pu)
+    elif control and control["mode"] != "fixed":
+        grid.unmodelled["regulate a flow"].append(f"branch {row + 1}")

@@ -21,6 +21,8 @@ _WHOLE = {
     "bank_states": "rpp_bank_state",
     "tap_positions": "rpp_tap_position",
     "capability_curves": "rpp_capability_curve",
+    "regulators": "rpp_regulator",
+    "compensators": "rpp_compensator",
 }
 _FURTHER = {"branches": "rpp_branch", "generators": "rpp_gen"}
 OWN_FIELDS = (*_WHOLE.values(), *_FURTHER.values(), "switch")

@@ -35,6 +35,8 @@ def case_text(network: Network, function_name: str) -> str:
     blocks = [f"function mpc = {identifier}"]
     if zip_parts(network).share.any():
         blocks.append("% MATPOWER does not read the loads' voltage dependence in mpc.rpp_load.")
+    if len(network.regulators):
+        blocks.append("% MATPOWER does not read mpc.rpp_regulator and mpc.rpp_compensator.")
     headings = _HEADINGS | extension_headings(network)
     for name, value in with_stand_ins(fields_of_network(network), network).items():
         heading = "%\t" + "\t".join(headings[name]) + "\n" if name in headings else ""

@@ -75,7 +75,8 @@ def _estimate(selection: OutputSelection, scheme: PointScheme) -> _Estimated:
         mixture = mix_states(selection, scheme, setup.outages)
         mixed: dict[str, Density] = {options.density: mixture.histogram.distributions}
         return _Estimated(mixture.moments, mixed, mixture.load_flows, outage_report=mixture.report)
-    batch_flow = setup.batch_flow(selection.outputs, small_changes=scheme.linearises)
+    flow = setup.flow.with_continuous_steps()
+    batch_flow = flow.batch_flow(selection.outputs, setup.model.input_map, scheme.linearises)
     raw = options.moments == "raw"
     estimate = scheme.estimate(batch_flow, setup.runtime.threads, raw_moments=raw)
     densities: dict[str, Density] = {n: partial(estimate.distributions, n) for n in DENSITIES}

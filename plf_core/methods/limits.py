@@ -131,15 +131,20 @@ def excess_scale(quantities: Sequence[str], base_mva: float) -> FloatArray:
 
 
 def limit_set(
-    limits: Limits | None, q_limits: str, network: Network, topology: Topology
+    limits: Limits | None,
+    q_limits: str,
+    network: Network,
+    topology: Topology,
+    freed: BoolArray | None = None,
 ) -> tuple[LimitSet, list[str]]:
-    """The limits, and notes on them."""
+    """The limits, and notes on them. `freed` buses count as load buses, as after an outage."""
+    is_load = (topology.bus_type == BusType.PQ) | (False if freed is None else freed)
     bounds: dict[str, Bounds] = {}
     notes = []
     if limits is not None:
-        bounds["vm_pu"] = _voltage_bounds(limits, network, topology)
+        bounds["vm_pu"] = _voltage_bounds(limits, network, topology, is_load)
         if limits.l_index is not None:
-            bounds["l_index"] = _up_to(limits.l_index, topology.bus_type == BusType.PQ)
+            bounds["l_index"] = _up_to(limits.l_index, is_load)
     if q_limits == "constrain":
         check_q_ranges(network, topology)
         least, most = network.generators.q_min_mvar, network.generators.q_max_mvar
@@ -188,9 +193,13 @@ def _up_to(most: float, chosen: BoolArray) -> Bounds:
     return rows, np.full(rows.size, -np.inf), np.full(rows.size, float(most))
 
 
-def _voltage_bounds(limits: Limits, network: Network, topology: Topology) -> Bounds:
+def _voltage_bounds(
+    limits: Limits, network: Network, topology: Topology, is_load: BoolArray
+) -> Bounds:
     with located("limits.voltage_buses"):
         rows = np.sort(bus_rows(network, topology, limits.voltage_buses))
+    if limits.voltage_buses == "load":
+        rows = np.flatnonzero(is_load & network.real_buses)
     if limits.vm_pu != "case":
         return rows, np.full(rows.size, limits.vm_pu[0]), np.full(rows.size, limits.vm_pu[1])
     lower, upper = network.buses.vm_min_pu.copy(), network.buses.vm_max_pu.copy()

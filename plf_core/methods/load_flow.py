@@ -21,9 +21,10 @@ from plf_core.methods.sweeping import MAIN_SAMPLE
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.network.model import Network
 from plf_core.outages.options import Outages
+from plf_core.powerflow.solver import Controls
 from plf_core.runtime import Progress, Runtime
 from plf_core.uncertainty.inputs.blocks import Input
-from plf_core.wording import share
+from plf_core.wording import share, situation, unsettled_note
 
 QLimitUse = Literal["enforce", "constrain", "ignore"]
 _NEGLIGIBLE = 1e-4  # of probability: the default risk
@@ -44,6 +45,7 @@ def probabilistic_load_flow(
     quantities: Sequence[str] | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    controls: Controls = "fixed",
 ) -> ProbabilisticFlows:
     """The distribution of every voltage and flow of a grid with random inputs.
 
@@ -63,6 +65,7 @@ def probabilistic_load_flow(
         limits: The ranges that get a violation probability.
         q_limits: A generator at its Q limit lets go of its voltage ("enforce"), holds it with
             the limit counted among the `limits` ("constrain"), or just holds it ("ignore").
+        controls: Whether taps, banks and remote regulation are "fixed" or "automatic".
         samples: How many to draw, 1,000,000 by default. For a fast method, the size of the sample
             that checks it: 20,000 by default (200,000 with outages), and 0 for no check.
         density: How a fast method's moments become probabilities: "cornish-fisher" (the
@@ -105,7 +108,9 @@ def probabilistic_load_flow(
     bounds = Limits.checked(limits) if isinstance(limits, dict) else limits
     runtime = Runtime.of(threads, progress)
     streams = _Streams(rng or np.random.default_rng(0))
-    setup = grid_setup(network, given, bounds, q_limits, runtime, streams, cache(read_table_bytes))
+    setup = grid_setup(
+        network, given, bounds, q_limits, runtime, streams, cache(read_table_bytes), controls
+    )
     all_states = any(isinstance(each, Outages) and each.sample_all_states for each in given)
     flows = analyse(setup, options, all_states)
     warn(notes := [*_gaps(flows), *range_notes([setup])])
@@ -145,6 +150,11 @@ def analyse(setup: GridSetup, options: PlfOptions, sample_all_states: bool) -> P
             )
     selection = OutputSelection.of(setup, options)
     flows = estimated(selection) if options.is_fast else sampled(selection)
+    if flows._counts and flows._counts.unsettled:
+        note = unsettled_note(
+            flows._counts.unsettled, flows._counts.samples, situation(setup.labels)
+        )
+        flows = replace(flows, notes=(*flows.notes, note))
     warn(flows.notes)
     return replace(flows, notes=(*setup.notes, *flows.notes))
 

@@ -91,7 +91,8 @@ def _in_state(selection: OutputSelection, scheme: PointScheme, state: State) -> 
     flow = setup.flow if state == INTACT else setup.flow.without(*state)
     lost = lost_supply(selection, flow.topology)
     lower, upper = selection.bounds[:, selection.limited]
-    batch_flow = flow.batch_flow(selection.outputs, setup.model.input_map, scheme.linearises)
+    smooth = flow.with_continuous_steps()
+    batch_flow = smooth.batch_flow(selection.outputs, setup.model.input_map, scheme.linearises)
     orders = ORDERS if options.density.startswith(("spline", "gram")) else SERIES_ORDERS
     estimate = scheme.estimate(batch_flow, orders=orders, raw_moments=options.moments == "raw")
     if not estimate.unsolved:

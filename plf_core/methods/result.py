@@ -63,7 +63,7 @@ class ProbabilisticFlows:
         """
         name, table = density or self._selection.options.own_density, self.outputs
         if isinstance(element, str) and (kind := QUANTITIES.get(quantity, "system")) != "system":
-            element = NameIndex(self._selection.setup.case, kind).numbers(element)[0]
+            element = NameIndex(self._selection.setup.flow.network, kind).numbers(element)[0]
         if not isinstance(element, Real):
             raise InputError(f"element is {element!r:.40}; give one number")
         columns = np.flatnonzero((table.quantity == quantity) & (table.element == element))

@@ -9,9 +9,9 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.designs import design
+from plf_core.outages.load_flows import SidedLoadFlow
 from plf_core.outages.states import INTACT, OutageStates, State
 from plf_core.parallel import ordered_map
-from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.flows import Flows
 from plf_core.runtime import RemoteMap
 from plf_core.uncertainty.model import UncertaintyModel
@@ -19,7 +19,7 @@ from plf_core.uncertainty.model import UncertaintyModel
 _BUS_SOLUTIONS_PER_CHUNK = 2**18
 _CHUNKS_PER_SHARD = 16
 
-BatchLoadFlows = Callable[[State], BatchLoadFlow]
+BatchLoadFlows = Callable[[State], SidedLoadFlow]
 
 
 class Chunk(NamedTuple):

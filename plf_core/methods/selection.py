@@ -14,12 +14,19 @@ from plf_core.distributions.moments import Moments
 from plf_core.methods.options import PlfOptions
 from plf_core.methods.setup import GridSetup
 from plf_core.methods.tallies import ViolationTally
+from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
 from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution, with_names
 from plf_core.runtime import Runtime
 
 QUANTILES = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
 _ON_REQUEST = ("p_to_mw", "q_to_mvar", "voltage_deviation_pu", "buses_unsupplied")
+_REGULATED = {
+    "tap_ratio": Device.TAP,
+    "tap_position": Device.TAP,
+    "bank_state": Device.BANK,
+    "q_compensator_mvar": Device.COMPENSATOR,
+}
 _OUTPUTS_PER_BLOCK = 2048
 _CONFIDENCE = 0.95  # of the bound on a sampled probability
 
@@ -75,7 +82,7 @@ class OutputSelection:
         table = pd.DataFrame(
             {
                 "quantity": self.outputs.quantity,
-                "element": self.outputs.element(self.setup.case),
+                "element": self.outputs.element(self.setup.flow.network),
                 "mean": moments.mean,
                 "std": moments.std,
                 "skewness": np.where(varies, moments.skewness, np.nan),
@@ -86,7 +93,7 @@ class OutputSelection:
                 "upper_limit": self.for_limited(self.setup.limits.upper),
             }
         )
-        return with_names(table, self.setup.case)
+        return with_names(table, self.setup.flow.network)
 
     def add_counts(self, table: pd.DataFrame, tally: ViolationTally) -> None:
         counts = tally.violations[self.limited]
@@ -101,6 +108,12 @@ def _elements(setup: GridSetup, quantity: str) -> IntArray:
     if "_wind_" in quantity or "_pv_" in quantity:
         plants = setup.model.mean_equipment.plants
         return np.unique([p.bus_row for p in plants if f"_{p.kind}_" in quantity]).astype(int)
+    if (device := _REGULATED.get(quantity)) is not None:
+        network = setup.flow.network
+        rows = np.unique(network.regulators.acting_rows(device))
+        if device == Device.COMPENSATOR:
+            return np.unique(network.bus_rows(network.compensators.bus[rows]))
+        return rows[topology.live_branches[rows]] if device == Device.TAP else rows
     live = {
         "bus": topology.bus_type == BusType.PQ if quantity == "l_index" else topology.live_buses,
         "branch": topology.live_branches,

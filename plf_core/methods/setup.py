@@ -22,6 +22,7 @@ from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import EquippedPowerFlow, PowerFlow
 from plf_core.runtime import Runtime
 from plf_core.uncertainty.builder import uncertainty_model
+from plf_core.uncertainty.controls import with_control_blocks
 from plf_core.uncertainty.histories.grouping import History, read_histories
 from plf_core.uncertainty.inputs.blocks import (
     Balancing,
@@ -69,8 +70,10 @@ class GridSetup:
         """The outputs of the intact grid, as a function of the random inputs."""
         return self.flow.batch_flow(outputs, self.model.input_map, small_changes)
 
-    def batch_flows(self, outputs: Outputs, small_changes: bool = False) -> StateLoadFlows:
-        return StateLoadFlows(self.flow, outputs, self.model.input_map, small_changes)
+    def batch_flows(self, outputs: Outputs, both_sides: bool = False) -> StateLoadFlows:
+        """Regulators start from the case's positions, or else come from below and from above."""
+        flows = self.flow.from_both_sides() if both_sides else [self.flow]
+        return StateLoadFlows(flows, outputs, self.model.input_map)
 
     def draw(self, size: int, *purpose: str | int) -> Sample:
         """A sample from this setup's own stream. With nothing random, one scenario is all."""
@@ -86,6 +89,7 @@ def grid_setup(
     runtime: Runtime,
     streams: Streams,
     read: Callable[[Path], bytes],
+    controls: str,
 ) -> GridSetup:
     """`read` gives the bytes of a table of measurements."""
     topology, given = analyse_topology(network), list(inputs)
@@ -97,7 +101,8 @@ def grid_setup(
             raise InputError(f"inputs: there are several {kind.__name__}; give one")
     blocks = [each for each in given if isinstance(each, RandomBlock)]
     histories, history_notes = read_histories(blocks, read)
-    as_run = network if q_limits == "ignore" else within_q_limits(network)
+    as_run = with_control_blocks(network, given, controls)
+    as_run = as_run if q_limits == "ignore" else within_q_limits(as_run)
     for number, block in enumerate([b for b in given if isinstance(b, VoltageDependence)], 1):
         with located(f"voltage_dependence[{number}].buses"):
             as_run = with_zip_shares(as_run, bus_rows(network, topology, block.buses), block.shares)

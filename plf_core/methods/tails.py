@@ -35,7 +35,7 @@ class TailTally:
     def add(self, flows: Flows, chunk: Chunk) -> None:
         failed = chunk.first + np.flatnonzero(flows.status)
         self._note_more(flows.status.size - failed.size, failed.tolist())
-        _keep_extremes(flows.values, chunk.first, self._keys, self._scenarios, self._thresholds)
+        _keep_extremes(*flows._extremes, chunk.first, self._keys, self._scenarios, self._thresholds)
 
     def fork(self) -> Self:
         return type(self)(self._thresholds.shape[1], self._depth)
@@ -86,12 +86,17 @@ class TailTally:
 
 @compiled
 def _keep_extremes(
-    values: FloatArray, first: int, keys: FloatArray, scenarios: IntArray, thresholds: FloatArray
+    lowest: FloatArray,
+    highest: FloatArray,
+    first: int,
+    keys: FloatArray,
+    scenarios: IntArray,
+    thresholds: FloatArray,
 ) -> None:
-    for row in range(values.shape[0]):
+    for row in range(lowest.shape[0]):
         for output in range(thresholds.shape[1]):
             for side in range(2):
-                key = values[row, output] if side else -values[row, output]
+                key = highest[row, output] if side else -lowest[row, output]
                 if key > thresholds[side, output]:
                     _replace_top(keys[side, output], scenarios[side, output], key, first + row)
                     thresholds[side, output] = keys[side, output, 0]

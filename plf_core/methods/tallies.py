@@ -9,7 +9,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled
 from plf_core.distributions.moments import Moments, cumulants_from_moments
 from plf_core.methods.sample import Chunk
-from plf_core.powerflow.flows import Flows
+from plf_core.powerflow.flows import Flows, Status
 
 
 class MomentTally:
@@ -58,21 +58,25 @@ class MomentTally:
 
 
 class ViolationTally:
-    """How often each output is outside its limits. No solution violates every limit."""
+    """How often each output is outside its limits. No solution violates every limit.
+
+    The `unsettled` scenarios are among the `unsolved`.
+    """
 
     def __init__(self, lower: FloatArray, upper: FloatArray) -> None:
         self._lower = np.array(lower, dtype=float)
         self._upper = np.array(upper, dtype=float)
         self.below = np.zeros(lower.size, dtype=np.int64)
         self.above = np.zeros(lower.size, dtype=np.int64)
-        self.samples = self.unsolved = self.any_violation = 0
+        self.samples = self.unsolved = self.unsettled = self.any_violation = 0
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
         unsolved = int(np.count_nonzero(flows.status))
         self.samples += flows.status.size
         self.unsolved += unsolved
+        self.unsettled += int(np.count_nonzero(flows.status == Status.UNSETTLED))
         self.any_violation += unsolved + _count_outside(
-            flows.values, self._lower, self._upper, self.below, self.above
+            *flows._extremes, self._lower, self._upper, self.below, self.above
         )
 
     def fork(self) -> Self:
@@ -83,6 +87,7 @@ class ViolationTally:
         self.above += later.above
         self.samples += later.samples
         self.unsolved += later.unsolved
+        self.unsettled += later.unsettled
         self.any_violation += later.any_violation
 
     @property
@@ -107,15 +112,21 @@ def _add_powers(values: FloatArray, origin: FloatArray, sums: FloatArray) -> Non
 
 @compiled
 def _count_outside(
-    values: FloatArray, lower: FloatArray, upper: FloatArray, below: IntArray, above: IntArray
+    lowest: FloatArray,
+    highest: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    below: IntArray,
+    above: IntArray,
 ) -> int:
     """Count the first columns against their limits. Returns the scenarios with any violation."""
     violating = 0
-    for scenario in range(values.shape[0]):
+    for scenario in range(lowest.shape[0]):
         outside = 0
         for output in range(lower.size):
-            low = values[scenario, output] < lower[output]
-            high = values[scenario, output] > upper[output]
+            low = lowest[scenario, output] < lower[output]
+            counted = low & (lower[output] <= upper[output])  # once, though two sides break it
+            high = (highest[scenario, output] > upper[output]) & (not counted)
             below[output] += low
             above[output] += high
             outside += low + high

@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from plf_core.arrays import FloatArray, IntArray
+from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError
 from plf_core.network.model import Network
+from plf_core.network.regulators import Device
 
 _MOST_COMBINATIONS, _MOST_STEPS = 1_000_000, 1000
 
@@ -32,9 +33,7 @@ class BusBanks:
     def at(cls, network: Network, bus_row: int) -> Self:
         """Of equal totals it keeps the least Mvar switched in, and then the fewest steps moved."""
         banks, states, number = network.banks, network.bank_states, network.buses.number[bus_row]
-        rows = np.flatnonzero(
-            (banks.bus == number) & np.isin(np.arange(len(banks)) + 1, states.bank)
-        )
+        rows = np.flatnonzero((banks.bus == number) & settable_banks(network))
         total = np.array([network.buses.bs_mvar[bus_row] - banks.bs_mvar[rows].sum()])
         size, moves, chosen = np.zeros(1), np.zeros(1), np.zeros((1, 0), dtype=int)
         for bank in rows.tolist():
@@ -57,6 +56,13 @@ class BusBanks:
 
     def nearest(self, bs_mvar: float) -> int:
         return int(np.abs(self.bs_mvar - bs_mvar).argmin())
+
+
+def settable_banks(network: Network) -> BoolArray:
+    """Those that have states, and no relay that acts."""
+    rows = np.arange(len(network.banks))
+    automatic = np.isin(rows, network.regulators.acting_rows(Device.BANK))
+    return np.isin(rows + 1, network.bank_states.bank) & ~automatic
 
 
 def block_totals(blocks: Sequence[tuple[int, float]], any_order: bool) -> list[float]:

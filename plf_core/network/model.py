@@ -21,6 +21,7 @@ from plf_core.network.elements import (
     Storage,
     Switches,
 )
+from plf_core.network.regulators import Compensators, Regulators
 from plf_core.network.tables import Branches, Buses, BusType, DcLines, Generators, Table
 from plf_core.network.taps import TapPositions, with_ratios
 
@@ -81,6 +82,8 @@ class Network:
             where the file lists them. What a bus's total has beyond them is load, or a fixed shunt.
         bank_states, tap_positions, capability_curves: What banks, taps and generators can do.
         switches: Those between two buses.
+        regulators, compensators: The automatic voltage controls, and the SVCs and STATCOMs.
+
     Raises:
         InputError: The base is not positive, or an element is at a bus that does not exist.
     """
@@ -100,6 +103,8 @@ class Network:
     tap_positions: TapPositions = field(default_factory=TapPositions.empty)
     capability_curves: CapabilityCurves = field(default_factory=CapabilityCurves.empty)
     switches: Switches = field(default_factory=Switches.empty)
+    regulators: Regulators = field(default_factory=Regulators.empty)
+    compensators: Compensators = field(default_factory=Compensators.empty)
 
     def __post_init__(self) -> None:
         if not 0 < self.base_mva < np.inf:
@@ -117,6 +122,13 @@ class Network:
         _check_rows(self.bank_states, self.bank_states.bank, self.banks)
         _check_rows(self.tap_positions, self.tap_positions.branch, self.branches)
         _check_rows(self.capability_curves, self.capability_curves.generator, self.generators)
+        if len(regulators := self.regulators):
+            self._check_buses(regulators, regulators.bus)
+            self._check_buses(self.compensators, self.compensators.bus)
+            owners = self.generators, self.compensators, self.branches, self.banks
+            sizes = np.array([0, *map(len, owners)])[regulators.device]
+            unknown = (regulators.element < 1) | (regulators.element > sizes)
+            regulators.refuse(unknown, "there is no element {}; correct this", regulators.element)
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
@@ -209,6 +221,10 @@ class Network:
             branches=with_ratios(self.branches, self.tap_positions, tap_ratio),
             generators=units if vm_set_pu is None else units.changed(vm_set_pu=vm_set_pu),
         )
+
+    def with_automatic_controls(self) -> Self:
+        """A copy in which every regulator acts."""
+        return replace(self, regulators=self.regulators.changed(acts=np.ones(len(self.regulators))))
 
     def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
         """A copy with these 0-based rows out of service.

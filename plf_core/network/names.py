@@ -15,8 +15,7 @@ Label = int | str  # a bus's number or a row counted from 1, or else a name
 
 
 def table_of(network: Network, kind: str) -> Table:
-    tables = {"bus": "buses", "branch": "branches", "generator": "generators"}
-    return getattr(network, {**tables, "static generator": "static_generators"}[kind])
+    return getattr(network, kind.replace(" ", "_") + ("es" if kind in ("bus", "branch") else "s"))
 
 
 def _texts(network: Network, table: Table, ending: str) -> list[str]:
@@ -42,14 +41,16 @@ def element_kv(network: Network, kind: str) -> FloatArray:
     if kind == "branch":
         ends = network.bus_rows([network.branches.from_bus, network.branches.to_bus])
         return np.fmax(*base_kv[ends])
-    return base_kv if kind == "bus" else base_kv[network.bus_rows(network.generators.bus)]
+    if kind == "bus":
+        return base_kv
+    return base_kv[network.bus_rows(vars(table_of(network, kind))["bus"])]
 
 
 def name_columns(network: Network, kinds: str | Sequence[str], numbers: IntArray) -> dict[str, Any]:
     """`name` and `base_kv` for a result table of buses, branches or generators."""
     names, base_kv = np.full(numbers.size, "", dtype=object), np.full(numbers.size, np.nan)
     kind_of = np.broadcast_to(np.array(kinds, dtype=object), numbers.size)
-    for kind in ("bus", "branch", "generator"):
+    for kind in ("bus", "branch", "generator", "bank"):
         if (chosen := kind_of == kind).any():
             rows = network.bus_rows(numbers[chosen]) if kind == "bus" else numbers[chosen] - 1
             names[chosen] = np.array(element_names(network, kind), dtype=object)[rows]
@@ -57,15 +58,22 @@ def name_columns(network: Network, kinds: str | Sequence[str], numbers: IntArray
     return {"name": names, "base_kv": base_kv}
 
 
-def tap_positions(network: Network, rows: IntArray, ratios: FloatArray) -> FloatArray:
-    """What the file calls these branches' ratios. NaN where it has no such position."""
+def tap_positions(
+    network: Network, rows: IntArray, ratios: FloatArray, beyond_ends: bool = False
+) -> FloatArray:
+    """What the file calls these branches' ratios. NaN where it has no such position.
+
+    With `beyond_ends`, the count goes on past the ends of a range.
+    """
     changers, ranges = network.tap_positions.changers, network.annex.ranges(TAP_RANGE)
     positions = np.full(rows.size, np.nan)
     for place, (row, ratio) in enumerate(zip(rows.tolist(), ratios.tolist(), strict=True)):
         low, high, step = ranges.get(row + 1, (0, 0, 0))
-        if row in changers:
-            positions[place] = changers[row].position_at(ratio)
-        elif step and low - 1e-9 <= ratio <= high + 1e-9:
+        if changer := changers.get(row):
+            within = float(np.clip(ratio, *changer.ratio[[0, -1]])) if beyond_ends else ratio
+            per_ratio = (changer.position[-1] - changer.position[0]) / np.ptp(changer.ratio)
+            positions[place] = changer.position_at(within) + round((ratio - within) * per_ratio, 6)
+        elif step and (beyond_ends or low - 1e-9 <= ratio <= high + 1e-9):
             positions[place] = round(1 + (ratio - low) / step, 6)
     return positions
 
@@ -85,7 +93,14 @@ class NameIndex:
         self._plain: dict[str, list[int]] = {}
         for ending in ("name", "key"):
             named: dict[str, list[int]] = {}
-            for row, text in enumerate(_texts(network, table, ending)):
+            texts = list(enumerate(_texts(network, table, ending)))
+            if (kind, ending) == ("branch", "key"):  # a winding's is its transformer's and a word
+                texts += [
+                    (row, text.rpartition(" ")[0])
+                    for row, text in texts
+                    if network.branches.group[row]
+                ]
+            for row, text in texts:
                 if text:
                     named.setdefault(text, []).append(row)
                     self._plain.setdefault(_plain(text), []).append(row)

@@ -50,6 +50,14 @@ def static_generator_rows(network: Network, topology: Topology, rows: Choice) ->
     return _live_rows(network, rows, "static generator", live)
 
 
+def bank_rows(network: Network, topology: Topology, rows: Choice) -> IntArray:
+    if not len(network.banks):
+        raise InputError(f"{network.name} lists no banks; describe them under [[banks]]")
+    return _live_rows(
+        network, rows, "bank", topology.live_buses[network.bus_rows(network.banks.bus)]
+    )
+
+
 def numbers_of(network: Network, kind: str, labels: Choice) -> list[int]:
     """Bus numbers or rows counted from 1, for a list that may have names among them."""
     if not any(isinstance(label, str) for label in labels):

@@ -1,6 +1,7 @@
 """The main tables of a grid: one read-only array per column, in the case's row order."""
 
 import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields
 from enum import IntEnum
 from typing import Any, ClassVar, Self
@@ -65,6 +66,14 @@ class Table:
         none: dict[str, Any] = {each.name: () for each in cls.columns()}
         return cls(**none)
 
+    @classmethod
+    def of_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Self:
+        columns: dict[str, Any] = {
+            each.name: [row.get(each.name, each.metadata["usual"]) for row in rows]
+            for each in cls.columns()
+        }
+        return cls(**columns)
+
     def changed(self, **columns: Any) -> Self:
         """As `dataclasses.replace` for the same rows, without copying the other columns."""
         table = copy.copy(self)
@@ -72,6 +81,14 @@ class Table:
             table._store(self.__dataclass_fields__[name], values, len(self))
         table._check_rows()
         return table
+
+    def select(self, rows: Any) -> Self:
+        return type(self)(**{each.name: getattr(self, each.name)[rows] for each in self.columns()})
+
+    def joined(self, other: Self) -> Self:
+        """The rows of both."""
+        names = [each.name for each in self.columns()]
+        return type(self)(**{n: np.r_[getattr(self, n), getattr(other, n)] for n in names})
 
     def _store(self, each: Field[Any], values: Any, rows: int | None = None) -> None:
         dtype, usual = each.metadata["dtype"], each.metadata["usual"]

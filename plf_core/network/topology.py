@@ -8,6 +8,7 @@ from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
 from plf_core.network.admittance import SWITCH_IMPEDANCE_PU, series_impedances
 from plf_core.network.model import NOTES, Network, components
+from plf_core.network.regulator_notes import fight_notes, held_notes
 from plf_core.network.tables import BusType
 
 
@@ -101,6 +102,8 @@ def analyse_topology(network: Network) -> Topology:
             *_dead_notes(network, live),
             *set_point_notes,
             *_dc_notes(network),
+            *held_notes(network, closed & live[from_rows]),
+            *fight_notes(network, vm_set_pu, live & (bus_type != BusType.PQ)),
             *_switch_notes(network, closed, bus_type != BusType.PQ),
         ),
     )

@@ -48,12 +48,8 @@ def with_zip_shares(network: Network, rows: IntArray, shares: FloatArray) -> Net
     bare = rows[~np.isin(numbers, loads.bus[loads.in_service])]
     added_mva = network.load_mva[bare]
     added = LoadTable(network.buses.number[bare], added_mva.real, added_mva.imag)
-    joined = {
-        each.name: np.r_[getattr(loads, each.name), getattr(added, each.name)]
-        for each in loads.columns()
-    }
     tables = {
-        "loads": (LoadTable(**joined), shares),
+        "loads": (loads.joined(added), shares),
         "static_generators": (network.static_generators, 0 * shares),
         "storage": (network.storage, 0 * shares),
     }

@@ -1,27 +1,41 @@
 """The same outputs, in whichever outage state is asked for."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from plf_core.arrays import FloatArray
 from plf_core.outages.states import INTACT, State
 from plf_core.powerflow.batch_flow import BatchLoadFlow
+from plf_core.powerflow.flows import Flows, TwoSidedFlows
 from plf_core.powerflow.input_map import InputMap
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import PowerFlow
 
 
+class SidedLoadFlow(NamedTuple):
+    """One load flow, or those with regulators that come from below and from above."""
+
+    sides: list[BatchLoadFlow]
+
+    def solve(self, inputs: FloatArray) -> Flows:
+        first, *other = (side.solve(inputs) for side in self.sides)
+        return TwoSidedFlows.of(first, *other) if other else first
+
+
 class StateLoadFlows:
     """Keeps only the intact state's load flow and the latest other one."""
 
-    def __init__(
-        self, flow: PowerFlow, outputs: Outputs, input_map: InputMap, small_changes: bool = False
-    ) -> None:
-        self.flow, self._arguments = flow, (outputs, input_map, small_changes)
-        self._intact = flow.batch_flow(*self._arguments)
+    def __init__(self, sides: Sequence[PowerFlow], outputs: Outputs, input_map: InputMap) -> None:
+        self._sides, self._arguments = sides, (outputs, input_map)
+        self._intact = SidedLoadFlow([flow.batch_flow(*self._arguments) for flow in sides])
         self._latest = INTACT, self._intact
 
-    def __call__(self, state: State = INTACT) -> BatchLoadFlow:
+    def __call__(self, state: State = INTACT) -> SidedLoadFlow:
         if state == INTACT:
             return self._intact
-        known, batch_flow = self._latest
+        known, found = self._latest
         if state != known:
-            batch_flow = self.flow.without(*state).batch_flow(*self._arguments)
-            self._latest = state, batch_flow
-        return batch_flow
+            flows = (flow.without(*state) for flow in self._sides)
+            found = SidedLoadFlow([flow.batch_flow(*self._arguments) for flow in flows])
+            self._latest = state, found
+        return found

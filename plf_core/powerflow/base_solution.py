@@ -1,6 +1,7 @@
 """The solution at the network's own loads, which every scenario starts from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,16 +18,30 @@ from plf_core.powerflow.kernel.layout import (
     DOUBTFUL,
     INERTIA,
     STATE,
+    UNSETTLED,
     BaseSolution,
+    KernelInputs,
     Workspace,
     new_workspace,
 )
+from plf_core.powerflow.kernel.regulator_arrays import (
+    CONTINUOUS,
+    KIND,
+    MOST,
+    REGIME,
+    SETTING,
+    STATE_ROWS,
+    STEPPED_BANK,
+)
 from plf_core.powerflow.kernel_inputs import build_kernel_inputs
+from plf_core.powerflow.ordering import in_order
 from plf_core.powerflow.pivoting import iterate_with_pivoting
+from plf_core.powerflow.regulator_layout import FROM_FILE
 from plf_core.powerflow.roots import settle_doubt
 from plf_core.powerflow.starts import Starts
 
 _LARGEST_SOUND_FACTOR = 1e8  # beyond this, a pivot was lost to cancellation
+_BALANCED = (CONVERGED, DOUBTFUL, UNSETTLED)
 
 
 def empty_batch(
@@ -52,25 +67,53 @@ def find_base_solution(
 
     If the network has no solution at its own loads, it is only a first guess.
     """
-    pattern = circuit.pattern
-    grid = circuit.grid
+    # Taps and banks first stay where they are.
+    regulators = circuit.grid.regulators
+    held = replace(circuit, grid=circuit.grid._replace(regulators=regulators._replace(steps=False)))
+    base, needs_pivoting = _first_root(held, _guesses(held, hint))
+    if base is None:
+        start = (
+            _guess(circuit, Starts(circuit).without_solution())
+            if hint is None
+            else _restarted(circuit, hint)
+        )
+        return start, needs_pivoting
+    if not regulators.steps or (settled := _first_root(circuit, [base])[0]) is None:
+        return base, needs_pivoting
+    if circuit.approach.side != FROM_FILE:
+        return _restarted(circuit, settled, keep_settings=True), needs_pivoting
+    # Scenarios start at the file's positions, and end near these.
+    if (
+        np.array_equal(settled.at_limit, base.at_limit)
+        and not (regulators.places[:, KIND] == CONTINUOUS).any()
+    ):
+        base = base._replace(factors=settled.factors)
+    return base, needs_pivoting
+
+
+def single_workspace(circuit: Circuit) -> tuple[KernelInputs, Batch, Workspace]:
+    """For solving the network at its own loads."""
     kernel_inputs = build_kernel_inputs(circuit, InputMap.of([]))
-    batch = empty_batch(np.zeros((1, 0)), np.zeros((1, 0)), 0)
-    work = new_workspace(pattern, grid, kernel_inputs, circuit.injections.size, 0, 0)
-    needs_pivoting = False
-    for guess in _guesses(circuit, hint):
+    work = new_workspace(circuit.pattern, circuit.grid, kernel_inputs, circuit.fixed_rows, 0, 0)
+    return kernel_inputs, empty_batch(np.zeros((1, 0)), np.zeros((1, 0)), 0), work
+
+
+def _first_root(
+    circuit: Circuit, guesses: Iterable[BaseSolution]
+) -> tuple[BaseSolution | None, bool]:
+    pattern, grid, needs_pivoting = circuit.pattern, circuit.grid, False
+    kernel_inputs, batch, work = single_workspace(circuit)
+    for guess in guesses:
         start_lanes(guess, kernel_inputs, batch, work, 1)
         iterate_newton(pattern, grid, guess, work, True)
-        if work.lane[STATE, 0] not in (CONVERGED, DOUBTFUL):
+        if work.lane[STATE, 0] not in _BALANCED:
             start_lanes(guess, kernel_inputs, batch, work, 1)
             if _sound_factors(circuit, work) is None:
                 needs_pivoting = True
                 iterate_with_pivoting(pattern, grid, work)
-        if work.lane[STATE, 0] in (CONVERGED, DOUBTFUL) and (found := _solution_at(circuit, work)):
+        if work.lane[STATE, 0] in _BALANCED and (found := _solution_at(circuit, work)):
             return found, needs_pivoting or not found.factors.size
-    if hint is not None:
-        return hint._replace(factors=np.zeros(0)), needs_pivoting
-    return _guess(circuit, Starts(circuit).without_solution()), needs_pivoting
+    return None, needs_pivoting
 
 
 def _solution_at(circuit: Circuit, work: Workspace) -> BaseSolution | None:
@@ -99,16 +142,39 @@ def _sound_factors(circuit: Circuit, work: Workspace) -> FloatArray | None:
 
 def _guesses(circuit: Circuit, hint: BaseSolution | None) -> Iterator[BaseSolution]:
     if hint is not None:
-        yield hint._replace(factors=np.zeros(0))
+        yield _restarted(circuit, hint)
     starts = Starts(circuit)
     for voltage in starts:
         yield _guess(circuit, voltage)
     if circuit.grid.limited.size:
         voltage, at_limit = starts.at_q_limits()
         if at_limit.any():
-            yield _guess(circuit, voltage)._replace(at_limit=at_limit[circuit.pattern.case_row])
+            yield _guess(circuit, voltage)._replace(at_limit=in_order(circuit.pattern, at_limit, 0))
+    regulators = circuit.grid.regulators
+    banks = regulators.places[:, KIND] == STEPPED_BANK
+    if banks.any() and circuit.approach.side != FROM_FILE:  # the load may need them
+        guess = _guess(circuit, starts.without_solution())
+        regulator_states(circuit, guess.voltage)[banks, SETTING] = regulators.terms[banks, MOST]
+        yield guess
 
 
 def _guess(circuit: Circuit, voltage: ComplexArray) -> BaseSolution:
-    order = circuit.pattern.case_row
-    return BaseSolution(voltage[order].view(float), np.zeros(order.size), np.zeros(0))
+    ordered = in_order(circuit.pattern, voltage, 1)
+    state = np.r_[ordered.view(float), circuit.regulators.start]
+    return BaseSolution(state, np.zeros(ordered.size), np.zeros(0))
+
+
+def _restarted(circuit: Circuit, base: BaseSolution, keep_settings: bool = False) -> BaseSolution:
+    """With regulators that have not moved yet. Factors stay only if their settings do."""
+    voltage = np.r_[base.voltage[: 2 * base.at_limit.size], circuit.regulators.start]
+    if not keep_settings:
+        return base._replace(voltage=voltage, factors=np.zeros(0))
+    states = regulator_states(circuit, voltage)
+    states[:] = regulator_states(circuit, base.voltage)
+    states[circuit.grid.regulators.places[:, KIND] != CONTINUOUS, REGIME] = 0
+    return base._replace(voltage=voltage)
+
+
+def regulator_states(circuit: Circuit, voltage: FloatArray) -> FloatArray:
+    """A (regulators, STATE_ROWS, ...) view of the rows after the voltages."""
+    return voltage[2 * circuit.grid.kind.size : -1].reshape(-1, STATE_ROWS, *voltage.shape[1:])

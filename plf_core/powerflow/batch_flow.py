@@ -61,7 +61,7 @@ class BatchLoadFlow:
         self.outputs = outputs
         self._pattern = circuit.pattern
         self._grid = circuit.grid
-        self._fixed_rows = circuit.injections.size
+        self._fixed_rows = circuit.fixed_rows
         self._base, self._needs_pivoting = base, needs_pivoting
         self._output_table, term_branch = build_output_table(circuit, outputs)
         self._kernel_inputs = build_kernel_inputs(circuit, input_map)

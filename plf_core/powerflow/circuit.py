@@ -14,12 +14,15 @@ from plf_core.network.admittance import (
     series_impedances,
 )
 from plf_core.network.model import Network
+from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, analyse_topology
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.injections import InjectionLayout
 from plf_core.powerflow.kernel.layout import Grid, Pattern
-from plf_core.powerflow.ordering import admittance_entries, build_pattern, positions
+from plf_core.powerflow.ordering import admittance_entries, build_pattern, in_order, positions
+from plf_core.powerflow.regulator_layout import Approach, RegulatorLayout
+from plf_core.powerflow.regulator_wiring import links, wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,9 @@ class Circuit:
     branch_entries: IntArray  # (branches, 4): where each one's admittances add up
     enforce_q_limits: bool
     asked_tolerance_pu: float
+    regulators: RegulatorLayout
+    links: IntArray  # the pattern's, to the regulators' nodes
+    approach: Approach
 
     @classmethod
     def of(
@@ -43,14 +49,16 @@ class Circuit:
         enforce_q_limits: bool,
         tolerance_pu: float,
         like: "Circuit | None" = None,
+        approach: Approach | None = None,
     ) -> Self:
-        topology = analyse_topology(network)
-        same_buses = like is not None and np.array_equal(
-            like.topology.live_buses, topology.live_buses
-        )
-        pattern = like.pattern if like and same_buses else build_pattern(topology)
-        order = pattern.case_row
-        position = positions(order, len(network.buses))[topology.node_rows]
+        topology, approach = analyse_topology(network), approach or Approach()
+        wired = wiring(network, topology)
+        linked = links(network, wired)
+        if like is not None and like._has_room_for(topology, len(wired), linked):
+            pattern, linked = like.pattern, like.links
+        else:
+            pattern = build_pattern(topology, len(wired), linked)
+        position = positions(pattern.case_row, len(network.buses) + len(wired))[topology.node_rows]
         # A dead branch adds its zeros to the first entry.
         near = position[topology.from_rows] * topology.live_branches
         far = position[topology.to_rows] * topology.live_branches
@@ -60,18 +68,28 @@ class Circuit:
         branch_admittance, admittance, shunt = _admittances(network, topology, pattern, entries)
         if enforce_q_limits:
             check_q_ranges(network, topology)
-        q_range = bus_q_ranges(network, topology)[order] / network.base_mva
-        has_limit = (topology.bus_type[order] == BusType.PV) & np.isfinite(q_range).any(axis=1)
-        enforced = enforce_q_limits | _at_fixed_power_factor(network, topology)[order]
-        injections = InjectionLayout(network, topology, equipment, position, enforce_q_limits)
+        q_range = bus_q_ranges(network, topology) / network.base_mva
+        enforced = enforce_q_limits | _at_fixed_power_factor(network, topology)
+        injections = InjectionLayout(
+            network, topology, equipment, position, enforce_q_limits, len(wired)
+        )
+        shared_ranges = np.where(enforced[:, None], q_range, [-np.inf, np.inf])
+        regulators = RegulatorLayout(
+            network, topology, pattern, wired, injections.size, shared_ranges, approach
+        )
+        kind = topology.bus_type.copy()
+        kind[list(regulators.q_rows[Device.GENERATOR])] = BusType.PQ
+        limited = (kind == BusType.PV) & np.isfinite(q_range).any(axis=1) & enforced
         grid = Grid(
             admittance=admittance,
             series=_series_entries(network, topology, pattern, entries),
-            kind=topology.bus_type[order].astype(np.uint8),
-            q_range=q_range.ravel(),
-            limited=np.flatnonzero(has_limit & enforced).astype(np.uint32),
+            kind=in_order(pattern, kind, BusType.REFERENCE).astype(np.uint8),
+            is_load=in_order(pattern, topology.bus_type == BusType.PQ, 0).astype(np.uint8),
+            q_range=in_order(pattern, q_range, 0).ravel(),
+            limited=np.flatnonzero(in_order(pattern, limited, 0)).astype(np.uint32),
             shunt=shunt,
             devices=injections.devices(),
+            regulators=regulators.arrays,
             per_mva=1 / network.base_mva,
             tolerance=_reachable(tolerance_pu, network, admittance),
         )
@@ -86,10 +104,27 @@ class Circuit:
             entries,
             enforce_q_limits,
             tolerance_pu,
+            regulators,
+            linked,
+            approach,
         )
 
-    def with_settings(self, network: Network) -> Self:
-        """Other shunts, taps and set points change values, never the pattern."""
+    def _has_room_for(self, topology: Topology, regulators: int, linked: IntArray) -> bool:
+        return (
+            np.array_equal(self.topology.live_buses, topology.live_buses)
+            and len(self.regulators.wired) == regulators
+            and set(zip(*linked.tolist(), strict=True))
+            <= set(zip(*self.links.tolist(), strict=True))
+        )
+
+    @property
+    def fixed_rows(self) -> int:
+        return self.injections.size + len(self.regulators.rest)
+
+    def with_settings(self, network: Network) -> "Circuit":
+        """Other shunts, taps and set points change values, never the pattern. Regulators may."""
+        if self.regulators.wired or network.regulators.acts.any():
+            return self._of_other(network)
         topology = self.topology
         if network.generators is not self.network.generators:
             by_bus = topology.vm_set_pu.copy()
@@ -112,11 +147,12 @@ class Circuit:
     def with_generation(self, p_mw: FloatArray) -> "Circuit":
         return self._of_other(self.network.with_generation(p_mw))
 
+    def with_approach(self, approach: Approach) -> "Circuit":
+        return replace(self, approach=approach)._of_other(self.network)
+
     def _of_other(self, network: Network) -> "Circuit":
-        equipment = self.injections.equipment
-        return self.of(
-            network, equipment, self.enforce_q_limits, self.asked_tolerance_pu, like=self
-        )
+        arguments = self.injections.equipment, self.enforce_q_limits, self.asked_tolerance_pu
+        return self.of(network, *arguments, like=self, approach=self.approach)
 
     def with_tolerance(self, tolerance_pu: float) -> Self:
         reachable_pu = _reachable(tolerance_pu, self.network, self.grid.admittance)
@@ -126,7 +162,9 @@ class Circuit:
     def for_small_changes(self) -> Self:
         """No bus switches, and the tolerance is as tight as rounding allows."""
         tight = self.with_tolerance(1e-12)
-        return replace(tight, grid=tight.grid._replace(limited=self.grid.limited[:0]))
+        regulators = self.grid.regulators._replace(steps=False, switches=False)
+        grid = tight.grid._replace(limited=self.grid.limited[:0], regulators=regulators)
+        return replace(tight, grid=grid)
 
 
 def _reachable(tolerance_pu: float, network: Network, admittance: FloatArray) -> float:
@@ -174,7 +212,7 @@ def _admittances(
     by_bus = np.zeros(pattern.y_column.size, dtype=complex)
     by_node = np.zeros(len(buses), dtype=complex)
     np.add.at(by_node, topology.node_rows, (buses.gs_mw + 1j * buses.bs_mvar) / network.base_mva)
-    shunts = by_node[pattern.case_row]
+    shunts = in_order(pattern, by_node, 0)
     by_bus[pattern.y_start[:-1]] = shunts
     np.add.at(by_bus, entries.ravel(), by_branch.ravel())
     return by_branch, by_bus.view(float), shunts.conj().view(float)

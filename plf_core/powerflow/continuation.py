@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 from plf_core.arrays import FloatArray
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.kernel.batch import start_lanes
+from plf_core.powerflow.kernel.continuous_control import advance_settings, take_out_changes
 from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
 from plf_core.powerflow.kernel.layout import LIMIT_EXCESS, NORM, SWITCH_ABOVE
 from plf_core.powerflow.kernel.outputs import compute_outputs
@@ -82,7 +83,7 @@ class _Tracer:
         base = self._kernel.base
         if not base.factors.size:
             return None
-        upward = np.r_[np.zeros(base.voltage.size), 1.0]
+        upward = np.r_[np.zeros(2 * base.at_limit.size), 1.0]
         return self._correct(_Point(base.voltage, base.at_limit, 0.0, upward), 0.0)
 
     def follow(self, point: _Point, step: float, cross_limit: bool) -> _Point | None:
@@ -123,7 +124,9 @@ class _Tracer:
         work = self._kernel.work
         self._load(point)
         work.step[:, 0] = change[:-1]
+        take_out_changes(self._kernel.grid.regulators, work)
         advance(work)
+        advance_settings(self._kernel.grid.regulators, work)
         return point._replace(voltage=work.voltage[:, 0].copy(), loading=point.loading + change[-1])
 
     def _correct(self, point: _Point, step: float) -> _Point | None:
@@ -167,4 +170,6 @@ class _Tracer:
         self._load(point)
         work.lane[SWITCH_ABOVE] = _SWITCH_PU
         switch_limits(self._kernel.grid, work)
-        return point._replace(at_limit=work.at_limit[:, 0].copy())
+        return point._replace(
+            voltage=work.voltage[:, 0].copy(), at_limit=work.at_limit[:, 0].copy()
+        )

@@ -58,6 +58,7 @@ class Plant:
     rated_mw: float
     output_mva: complex = 0j
     machine: Machine | None = None
+    q_of_v: tuple[tuple[float, float], ...] = ()  # p.u. voltage, and Mvar given per rated MW
 
 
 class Response(NamedTuple):

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
+
+import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.powerflow.kernel import layout
@@ -14,6 +17,7 @@ class Status(IntEnum):
     CONVERGED = layout.CONVERGED
     DIVERGED = layout.DIVERGED
     LIMITS_CYCLE = layout.LIMITS_CYCLE  # no consistent set of buses at their Q limits was found
+    UNSETTLED = layout.UNSETTLED  # a tap or a bank keeps moving back and forth
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,3 +55,33 @@ class Flows:
     def converged(self) -> BoolArray:
         """(scenarios,) whether each has a solution."""
         return self.status == Status.CONVERGED
+
+    @property
+    def _extremes(self) -> tuple[FloatArray, FloatArray]:
+        """Each output's lowest and highest value, over the states in which a scenario can rest."""
+        return self.values, self.values
+
+
+@dataclass(frozen=True, eq=False)
+class TwoSidedFlows(Flows):
+    """With regulators that come from below and from above. `values` are the means of both."""
+
+    lowest: FloatArray
+    highest: FloatArray
+
+    @classmethod
+    def of(cls, below: Flows, above: Flows) -> Self:
+        """A scenario is solved only if it is from both sides."""
+        first, second = below.values, above.values
+        return cls(
+            below.outputs,
+            (first + second) / 2,
+            np.where(below.converged, above.status, below.status),
+            below.iterations + above.iterations,
+            np.minimum(first, second),
+            np.maximum(first, second),
+        )
+
+    @property
+    def _extremes(self) -> tuple[FloatArray, FloatArray]:
+        return self.lowest, self.highest

@@ -24,11 +24,13 @@ class InjectionLayout:
         equipment: Equipment,
         position: IntArray,
         enforce_q_limits: bool,
+        regulators: int,
     ) -> None:
         self._network, self._topology = network, topology
         self.equipment, self._position = equipment, position
         plants = equipment.plants
-        self.first_unit = 2 * int(topology.live_nodes.sum())
+        self.first_unit = 2 * (int(topology.live_nodes.sum()) + regulators)
+        self._regulators = regulators
         self.first_plant = self.first_unit + len(network.generators)
         sites = dict.fromkeys((plant.kind, plant.bus_row) for plant in plants)
         first_total = self.first_plant + len(plants)
@@ -88,6 +90,7 @@ class InjectionLayout:
         unit_bus, island = self._topology.generator_rows[units], self._topology.island
         balanced = np.isin(island, island[unit_bus]) & self._topology.live_nodes
         sloping, slope_terms = self._curve_pieces()
+        curved, curve_terms = self._q_v_pieces()
         return Devices(
             machine_bus=_indices(self._position[self.plant_bus[places]]),
             machine_p_row=_indices(self.first_plant + places),
@@ -102,7 +105,11 @@ class InjectionLayout:
             slope_bus=_indices(self._position[self._topology.generator_rows[sloping]]),
             slope_row=_indices(self.first_unit + sloping),
             slope_terms=slope_terms,
-            number=places.size + units.size + self._zip_buses.size + sloping.size,
+            curve_bus=_indices(self._position[self.plant_bus[curved]]),
+            curve_row=_indices(self.plant_total[curved] + 1),
+            curve_terms=curve_terms,
+            number=self._regulators
+            + sum(map(len, (places, units, self._zip_buses, sloping, curved))),
         )
 
     def _curve_pieces(self) -> tuple[IntArray, FloatArray]:
@@ -117,6 +124,20 @@ class InjectionLayout:
                     units.append(unit)
                     terms += [low[0], high[0], np.clip(p_pu, low[0], high[0]), *rises / run]
         return np.array(units, dtype=int), np.array(terms, dtype=float)
+
+    def _q_v_pieces(self) -> tuple[IntArray, FloatArray]:
+        """The plant of each piece of a Q(V) curve, and the pieces' terms."""
+        places, terms = [], []
+        for place, plant in enumerate(self.equipment.plants):
+            if plant.q_of_v and self._topology.live_buses[plant.bus_row]:
+                points = np.array(plant.q_of_v) * [1, plant.rated_mw / self._network.base_mva]
+                pieces = list(pairwise(points))
+                sloping = [(low, high) for low, high in pieces if low[1] != high[1]]
+                for n, (low, high) in enumerate(sloping or pieces[:1]):
+                    places.append(place)
+                    run, rise = high - low
+                    terms += [low[0], high[0], low[1] * (n == 0), rise / run]
+        return np.array(places, dtype=int), np.array(terms, dtype=float)
 
     def _can_respond(self, units: IntArray) -> BoolArray:
         """After an outage: the units that still run, in the island of the first such one."""

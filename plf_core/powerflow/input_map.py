@@ -17,11 +17,13 @@ class Target(IntEnum):
     PLANT = 1  # plant; MW + j Mvar
     GENERATOR = 2  # generator; MW
     SET_POINT = 3  # bus; p.u.
-    ADMITTANCE = 4  # branch; share of its series admittance
-    SHUNT = 5  # bus; Mvar
-    INVERSE_TAP = 6  # branch; 1 / ratio
-    INVERSE_TAP_SQUARED = 7  # branch; 1 / ratio^2
-    Y_FF, Y_FT, Y_TF, Y_TT = range(8, 12)  # branch; that admittance of each circuit, in p.u.
+    REGULATOR = 4  # regulator; p.u. on its set point
+    RATING = 5  # regulator; Mvar on its compensator's rating
+    ADMITTANCE = 6  # branch; share of its series admittance
+    SHUNT = 7  # bus; Mvar
+    INVERSE_TAP = 8  # branch; 1 / ratio
+    INVERSE_TAP_SQUARED = 9  # branch; 1 / ratio^2
+    Y_FF, Y_FT, Y_TF, Y_TT = range(10, 14)  # branch; that admittance of each circuit, in p.u.
 
 
 BRANCH_ENTRIES = (Target.Y_FF, Target.Y_FT, Target.Y_TF, Target.Y_TT)

@@ -12,6 +12,7 @@ from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.input_map import BRANCH_ENTRIES, InputMap, Links, Target
 from plf_core.powerflow.kernel.layout import KernelInputs
 from plf_core.powerflow.kernel.outputs import OutputTable
+from plf_core.powerflow.ordering import in_order
 from plf_core.powerflow.output_table import build_output_table
 from plf_core.powerflow.outputs import Outputs
 
@@ -22,8 +23,11 @@ def build_kernel_inputs(circuit: Circuit, input_map: InputMap) -> KernelInputs:
     """The links to injections and set points."""
     injections = circuit.injections
     fixed = injections.without_loads if input_map.replaces_loads else injections.with_loads()
-    rest = np.concatenate([fixed, circuit.topology.vm_set_pu[circuit.pattern.case_row]])
-    return _joined(rest, list(_injection_links(circuit, input_map)))
+    vm_set_pu = in_order(circuit.pattern, circuit.topology.vm_set_pu, 1)
+    rest = np.concatenate([fixed, circuit.regulators.rest, vm_set_pu])
+    return _joined(
+        rest, [*_injection_links(circuit, input_map), *_regulator_links(circuit, input_map)]
+    )
 
 
 def with_admittances(
@@ -98,7 +102,24 @@ def _injection_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
     yield source, 2 * position[topology.generator_rows[unit]], -output
 
     source, bus, gain = input_map.onto(Target.SET_POINT)
-    yield source, injections.size + position[bus], gain.real * topology.regulated_buses[bus]
+    yield source, circuit.fixed_rows + position[bus], gain.real * topology.regulated_buses[bus]
+
+
+def _regulator_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
+    layout = circuit.regulators
+    if not layout.wired:
+        return
+    for target, offset, scale in (
+        (Target.REGULATOR, 0, 1),
+        (Target.RATING, 1, circuit.grid.per_mva),
+    ):
+        source, regulator, gain = input_map.onto(target)
+        rows = np.array([layout.set_rows[row] for row in regulator.tolist()], dtype=int)
+        yield source, rows + offset, gain.real * scale
+    source, branch, gain = input_map.onto(Target.ADMITTANCE)
+    for tapped, row in layout.branch_rows.items():
+        own = branch == tapped
+        yield source[own], np.full(own.sum(), row), gain.real[own]
 
 
 def _joined(rest: FloatArray, links: list[_Links]) -> KernelInputs:

@@ -1,20 +1,27 @@
 """The elimination order of a grid, and the fixed sparsity pattern that follows from it."""
 
 import heapq
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plf_core.arrays import IntArray
 from plf_core.network.topology import Topology
 from plf_core.powerflow.kernel.layout import Pattern
 
 
-def build_pattern(topology: Topology) -> Pattern:
-    """Order the live buses by minimum degree, and list every block that the elimination meets."""
-    ends = topology.from_rows[topology.live_branches], topology.to_rows[topology.live_branches]
-    case_row, later_rows = _minimum_degree(np.flatnonzero(topology.live_nodes), *ends)
+def build_pattern(topology: Topology, extra_nodes: int, links: IntArray) -> Pattern:
+    """Order the live buses by minimum degree, and list every block that the elimination meets.
+
+    Extra nodes are numbered on from the case's rows, and have the (2, n) `links`.
+    """
+    live, rows = topology.live_branches, topology.bus_type.size
+    ends = np.c_[[topology.from_rows[live], topology.to_rows[live]], links]
+    nodes = np.r_[np.flatnonzero(topology.live_nodes), rows + np.arange(extra_nodes)]
+    case_row, later_rows = _minimum_degree(nodes, *ends)
     buses = case_row.size
-    position = positions(case_row, topology.bus_type.size)
+    position = positions(case_row, rows + extra_nodes)
     later = [sorted(position[rows].tolist()) for rows in later_rows]
     degree = np.array([len(columns) for columns in later])
     lu_start = np.r_[0, np.cumsum(degree)]
@@ -58,6 +65,13 @@ def positions(case_row: IntArray, rows: int) -> IntArray:
     position = np.zeros(rows, dtype=np.int64)
     position[case_row] = np.arange(case_row.size)
     return position
+
+
+def in_order(pattern: Pattern, values: NDArray[Any], extra: complex) -> Any:
+    """One value for each of the case's rows, in the elimination order with the extra nodes'."""
+    ordered = values[pattern.case_row.clip(0, len(values) - 1)]
+    ordered[pattern.case_row >= len(values)] = extra
+    return ordered
 
 
 def admittance_rows(pattern: Pattern) -> IntArray:

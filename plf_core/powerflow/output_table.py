@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.network.tables import BusType
+from plf_core.network.names import tap_positions
+from plf_core.network.regulators import Device
 from plf_core.network.topology import unsupplied_buses
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.kernel import outputs as codes
@@ -22,6 +23,7 @@ _SYSTEM_CODES = {
     "l_index_max": codes.L_INDEX,
     "voltage_deviation_pu": codes.DEVIATION,
 }
+_SETTINGS = ("tap_ratio", "tap_position", "bank_state")
 
 
 class _Group(NamedTuple):
@@ -40,11 +42,15 @@ def build_output_table(circuit: Circuit, outputs: Outputs) -> tuple[OutputTable,
     groups = [_Group(nothing, nothing, nothing, np.zeros((0, 0)))]
     branches = [nothing]
     for name, rows in outputs.rows.items():
-        groups.append(builders[QUANTITIES[name]](circuit, name, rows))
-        branches.append(rows if QUANTITIES[name] == "branch" else np.full(rows.size, -1))
+        build = _setting if name in _SETTINGS else builders[QUANTITIES[name]]
+        groups.append(build(circuit, name, rows))
+        branches.append(rows if build is _branch else np.full(rows.size, -1))
     widths = np.concatenate([np.full(group.code.size, group.terms.shape[1]) for group in groups])
     code = np.concatenate([group.code for group in groups]).astype(np.uint8)
+    moved, scales = _moved(circuit, outputs)
     output_table = OutputTable(
+        moved=moved,
+        moved_scales=scales,
         code=code,
         bus=np.concatenate([group.bus for group in groups]).astype(np.uint32),
         other=np.concatenate([group.other for group in groups]).astype(np.uint32),
@@ -61,10 +67,33 @@ def _bus(circuit: Circuit, name: str, rows: IntArray) -> _Group:
         code = np.where(circuit.topology.live_buses[rows], _BUS_CODES[name], codes.FIXED)
         return _Group(code, bus, bus, np.full((rows.size, 1), np.nan))
     power, kind, _ = name.split("_")
-    totals = circuit.injections.plant_totals
-    first = np.array([totals.get((kind, row), -1) for row in rows.tolist()], dtype=int)
-    code = np.where(first < 0, codes.FIXED, codes.ROW)
-    return _Group(code, bus, first.clip(0) + (power == "q"), np.zeros((rows.size, 1)))
+    if kind == "compensator":
+        found = [
+            circuit.regulators.q_rows[Device.COMPENSATOR].get(row, -1) for row in rows.tolist()
+        ]
+    else:
+        totals = circuit.injections.plant_totals
+        found = [totals.get((kind, row), -2) + (power == "q") for row in rows.tolist()]
+    source = np.array(found, dtype=int)
+    code = np.where(source < 0, codes.FIXED, codes.ROW)
+    return _Group(code, bus, source.clip(0), np.zeros((rows.size, 1)))
+
+
+def _setting(circuit: Circuit, name: str, rows: IntArray) -> _Group:
+    """A tap or bank with no regulator has a single state."""
+    network, device = circuit.network, Device.BANK if name == "bank_state" else Device.TAP
+    present = network.banks.state if device == Device.BANK else network.branches.tap_ratio
+    states = [
+        circuit.regulators.states.get((device, row), (0, present[[row]])) for row in rows.tolist()
+    ]
+    counts = np.array([values.size for _, values in states], dtype=int)
+    values = np.concatenate([[], *(values for _, values in states)])
+    if name == "tap_position":
+        values = tap_positions(network, np.repeat(rows, counts), values, beyond_ends=True)
+    terms = np.zeros((rows.size, counts.max(initial=1)))
+    terms[np.arange(terms.shape[1]) < counts[:, None]] = values
+    regulators = np.array([regulator for regulator, _ in states], dtype=int)
+    return _Group(np.where(counts > 1, codes.SETTING, codes.FIXED), counts - 1, regulators, terms)
 
 
 def _system(circuit: Circuit, name: str, rows: IntArray) -> _Group:
@@ -75,22 +104,39 @@ def _system(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     return _Group(np.full(rows.size, _SYSTEM_CODES[name]), rows, last_bus, np.zeros((rows.size, 0)))
 
 
+def _end_scales(circuit: Circuit, name: str, rows: IntArray) -> FloatArray:
+    """(rows, 2) factors on the currents in p.u. at the from and to ends."""
+    branches, base_mva = circuit.network.branches, circuit.network.base_mva
+    if name != "loading_percent":
+        return np.full((rows.size, 2), 1.0 if name == "current_pu" else base_mva)
+    rating_pu = branches.rating_mva[rows] / base_mva
+    factors = np.c_[branches.from_rating_factor[rows], branches.to_rating_factor[rows]]
+    return np.where(np.isfinite(rating_pu), 100 / rating_pu, np.nan)[:, None] / factors
+
+
 def _branch(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     near = circuit.position[circuit.topology.from_rows[rows]]
     far = circuit.position[circuit.topology.to_rows[rows]]
     code, terms = codes.CURRENT, circuit.branch_admittance[rows][:, [0, 1, 3, 2]]
-    if name == "loading_percent":
-        branches = circuit.network.branches
-        rating_pu = branches.rating_mva[rows] / circuit.network.base_mva
-        terms = terms * np.where(np.isfinite(rating_pu), 100 / rating_pu, np.nan)[:, None]
-        factors = np.c_[branches.from_rating_factor[rows], branches.to_rating_factor[rows]]
-        terms *= np.repeat(1 / factors, 2, axis=1)
-    elif name != "current_pu":
+    terms = terms * np.repeat(_end_scales(circuit, name, rows), 2, axis=1)
+    if name not in ("loading_percent", "current_pu"):
         code = codes.P_END if name[0] == "p" else codes.Q_END
-        terms = terms * circuit.network.base_mva
         at_from, at_to = np.hsplit(terms, 2)
         near, far, terms = (far, near, at_to) if "_to_" in name else (near, far, at_from)
     return _Group(np.full(rows.size, code), near, far, np.ascontiguousarray(terms).view(float))
+
+
+def _moved(circuit: Circuit, outputs: Outputs) -> tuple[IntArray, FloatArray]:
+    places, scales = [np.zeros((0, 3))], [np.zeros((0, 2))]
+    factor_rows = circuit.regulators.branch_rows
+    for name, rows in outputs.rows.items():
+        if factor_rows and QUANTITIES[name] == "branch" and name not in _SETTINGS:
+            chosen = np.flatnonzero(np.isin(rows, list(factor_rows)))
+            first = np.array([factor_rows[row] for row in rows[chosen].tolist()])
+            currents = first[:, None] + ([3, 1] if "_to_" in name else [1, 3])
+            places.append(np.c_[outputs.columns(name).start + chosen, currents])
+            scales.append(_end_scales(circuit, name, rows[chosen]))
+    return np.concatenate(places).astype(np.int64, order="C"), np.concatenate(scales).copy()
 
 
 def _generator(circuit: Circuit, name: str, rows: IntArray) -> _Group:
@@ -105,20 +151,25 @@ def _generator(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     terms = np.column_stack([units.q_mvar * topology.live_generators, np.zeros((bus.size, 3))])
     terms[follows] = _q_shares(bus[follows], units.q_min_mvar[follows], units.q_max_mvar[follows])
     code = np.where(follows, codes.Q_GEN, codes.FIXED)
-    return _Group(code[rows], bus[rows], bus[rows], terms[rows])
+    q_rows = np.zeros(bus.size, dtype=int)
+    for node, q_row in circuit.regulators.q_rows[Device.GENERATOR].items():
+        shares = follows & (topology.generator_rows == node)
+        code[shares], q_rows[shares] = codes.Q_REMOTE, q_row
+    return _Group(code[rows], bus[rows], q_rows[rows], terms[rows])
 
 
 def _open_circuit(circuit: Circuit) -> FloatArray:
     """The factors of Y in real 2x2 blocks, with unit rows for the generator buses."""
     pattern, buses = circuit.pattern, circuit.grid.kind.size
-    is_load = circuit.grid.kind == BusType.PQ
+    is_load = circuit.grid.is_load == 1
     y = circuit.grid.admittance.view(complex) * is_load[admittance_rows(pattern)]
     y[pattern.y_start[:-1][~is_load]] = 1
     (blocks,) = lane_arrays(4 * (buses + 2 * pattern.lu_column.size))
     blocks.reshape(-1, 4, WIDTH)[pattern.y_block] = np.c_[y.real, -y.imag, y.imag, y.real][
         ..., None
     ]
-    factorise(pattern, blocks)
+    if not circuit.grid.regulators.stamps.size:
+        factorise(pattern, blocks)
     return blocks[:, 0].copy()
 
 

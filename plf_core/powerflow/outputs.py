@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError, suggestion
 from plf_core.network.model import Network
-from plf_core.network.names import name_columns
+from plf_core.network.names import name_columns, table_of
 
 # The table that each quantity belongs to.
 QUANTITIES = {
@@ -23,12 +23,16 @@ QUANTITIES = {
     "q_wind_mvar": "bus",
     "p_pv_mw": "bus",
     "q_pv_mvar": "bus",
+    "q_compensator_mvar": "bus",
     "p_from_mw": "branch",
     "q_from_mvar": "branch",
     "p_to_mw": "branch",
     "q_to_mvar": "branch",
     "current_pu": "branch",
     "loading_percent": "branch",
+    "tap_ratio": "branch",
+    "tap_position": "branch",
+    "bank_state": "bank",
     "p_gen_mw": "generator",
     "q_gen_mvar": "generator",
     "loss_mw": "system",
@@ -81,8 +85,7 @@ def element_labels(network: Network, quantity: str) -> IntArray:
         return network.buses.number
     if QUANTITIES[quantity] == "system":
         return np.zeros(1, dtype=int)
-    table = network.branches if QUANTITIES[quantity] == "branch" else network.generators
-    return np.arange(1, len(table) + 1)
+    return np.arange(1, len(table_of(network, QUANTITIES[quantity])) + 1)
 
 
 def with_names(table: pd.DataFrame, network: Network) -> pd.DataFrame:
@@ -94,6 +97,7 @@ def with_names(table: pd.DataFrame, network: Network) -> pd.DataFrame:
 def resolution(network: Network, outputs: Outputs) -> FloatArray:
     """The difference in each output below which two load flows cannot be told apart."""
     per_unit = {"pu": 0.1, "degree": 60.0, "percent": 100.0, "index": 1.0, "max": 1.0}
+    per_unit |= {"ratio": 1.0, "position": 100.0, "state": 100.0}
     scales = [per_unit.get(name.rpartition("_")[2], network.base_mva) for name in outputs.rows]
     spread = np.repeat(scales, [rows.size for rows in outputs.rows.values()])
     return 1e-7 * np.where(outputs.quantity == "current_pu", 1, spread)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import bsr_array
 from scipy.sparse.linalg import splu
 
-from plf_core.powerflow.kernel.equations import advance, fill_jacobian
-from plf_core.powerflow.kernel.iteration import assess, shorten_step
+from plf_core.powerflow.kernel.equations import fill_jacobian
+from plf_core.powerflow.kernel.iteration import assess, take_newton_step
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     DIVERGED,
@@ -35,7 +35,6 @@ def iterate_with_pivoting(pattern: Pattern, grid: Grid, work: Workspace) -> None
             work.lane[STATE, 0] = DIVERGED
             return
         work.step[:, 0] = factors.solve(work.step[:, 0])
-        shorten_step(work)
-        advance(work)
+        take_newton_step(grid, work, True)
     if work.lane[STATE, 0] == CONVERGED:
         work.lane[STATE, 0] = DOUBTFUL

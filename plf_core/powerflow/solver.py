@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Literal, Self, get_args
 
 from numpy.typing import ArrayLike
@@ -22,8 +23,19 @@ from plf_core.powerflow.input_map import InputMap
 from plf_core.powerflow.kernel.layout import BaseSolution
 from plf_core.powerflow.load_tables import load_arrays, refuse_missing
 from plf_core.powerflow.outputs import Outputs
+from plf_core.powerflow.regulator_layout import FROM_ABOVE, FROM_BELOW, Approach
+from plf_core.powerflow.step_effects import step_effects_pu, step_notes
 
 QLimits = Literal["enforce", "ignore"]
+Controls = Literal["fixed", "automatic"]
+
+
+def with_controls_as(network: Network, controls: str) -> Network:
+    if controls not in get_args(Controls):
+        raise InputError(
+            f"controls is {controls!r}; {suggestion(str(controls), get_args(Controls))}"
+        )
+    return network.with_automatic_controls() if controls == "automatic" else network
 
 
 class PowerFlow:
@@ -44,6 +56,8 @@ class PowerFlow:
         q_limits: A generator at its Q limit lets go of its voltage ("enforce"), or holds it.
         threads: All cores by default.
         tolerance_pu: The largest power mismatch of a solution, on the case's base.
+        controls: Taps, banks and remote regulation stay as they are set ("fixed"), or act in each
+            scenario ("automatic"), starting from the case's positions.
 
     Attributes:
         notes: The warnings that were given, such as for buses with no supply.
@@ -59,6 +73,7 @@ class PowerFlow:
         threads: int | None = None,
         *,
         tolerance_pu: float = 1e-8,
+        controls: Controls = "fixed",
     ) -> None:
         if q_limits not in get_args(QLimits):
             raise InputError(
@@ -66,6 +81,7 @@ class PowerFlow:
             )
         if not 0 < tolerance_pu < 1:
             raise InputError(f"tolerance_pu is {tolerance_pu}; give a value between 0 and 1")
+        network = with_controls_as(network, controls)
         self._prepare(
             Circuit.of(network, Equipment(), q_limits == "enforce", tolerance_pu), threads
         )
@@ -76,7 +92,7 @@ class PowerFlow:
         self.threads, self._circuit = thread_count(threads), circuit
         self._base, self._needs_pivoting = find_base_solution(circuit)
         self._load_batch_flows: dict[tuple[str, ...], BatchLoadFlow] = {}
-        self.notes = circuit.topology.notes
+        self.notes = (*circuit.topology.notes, *self.deadband_notes())
         if circuit.grid.tolerance > circuit.asked_tolerance_pu:
             self.notes += (
                 "Rounding across the smallest impedances allows a power mismatch of "
@@ -118,10 +134,40 @@ class PowerFlow:
         hint = self._base
         if len(generator_rows):
             hint = hint._replace(at_limit=0 * hint.at_limit)
-        return self._on(circuit, hint if circuit.pattern is self._circuit.pattern else None)
+        return self._on(circuit, hint)
+
+    def from_both_sides(self, continuous: bool = False) -> list[Self]:
+        """With regulators that enter their deadbands from below, and from above; else just itself.
+
+        If their steps count as `continuous`, they stop right at the edge.
+        """
+        groups = [each.group for each in self._circuit.regulators.wired]
+        if not any(group.is_stepped or group.deadband_pu for group in groups):
+            return [self]
+        approaches = (Approach(side, continuous) for side in (FROM_BELOW, FROM_ABOVE))
+        return [self._on(self._circuit.with_approach(each), self._base) for each in approaches]
+
+    def with_continuous_steps(self) -> Self:
+        """Each tap and bank stops half a step inside its deadband, as it does on average."""
+        if not self._circuit.grid.regulators.steps:
+            return self
+        insets_pu = step_effects_pu(self._circuit, self._base).clip(0) / 2
+        approach = Approach(continuous=True, insets_pu=tuple(insets_pu))
+        return self._on(self._circuit.with_approach(approach), self._base)
+
+    def with_steps_held(self) -> Self:
+        """Taps and banks stay where the case has them. Continuous controls still act."""
+        held, grid = copy.copy(self), self._circuit.grid
+        grid = grid._replace(regulators=grid.regulators._replace(steps=False))
+        held._circuit, held._load_batch_flows = replace(self._circuit, grid=grid), {}
+        return held
+
+    def deadband_notes(self) -> list[str]:
+        """On taps and banks whose step is too large for their deadband, or goes the wrong way."""
+        return list(step_notes(self._circuit, step_effects_pu(self._circuit, self._base)))
 
     def _on(self, circuit: Circuit, hint: BaseSolution | None) -> Self:
-        changed = copy.copy(self)
+        changed, hint = copy.copy(self), hint if circuit.pattern is self._circuit.pattern else None
         changed._circuit, changed._load_batch_flows = circuit, {}
         changed._base, changed._needs_pivoting = find_base_solution(circuit, hint)
         return changed
@@ -166,8 +212,9 @@ class PowerFlow:
 
         For `small_changes`, no bus switches its Q limit and differences are precise.
         """
-        circuit = self._circuit.for_small_changes() if small_changes else self._circuit
-        return BatchLoadFlow(circuit, self._base, self._needs_pivoting, outputs, input_map)
+        flow = self.with_continuous_steps() if small_changes else self
+        circuit = flow._circuit.for_small_changes() if small_changes else flow._circuit
+        return BatchLoadFlow(circuit, flow._base, flow._needs_pivoting, outputs, input_map)
 
     def meter(
         self, outputs: Outputs, drives: InputMap, small_changes: bool = False

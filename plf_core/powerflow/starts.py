@@ -28,10 +28,8 @@ class Starts:
         self._stored_radian = np.radians(network.buses.va_degree)
         marked = np.flatnonzero(network.buses.type == BusType.REFERENCE)[::-1]
         self._stored_radian[topology.node_rows[marked]] = self._stored_radian[marked]
-        self._injection_pu = np.zeros(len(network.buses), dtype=complex)
-        self._injection_pu[circuit.pattern.case_row] = -circuit.injections.net_demand().view(
-            complex
-        )
+        demand_pu = circuit.injections.net_demand().view(complex)[circuit.position]
+        self._injection_pu = -demand_pu * topology.live_nodes
 
     def __iter__(self) -> Iterator[ComplexArray]:
         """The most promising first."""

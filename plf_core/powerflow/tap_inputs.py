@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plf_core.arrays import FloatArray, IntArray
+from plf_core.arrays import ComplexArray, FloatArray, IntArray
 from plf_core.network.admittance import pi_admittances, series_impedances
 from plf_core.network.model import Network
 from plf_core.network.taps import FOLLOWERS, following_changes
@@ -37,19 +37,27 @@ class TapInputs:
         return np.c_[plain, self._admittances(ratios)] if self._whole.size else plain
 
     def _admittances(self, ratios: FloatArray) -> FloatArray:
-        network, whole = self._network, self._whole
-        branches, changers = network.branches, network.tap_positions.changers
-        impedance = series_impedances(network, branches.in_service)
-        present = {**vars(branches), "r_pu": impedance.real, "x_pu": impedance.imag}
-        columns = {
-            name: np.tile(present[name][whole], (len(ratios), 1))
-            for name in ("tap_ratio", "b_pu", *FOLLOWERS)
-        }
-        own = np.searchsorted(whole, self._rows[~self._plain])
-        columns["tap_ratio"][:, own] = ratios[:, ~self._plain]
-        moving = {row: ratios[:, n] for n, row in enumerate(self._rows.tolist()) if row in changers}
-        for row, name, change in following_changes(branches, changers, moving):
-            columns[name][:, np.searchsorted(whole, row)] += change
-        series = 1 / (columns["r_pu"] + 1j * columns["x_pu"])
-        admittances = pi_admittances(series, columns, np.ones(whole.size, dtype=bool))
-        return (admittances / branches.circuits[whole, None]).reshape(len(ratios), -1).view(float)
+        admittances = admittances_at(self._network, self._whole, self._rows, ratios)
+        circuits = self._network.branches.circuits[self._whole, None]
+        return (admittances / circuits).reshape(len(ratios), -1).view(float)
+
+
+def admittances_at(
+    network: Network, rows: IntArray, tap_rows: IntArray, ratios: FloatArray
+) -> ComplexArray:
+    """(settings, rows, 4) of the sorted `rows`, for (settings, taps) ratios of the `tap_rows`."""
+    branches, changers = network.branches, network.tap_positions.changers
+    impedance = series_impedances(network, branches.in_service)
+    present = {**vars(branches), "r_pu": impedance.real, "x_pu": impedance.imag}
+    columns = {
+        name: np.tile(present[name][rows], (len(ratios), 1))
+        for name in ("tap_ratio", "b_pu", *FOLLOWERS)
+    }
+    among = np.isin(tap_rows, rows)
+    columns["tap_ratio"][:, np.searchsorted(rows, tap_rows[among])] = ratios[:, among]
+    moving = {row: ratios[:, n] for n, row in enumerate(tap_rows.tolist()) if row in changers}
+    for row, name, change in following_changes(branches, changers, moving):
+        if row in rows:
+            columns[name][:, np.searchsorted(rows, row)] += change
+    series = 1 / (columns["r_pu"] + 1j * columns["x_pu"])
+    return pi_admittances(series, columns, np.ones(rows.size, dtype=bool))

@@ -82,7 +82,7 @@ def participation(given: Any) -> Any:
     if not _names_a_file(given):
         return given
     file = _table_file({key: value for key, value in given.items() if key != "method"})
-    generators = []
+    generators: list[int | str] = []
     base_mw = []
     shares = dict[str, list[float]]()
     with located(file.path):
@@ -97,7 +97,8 @@ def participation(given: Any) -> Any:
                 version = row.cells.get("format_version") and row.number("format_version")
                 if version and version != PARTICIPATION_FORMAT_VERSION:
                     raise InputError(f"format version {version:g} is newer than this release")
-                generators.append(row.whole_number("generator"))
+                label = row.cells["generator"]
+                generators.append(label if is_name(label) else row.whole_number("generator"))
                 base_mw += [row.number("base_mw")] if "base_mw" in row.cells else []
                 for source in sources:
                     shares.setdefault(source, []).append(row.number(source, within=(-10, 10)))

@@ -34,6 +34,11 @@ def responses(
         refuse_several_infeeds(slacks, "balancing: hand-over")
         helpers = [row for row in rows.tolist() if row != slack]
         return handed_over(network.generators, slack, helpers, balancing.slack_p_max_mw)
+    if balancing.generators != "all" and (infeeds := np.intersect1d(rows, slacks[1:])).size:
+        raise InputError(
+            f"balancing.generators: generator {infeeds[0] + 1} holds an angle, which decides its "
+            "P; leave it out, or make its bus a PV bus"
+        )
     weights = np.zeros(island.size)
     with located("balancing.weights"):
         weights[rows] = _weights(balancing.weights, network, rows)

@@ -263,7 +263,11 @@ class _Builder:
             if not rated_mva:
                 continue
             name, first = f"{kind}:{self._network.buses.number[row]}", len(self.plants)
-            self.plants += [Plant(kind, row, rated_mva.real / clusters, machine=machine)] * clusters
+            static_buses = self._network.static_generators.bus
+            if static_row is not None and (static_buses == static_buses[static_row]).sum() > 1:
+                name += f"/{static_row + 1}"
+            plant = Plant(kind, row, rated_mva.real / clusters, 0j, machine, block.q_of_v)
+            self.plants += [plant] * clusters
             effects = [
                 Effect(Target.PLANT, first + n, rated_mva / clusters) for n in range(clusters)
             ]

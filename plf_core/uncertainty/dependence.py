@@ -11,7 +11,7 @@ from plf_core.powerflow.input_map import Target
 from plf_core.uncertainty.copula import Block
 from plf_core.uncertainty.histories.grouping import History
 from plf_core.uncertainty.inputs.blocks import Correlation
-from plf_core.uncertainty.inputs.coefficients import Given, LabelledMatrix, in_order
+from plf_core.uncertainty.inputs.coefficients import Given, LabelledMatrix, OwnName, in_order
 from plf_core.uncertainty.joint_rows import JointRows
 from plf_core.uncertainty.model import RandomInput
 
@@ -85,7 +85,9 @@ def names_of(name: str, element_names: Sequence[str] = ()) -> list[str]:
     labels = [name, f"{kind.partition('_')[0]}:{element}", element, f"{table} {element}"]
     # A name that is a number could be taken for another element's.
     own = [each for each in element_names if each and not each.isdecimal()]
-    return list(dict.fromkeys([*labels, *own, *(f"{kind}:{each}" for each in own)]))
+    return list(
+        dict.fromkeys([name, *map(OwnName, own), *labels, *(f"{kind}:{each}" for each in own)])
+    )
 
 
 def with_histories(
@@ -126,20 +128,27 @@ def named_block(block: Correlation, inputs: Sequence[RandomInput]) -> Block:
     return between_members(list(members.values()), given or 0.0)
 
 
+def _element(given: RandomInput) -> str:
+    """3 from 'wind:3', and from 'wind:3/2', which is static generator 2 at bus 3."""
+    return given.name.partition(":")[2].partition("/")[0]
+
+
 def selected(selector: str, inputs: Sequence[RandomInput]) -> list[str]:
     """The names that 'wind', 'wind:23' or 'wind:North' stands for."""
     kind, _, element = selector.casefold().replace(" ", "").partition(":")
     of_kind = [
         each for each in inputs if each.name.partition(":")[0] in _MATCHES.get(kind, (kind,))
     ]
-    chosen = [each for each in of_kind if element in ("", each.name.partition(":")[2])]
+    chosen = [
+        each for each in of_kind if element in ("", each.name.partition(":")[2], _element(each))
+    ]
     if not chosen and not element.isdecimal():
         chosen = [
             each
             for each in of_kind
             if element in (name.casefold().replace(" ", "") for name in each.element_names)
         ]
-        if len({each.name.partition(":")[2] for each in chosen}) > 1:
+        if len({_element(each) for each in chosen}) > 1:
             raise InputError(
                 f"inputs: several elements have the name in {selector!r}; give numbers"
             )

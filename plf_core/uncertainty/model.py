@@ -11,6 +11,7 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.network.model import Network
+from plf_core.network.topology import analyse_topology
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.uncertainty.copula import Block, Copula, copulas
@@ -113,14 +114,24 @@ def _mean_network(network: Network, at_mean: InputMap) -> Network:
     vm_set_pu = units.vm_set_pu.copy()
     admittance = np.ones(len(branches))
     np.add.at(p_mw, *at_mean.onto(Target.GENERATOR)[1:])
-    for _, row, set_point in zip(*at_mean.onto(Target.SET_POINT), strict=True):
-        vm_set_pu[network.node_rows[network.bus_rows(units.bus)] == row] = set_point.real
+    if (slacks := at_mean.onto(Target.SET_POINT)).row.size:
+        # The infeeds of one island keep their differences from its first.
+        topology, first = analyse_topology(network), dict[int, float]()
+        for row in topology.generator_rows[topology.first_slacks].tolist():
+            first[topology.island[row]] = topology.vm_set_pu[row]
+        for row, set_point in zip(slacks.row, slacks.gain.real, strict=True):
+            offset_pu = topology.vm_set_pu[row] - first[topology.island[row]]
+            vm_set_pu[topology.generator_rows == row] = set_point + offset_pu
     _, rows, factors = at_mean.onto(Target.ADMITTANCE)
     admittance[rows] = factors.real
+    positions, by_position = network.tap_positions, admittance[network.tap_positions.branch - 1]
     return replace(
         network.with_loads(load_mva.real, load_mva.imag),
         generators=units.changed(vm_set_pu=vm_set_pu),
         branches=branches.changed(r_pu=branches.r_pu / admittance, x_pu=branches.x_pu / admittance),
+        tap_positions=replace(
+            positions, r_pu=positions.r_pu / by_position, x_pu=positions.x_pu / by_position
+        ),
     ).with_generation(p_mw.real.astype(float))
 
 

@@ -58,13 +58,23 @@ def sites(block: Plants, network: Network, topology: Topology) -> list[Site]:
             rated_mva = (
                 block.scale * rated_mw * (complex(1, q_mvar / p_mw) if keeps_own else per_mw)
             )
+            least, most = np.clip(
+                [units.q_min_mvar[row], units.q_max_mvar[row]], -rated_mw, rated_mw
+            )
+            full_mvar = rated_mw * q_mvar / p_mw if keeps_own else 0
+            if keeps_own and not min(least, q_mvar) - 1e-9 <= full_mvar <= max(most, q_mvar) + 1e-9:
+                raise InputError(
+                    f"at its power factor, static generator {row + 1} would give {full_mvar:.3g} "
+                    "Mvar at full output, which it cannot; give power_factor or q_of_v"
+                )
             found.append(Site(int(network.bus_rows([units.bus[row]])[0]), rated_mva, row))
     return found
 
 
 def sets_q(block: Plants) -> bool:
     """Whether the block says what Q its plants give, in place of the case."""
-    return "power_factor" in block.model_fields_set or getattr(block, "model", "dfig") != "dfig"
+    own_model = bool(block.q_of_v) or getattr(block, "model", "dfig") != "dfig"
+    return own_model or "power_factor" in block.model_fields_set
 
 
 def _given_output(given: DistributionKeys, history: History | None) -> Marginal:

@@ -84,9 +84,12 @@ def pf(
     xlsx: Xlsx = False,
     json: Json = False,
     quiet: Quiet = False,
+    controls: Annotated[
+        str, text_option("fixed|automatic", "Taps, banks, remote regulation.")
+    ] = "fixed",
 ) -> None:
     """Solve one AC load flow."""
-    Output("pf", out, xlsx, json, quiet).run([case], q_limits=q_limits)
+    Output("pf", out, xlsx, json, quiet).run([case], q_limits=q_limits, controls=controls)
 
 
 @app.command()

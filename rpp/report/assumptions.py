@@ -23,6 +23,7 @@ def _assumptions(setups: Sequence[Setup]) -> list[Table]:
         ["Case", f"{case.name}: {len(case.buses):,} buses, {len(case.branches):,} branches"],
         ["Random inputs", ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"],
         ["Generators' Q limits", setup.study.power_flow.q_limits],
+        ["Voltage controls", setup.study.power_flow.controls],
         ["Seed", str(setup.study.seed)],
     ]
     periods = dict.fromkeys(each.labels["period"] for each in setups if "period" in each.labels)

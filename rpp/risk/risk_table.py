@@ -9,7 +9,7 @@ import pandas as pd
 from plf_core.arrays import FloatArray
 from plf_core.errors import listing
 from plf_core.powerflow.outputs import with_names
-from plf_core.wording import situation
+from plf_core.wording import situation, unsettled_note
 from rpp.report.wording import UNITS, element_name, probability
 from rpp.risk.statistics import SampleStatistics
 from rpp.risk.verdict import Verdict
@@ -59,8 +59,9 @@ def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:
 
 def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> list[str]:
     """Which limits fail, by how much, and whether any spread is wider than its band."""
-    spread = np.concatenate([_narrowest_spread(seen) for seen in verdict.statistics])
-    table = table.assign(spread=spread, width=table.upper_limit - table.lower_limit)
+    table = table.assign(
+        spread=narrowest_spreads(verdict), width=table.upper_limit - table.lower_limit
+    )
     failing = table[~table.holds].sort_values("risk", ascending=False, kind="stable")
     lines = [f"{len(failing)} of {len(table)} limits are not shown to hold at their allowed risk."]
     collapsing = [seen for seen in verdict.statistics if seen.counts.unsolved]
@@ -71,7 +72,13 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> lis
             f"scenarios{situation(seen.setup.labels)} have no "
             "load flow solution, and each of them counts against every limit."
         )
-    if any(seen.counts.unsolved == seen.counts.samples for seen in collapsing):
+        if counts.unsettled:
+            lines.append(
+                unsettled_note(counts.unsettled, counts.samples, situation(seen.setup.labels))
+            )
+    if any(
+        seen.counts.unsolved - seen.counts.unsettled == seen.counts.samples for seen in collapsing
+    ):
         lines.append("The grid cannot carry this load: lower it, or add generation or lines.")
     breached = failing[failing.below + failing.above > 0]
     lines += [_failure(row) for row in breached.head(_LIMITS_EXPLAINED).to_dict("records")]
@@ -90,6 +97,11 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> lis
     if (breached.quantity == "buses_unsupplied").any():
         lines.append("No setting restores supply: add a circuit, or raise the availabilities.")
     return lines
+
+
+def narrowest_spreads(verdict: Verdict) -> FloatArray:
+    """One for each row of the table of risks."""
+    return np.concatenate([_narrowest_spread(seen) for seen in verdict.statistics])
 
 
 def _narrowest_spread(seen: SampleStatistics) -> FloatArray:

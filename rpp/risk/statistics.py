@@ -80,7 +80,7 @@ def sample_statistics(
     counts, scores = ViolationTally(*limits.bounds), ScoreTally(len(limits))
     stage = ", ".join([stage, *setup.labels.values()])
     sample.sweep(
-        setup.batch_flows(limits.watched),
+        setup.batch_flows(limits.watched, both_sides=True),
         [counts, tails, scores, *tallies],
         runtime.threads,
         lambda done: runtime.progress(stage, done, sample.size),

@@ -1,6 +1,6 @@
 """The study's planning problem."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -15,6 +15,7 @@ from plf_core.schema.section import (
     Section,
     choice,
 )
+from plf_core.uncertainty.inputs.controls import Deadband, SetPoint, Slope
 
 
 def _known_solver(text: str) -> str:
@@ -22,21 +23,48 @@ def _known_solver(text: str) -> str:
     return text
 
 
-class Banks(Section):
-    """New capacitors or reactors. With no step, any size is allowed."""
+class Purchase(Section):
+    """New equipment. With no step, any size is allowed."""
 
     buses: BusChoice = "load"
     step_mvar: NonNegative = 0.0
     max_mvar: Positive
     cost_per_mvar: NonNegative
     cost_per_site: NonNegative = 0.0
-    per_period: bool = False
 
     @model_validator(mode="after")
     def _one_step_fits(self) -> Self:
         if self.step_mvar > self.max_mvar:
             raise ValueError("step_mvar is larger than max_mvar; make room for at least one step")
         return self
+
+
+class Banks(Purchase):
+    """Capacitors or reactors. A `switched` one moves a step at a time, on a voltage relay."""
+
+    per_period: bool = False
+    switched: bool = False
+    deadband_pu: Annotated[Deadband, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _fits_a_relay(self) -> Self:
+        if self.switched and (self.per_period or not self.step_mvar):
+            raise ValueError("a switched bank needs a step_mvar, and follows no period")
+        if self.deadband_pu and not self.switched:
+            raise ValueError("deadband_pu is that of a relay; set switched = true")
+        return self
+
+
+class SwitchedBanks(Banks):
+    switched: Literal[True] = True
+
+
+class DynamicCompensators(Purchase):
+    """STATCOMs or SVCs, which give or take up to their size."""
+
+    slope_pu: Slope = 0.02
+    vm_set_pu: SetPoint | None = None
+    per_period: ClassVar[bool] = False
 
 
 class Shunts(Section):
@@ -90,9 +118,13 @@ class Planning(Section):
     max_sites: Count | None = None
     capacitors: Banks | None = None
     reactors: Banks | None = None
+    switched_capacitors: SwitchedBanks | None = None
+    statcoms: DynamicCompensators | None = None
+    svcs: DynamicCompensators | None = None
     shunts: Shunts | None = None
     taps: Taps | None = None
     set_points: SetPoints | None = None
+    regulators: SetPoints | None = None
     solver: Annotated[str, AfterValidator(_known_solver)] = "milp"
     method: Annotated[str, choice("pem3", "pem5", "pem7")] = "pem3"
     budget: Annotated[Count, Field(ge=1)] = 30_000
@@ -102,6 +134,8 @@ class Planning(Section):
     def _complete_prices(self) -> Self:
         if (self.lifetime_years is None) != (self.discount_rate is None):
             raise ValueError("give both lifetime_years and discount_rate, or neither")
+        if self.switched_capacitors and self.capacitors and self.capacitors.switched:
+            raise ValueError("beside switched_capacitors, the capacitors are the fixed ones")
         if self.objective == "profit" and self.energy_price_per_mwh is None:
             raise ValueError("energy_price_per_mwh is missing; add it, or choose another objective")
         return self

@@ -21,6 +21,7 @@ from plf_core.uncertainty.inputs.blocks import (
     VoltageDependence,
     Wind,
 )
+from plf_core.uncertainty.inputs.controls import Bank, Compensator, ControlBlock, Regulator
 from plf_core.uncertainty.inputs.distributions import DistributionKeys
 from rpp.study.dispatch_schema import DispatchOptions, StabilityOptions
 from rpp.study.limit_schema import OutageOptions, Rating
@@ -38,6 +39,7 @@ def _readable_version(version: int) -> int:
 
 class PowerFlowOptions(Section):
     q_limits: Annotated[str, choice("enforce", "constrain", "ignore")] = "enforce"
+    controls: Annotated[str, choice("fixed", "automatic")] = "fixed"
 
 
 class Period(Section):
@@ -99,6 +101,9 @@ class Study(Section):
     power_flow: PowerFlowOptions = PowerFlowOptions()
     loads: tuple[Loads, ...] = ()
     voltage_dependence: tuple[VoltageDependence, ...] = ()
+    regulators: tuple[Regulator, ...] = ()
+    banks: tuple[Bank, ...] = ()
+    compensators: tuple[Compensator, ...] = ()
     wind: tuple[Wind, ...] = ()
     pv: tuple[Pv, ...] = ()
     generators: tuple[GeneratorStates, ...] = ()
@@ -128,6 +133,10 @@ class Study(Section):
     def file(self) -> Path | None:
         """The file that the study came from. Relative paths in it start from that folder."""
         return self._file
+
+    @property
+    def _control_blocks(self) -> tuple[ControlBlock, ...]:
+        return *self.banks, *self.compensators, *self.regulators
 
     @property
     def place(self) -> str:

@@ -60,10 +60,18 @@ def _setup(
         *blocks,
         *study.correlation,
         *study.voltage_dependence,
+        *study._control_blocks,
         *(each for each in singles if each is not None),
     ]
     streams = partial(stream, study.seed)
     core = grid_setup(
-        network, inputs, study.limits, study.power_flow.q_limits, runtime, streams, files.read
+        network,
+        inputs,
+        study.limits,
+        study.power_flow.q_limits,
+        runtime,
+        streams,
+        files.read,
+        study.power_flow.controls,
     )
     return Setup(**{**vars(core), "case": case}, study=study)

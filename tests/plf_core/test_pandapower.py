@@ -97,10 +97,10 @@ def test_the_nets_own_options_hold(options):
 
 def test_what_is_not_modelled_is_refused_by_element():
     net = networks.example_simple()
-    pandapower.create_svc(net, 5, 1, -10, 1.0, 90)
-    with pytest.raises(InputError, match="svc 0 is not modelled"):
+    pandapower.create_ssc(net, 5, 0, 5)
+    with pytest.raises(InputError, match="ssc 0 is not modelled"):
         read_case(net)
-    net.svc["in_service"] = False
+    net.ssc["in_service"] = False
     pandapower.create_impedance(net, 5, 6, 0.1, 0.1, 10, rtf_pu=0.2, xtf_pu=0.2)
     with pytest.raises(InputError, match="impedance 0 differs in its two directions"):
         read_case(net)

@@ -10,10 +10,10 @@ import pytest
 from scipy import stats
 
 import rpp
-from plf_core import InputError
+from plf_core import InputError, read_case, write_case
 from rpp.commands.plan.problem import PlanningProblem
 from tests.random_nets import assert_solves_as_pandapower, random_net
-from tests.support import three_bus, two_bus
+from tests.support import GRIDS, from_text, three_bus, two_bus
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::plf_core.ModelWarning", "ignore::DeprecationWarning", "ignore::FutureWarning"
@@ -66,6 +66,7 @@ def test_a_studys_zip_shares_equal_the_nets(net):
 
 def test_the_files_static_generators_become_random_in_place(net):
     """With two states of one plant, the mean is that of two of pandapower's load flows."""
+    net.sgen.loc[2, ["min_q_mvar", "max_q_mvar"]] = -2.0, 2.0
     output = {"distribution": "discrete", "values": [0.1, 0.9], "probabilities": [0.5, 0.5]}
     study = rpp.Study(
         case=net,
@@ -173,16 +174,112 @@ def test_the_search_sees_the_grid_that_is_verified(seed):
     space, (evaluator,) = problem.space, problem._evaluators
     points = space.snap(rng.uniform(space.lower, space.upper, (6, len(space))))
     assert evaluator._batch_flows is not None
-    together = evaluator.solve(points)[0]
+    together = evaluator.solve(points)[0][0]
     evaluator._batch_flows = None
-    np.testing.assert_allclose(together, evaluator.solve(points)[0], atol=1e-6)
+    np.testing.assert_allclose(together, evaluator.solve(points)[0][0], atol=1e-6)
+
+
+def constant(value):
+    return {"distribution": "discrete", "values": [value], "probabilities": [1]}
+
+
+def small_net():
+    net = pandapower.from_json(str(GRIDS / "lv-tap-skipped" / "net.json"))
+    net.bus["name"] = [f"Bus {index}" for index in net.bus.index]
+    return net
+
+
+def verified(net, plan=(("capacitor", 2, 0),), **keys):
+    capacitors = {"buses": [2], "max_mvar": 1, "cost_per_mvar": 0}
+    study = rpp.Study(
+        case=net, plan={"objective": "loss", "capacitors": capacitors, "taps": {}}, **keys
+    )
+    return rpp.verify(study, pd.DataFrame(plan, columns=["control", "element", "value"]))
+
+
+@pytest.mark.parametrize("planning", ["contingencies", "risk"])
+def test_a_bus_that_loses_its_generator_has_a_voltage_limit(planning):
+    pandapower.create_gen(net := small_net(), 2, 5, 1.02)
+    outages = {"generator_availability": 0.5, "planning": planning}
+    result = verified(net, limits={"vm_pu": [0.95, 1.01], "risk": 0.1}, outages=outages)
+    net.gen["in_service"] = False
+    pandapower.runpp(net, numba=False)
+    limit = result.risk.query("element == 3").iloc[0]
+    assert limit.band_low == pytest.approx(net.res_bus.vm_pu[2], abs=1e-6)
+    assert (limit.holds, limit.above) == (False, 0)
+
+
+def slack_deviation_mw(net, **keys):
+    outputs = rpp.plf(rpp.Study(case=net, **keys), "cumulant", 0).outputs
+    return outputs.query("quantity == 'p_gen_mw'")["std"].item()
+
+
+def test_static_generators_at_one_bus_are_inputs_of_their_own():
+    pandapower.create_sgens(net := small_net(), [1, 1, 1], 1.0, name=["A", "B", "C"])
+    wind = [{"static_generators": "all", "output": stats.uniform()}]
+    for inputs, pairs in ((["wind"], 6), (["wind:2"], 6), (["wind:A", "wind:C"], 2)):
+        found = slack_deviation_mw(
+            net, wind=wind, correlation=[{"inputs": inputs, "coefficient": 0.6}]
+        )
+        assert found == pytest.approx(np.sqrt((3 + 0.6 * pairs) / 12), rel=5e-3)
+
+
+def test_a_label_that_is_a_name_is_not_taken_for_a_number():
+    """Bus 2 is the name of bus 3."""
+    labels = ["Bus 1", "Bus 2", "Bus 3"]
+    matrix = pd.DataFrame([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 1]], labels, labels)
+    wind = {"buses": labels[:2], "rated_mw": 1, "output": stats.uniform()}
+    found = [
+        slack_deviation_mw(small_net(), wind=[{**wind, "correlation": each}])
+        for each in (matrix, 0.9)
+    ]
+    assert found[0] == found[1]
+
+
+def test_a_random_impedance_follows_a_tap_on_either_side():
+    net = small_net()
+    ratios = [changer.ratio_at(4) for changer in read_case(net).tap_positions.changers.values()]
+    plan = [("tap", 2, ratios[0]), ("tap", 3, ratios[1])]
+    result = verified(
+        net, plan, limits={}, impedances=[{"branches": [2, 3], "factor": constant(1.5)}]
+    )
+    net.trafo[["vk_percent", "vkr_percent"]] *= 1.5
+    net.trafo["tap_pos"] = 4
+    pandapower.runpp(net, numba=False)
+    np.testing.assert_allclose(result.risk.band_low, net.res_bus.vm_pu[1:], atol=2e-5)
+
+
+def test_a_random_static_generator_stays_within_its_q_range():
+    pandapower.create_sgen(net := small_net(), 2, 0.4, 0.3, sn_mva=4, min_q_mvar=-1, max_q_mvar=1)
+    with pytest.raises(InputError, match="would give 3 Mvar at full output"):
+        rpp.plf(rpp.Study(case=net, wind=[{"static_generators": "all", "output": constant(1)}]))
+
+
+def test_infeeds_keep_their_differences_when_the_slack_voltage_varies():
+    pandapower.create_ext_grid(net := small_net(), 2, net.ext_grid.vm_pu[0] - 0.02, -150)
+    vm_pu = means(rpp.plf(rpp.Study(case=net, slack_voltage=constant(1.03))), "vm_pu")
+    assert vm_pu[[1, 3]].tolist() == pytest.approx([1.03, 1.01])
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        ("mpc.branch(1, :) = [];", "rows of mpc.branch were removed"),
+        ("mpc.branch(end, 11) = 0;", "open that in mpc.switch"),
+    ],
+)
+def test_an_edit_that_a_written_case_cannot_follow_is_refused(net, tmp_path, edit, words):
+    net.switch.loc[0, "z_ohm"] = 0.0
+    write_case(read_case(net), tmp_path / "a.m")
+    with pytest.raises(InputError, match=words):
+        from_text(tmp_path, "b.m", (tmp_path / "a.m").read_text() + edit)
 
 
 def test_a_record_replays_without_pandapower(tmp_path):
     study = rpp.Study(
         case=random_net(np.random.default_rng(7)),
         loads=[{"cv": 0.05}],
-        pv=[{"static_generators": "all", "output": stats.beta(2, 3)}],
+        pv=[{"static_generators": "all", "output": stats.beta(2, 3), "power_factor": 0.95}],
         limits={"vm_pu": [0.9, 1.1], "risk": 0.05, "branch_ratings": True},
         outages={"branches": [{"rows": ["line 0", "Main"], "availability": 0.99}]},
         plan=PLAN,

@@ -12,20 +12,17 @@ from rpp.commands.plan.economics import annuity
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.risk.verdict import Verifier
 from rpp.study.setup import prepare
-from tests.support import dense_admittance, textbook_voltages, three_bus, two_bus, two_bus_vm_pu
+from tests.support import (
+    dense_admittance,
+    own_scenarios,
+    textbook_voltages,
+    three_bus,
+    two_bus,
+    two_bus_vm_pu,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The present taps")
 NO_PLAN = pd.DataFrame(columns=["control", "element", "value"])
-
-
-def own_scenarios(network, count, scale, farms, rated_mw, seed=99):
-    """The studies' loads and wind, drawn without the package's own model."""
-    rng = np.random.default_rng(seed)
-    factors = scale * rng.normal(1, 0.1, (2, count, len(network.buses)))
-    p, q = factors[0] * network.buses.p_load_mw, factors[1] * network.buses.q_load_mvar
-    speed = 8 * rng.weibull(2, (count, len(farms)))
-    p[:, np.array(farms) - 1] -= rated_mw * np.clip((speed**2 - 9) / 135, 0, 1) * (speed <= 20)
-    return p, q
 
 
 def two_bus_study(p_mw, q_mvar, vm_min_pu, risk=0.01):

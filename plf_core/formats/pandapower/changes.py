@@ -11,9 +11,11 @@ from scipy.optimize import newton
 
 from plf_core.errors import InputError, ModelWarning
 from plf_core.formats.extras import library
+from plf_core.formats.pandapower.control_changes import ControlChanges
 from plf_core.formats.pandapower.reader import ReadNet, read_net
 from plf_core.formats.pandapower.transformers import Transformer
 from plf_core.network.model import Network
+from plf_core.network.regulators import Device
 
 
 def net_with_changes(given: Any, before: Network, after: Network, tap_rows: Iterable[int]) -> Any:
@@ -25,6 +27,11 @@ def net_with_changes(given: Any, before: Network, after: Network, tap_rows: Iter
     _set_shunts(net, read, before, after)
     for row in tap_rows:
         _set_tap(net, read, row, after.branches.tap_ratio[row])
+    regulated = after.regulators.acting_rows(Device.TAP).tolist()
+    for transformer, _ in map(read.transformers.__getitem__, regulated):
+        start = "tap_neutral" if transformer.is_dormant else "tap_pos"
+        _set_position(net, transformer, transformer.row[start])
+    ControlChanges(net, read, after).apply()
     for unit in np.flatnonzero(after.generators.vm_set_pu != before.generators.vm_set_pu).tolist():
         source, column = read.set_points[unit]
         _set(net, source.kind, source.index, column, after.generators.vm_set_pu[unit])
@@ -53,9 +60,11 @@ def _set(net: Any, kind: str, index: int, column: str, value: float | str) -> No
 
 
 def _set_shunts(net: Any, read: ReadNet, before: Network, after: Network) -> None:
-    for bank in np.flatnonzero(after.banks.state != before.banks.state).tolist():
-        _set(net, "shunt", read.banks[bank], "step", after.banks.state[bank])
-    switched_mvar = before.bus_totals(before.banks.bus, after.banks.bs_mvar - before.banks.bs_mvar)
+    states = after.banks.state[: len(before.banks)]
+    for bank in np.flatnonzero(states != before.banks.state).tolist():
+        _set(net, "shunt", read.banks[bank], "step", states[bank])
+    switched_mvar = after.bus_totals(after.banks.bus, after.banks.bs_mvar)
+    switched_mvar -= before.bus_totals(before.banks.bus, before.banks.bs_mvar)
     added_mvar = after.buses.bs_mvar - before.buses.bs_mvar - switched_mvar
     for row in np.flatnonzero(np.abs(added_mvar) > 1e-9).tolist():
         if (index := before.buses.number[row] - 1) not in net.bus.index:

@@ -36,7 +36,8 @@ def add_injectors(net: Any, grid: Assembly, node_of: dict[int, int]) -> None:
                     and not np.allclose(applied, _own_shares(element))
                 ):
                     altered[element.bus()] += abs(power_mva)
-            columns |= {"in_service": element.in_service, "rating_mva": element.get("sn_mva")}
+            rating_mva = element.get("sn_mva") or abs(element.get("p_mw", 0))  # before its scaling
+            columns |= {"in_service": element.in_service, "rating_mva": rating_mva}
             with located(element.key):
                 grid.add_injector(table, element.name, element.bus(), power_mva, **columns)
     if altered:
@@ -44,7 +45,7 @@ def add_injectors(net: Any, grid: Assembly, node_of: dict[int, int]) -> None:
             f"As in pandapower, all at bus {listing(altered)} follows the voltage by the plain "
             "mean of the loads' ZIP shares. That differs from the own shares of "
             f"{sum(altered.values()):.4g} MVA of load and generation; the study's "
-            "[[voltage_dependence]] acts on loads alone."
+            "[[voltage_dependence]] acts on loads alone, and its wind and PV keep their power."
         )
     if any(each.in_service for kind in _TABLES if "asym" in kind for each in elements(net, kind)):
         grid.notes.append("Unbalanced elements count with their three-phase sum.")

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from plf_core.errors import InputError
@@ -17,6 +18,8 @@ def net_from_json(text: str) -> Any:
         stored = json.loads(text)["_object"]
         stored = json.loads(stored) if isinstance(stored, str) else stored
         members = {key: _table(value) for key, value in stored.items() if _is_table(value)}
+        if "controller" in members:
+            members["controller"] = _table(stored["controller"], _described)
         members |= {key: _plain(stored[key]) for key in _SCALARS if key in stored}
         options = stored.get("user_pf_options") or {}
         members["user_pf_options"] = {key: _plain(value) for key, value in options.items()}
@@ -33,14 +36,14 @@ def _is_table(value: Any) -> bool:
     return isinstance(value, dict) and value.get("_class") == "DataFrame"
 
 
-def _table(stored: dict[str, Any]) -> dict[str, Any]:
+def _table(stored: dict[str, Any], plain: Callable[[Any], Any] | None = None) -> dict[str, Any]:
     table = {key: stored[key] for key in _TABLE_KEYS if key in stored}
-    content = json.loads(table["_object"])
+    content, plain = json.loads(table["_object"]), plain or _plain
     if "data" in content:
-        content["data"] = [[_plain(cell) for cell in row] for row in content["data"]]
+        content["data"] = [[plain(cell) for cell in row] for row in content["data"]]
     else:
         content = {
-            name: {row: _plain(cell) for row, cell in column.items()}
+            name: {row: plain(cell) for row, cell in column.items()}
             for name, column in content.items()
         }
     kind = {"_module": "pandas.core.frame", "_class": "DataFrame"}
@@ -48,7 +51,26 @@ def _table(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(cell: Any) -> Any:
-    """A stored object, such as a controller, is left out. A numpy number is kept."""
+    """A stored object is left out. A numpy number is kept."""
     if isinstance(cell, dict):
         return _plain(cell.get("_object")) if cell.get("_module") == "numpy" else None
     return None if isinstance(cell, list) else cell
+
+
+def _described(cell: Any) -> Any:
+    """A controller becomes a text with its class's name and its settings."""
+    if not (isinstance(cell, dict) and "_class" in cell and cell.get("_module") != "numpy"):
+        return (
+            cell
+            if isinstance(cell, list) and all(isinstance(n, int | float) for n in cell)
+            else _plain(cell)
+        )
+    content = json.loads(cell["_object"]) if isinstance(cell["_object"], str) else cell["_object"]
+    settings = {key: _numbers(value) for key, value in content.items()}
+    return f"{cell['_class']} {json.dumps(settings)}"
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return _numbers(value.get("_object"))
+    return [_numbers(each) for each in value] if isinstance(value, list) else value

@@ -10,6 +10,7 @@ import numpy as np
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.assembly import Assembly, Name
 from plf_core.formats.pandapower.branches import BranchReader
+from plf_core.formats.pandapower.controllers import ControllerReader
 from plf_core.formats.pandapower.injectors import (
     add_injectors,
     add_shunts,
@@ -23,7 +24,7 @@ from plf_core.network.model import Network
 from plf_core.network.tables import BusType
 from plf_core.network.topology import analyse_topology
 
-_REFUSED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
+_REFUSED = ("ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
 _NO_LIMIT = 1e8  # pandapower's converters write 1e9 for none
 
 
@@ -84,6 +85,7 @@ def _read(net: Any, name: str, late: Collection[str]) -> ReadNet:
     add_injectors(net, grid, node_of)
     banks = add_shunts(net, grid)
     set_points = _add_sources(net, grid, xwards, late)
+    ControllerReader(net, grid, branches.transformers, banks).add_all()
     grid.notes += _notes(net)
     return ReadNet(grid.network(name), branches.transformers, banks, set_points)
 
@@ -156,8 +158,6 @@ def _add_dc_line(grid: Assembly, line: Element) -> list[tuple[Element, str]]:
 
 def _notes(net: Any) -> list[str]:
     notes = ["Bus numbers are pandapower's indices plus 1."]
-    if count := sum(each.in_service for each in elements(net, "controller")):
-        notes.append(f"The net's {count} controllers are not run: all stays as the net has it.")
     if option(net, "distributed_slack", False):
         notes.append(
             "distributed_slack in user_pf_options is not followed; a study's [balancing] shares "

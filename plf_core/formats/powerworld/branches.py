@@ -3,6 +3,7 @@
 from plf_core.errors import InputError
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.powerworld.objects import Object
+from plf_core.network.regulators import Device
 from plf_core.network.tables import RATINGS
 
 _UNSET_RANGE = (0.51, 1.5)  # what a transformer has until its limits are entered
@@ -45,6 +46,18 @@ def add_branch(grid: Assembly, branch: Object, limit_set: Object) -> None:
     if 0 < low < high and (low, high) != _UNSET_RANGE and not branch.says("ControlType", "Phase"):
         low, high = (low + tap_offset) * per_tap, (high + tap_offset) * per_tap
         grid.add_tap_range(row, low, high, abs(step) * per_tap)
+    if (
+        branch.says("AutoControl", "Yes")
+        and branch.is_closed
+        and not branch.says("ControlType", "Fixed")
+    ):
+        if not branch.says("ControlType", "LTC"):
+            grid.unmodelled["regulate a flow"].append(f"branch {row + 1}")
+        elif branch.says("UseLineDrop", "Yes"):
+            grid.unmodelled["compensate a line drop"].append(f"branch {row + 1}")
+        else:
+            band_pu = [branch.number("RegMin", 0), branch.number("RegMax", 0)]
+            grid.add_regulator(Device.TAP, row, branch.whole("RegBusNum", 0), band_pu)
 
 
 def _own_base(grid: Assembly, branch: Object, ends: list[int]) -> tuple[float, float, float]:

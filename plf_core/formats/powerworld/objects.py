@@ -28,8 +28,10 @@ _RENAMED = {
     "gen": "GenID ID GenStatus Status GenMW MWSetPoint GenMWSetPoint MWSetPoint GenMVR "
     "MvarSetPoint GenMvrSetPoint MvarSetPoint GenMWMax MWMax GenMWMin MWMin GenMVRMax MvarMax "
     "GenMVRMin MvarMin GenAVRAble AVR GenVoltSet VoltSet GenRegNum RegBusNum GenMVABase MVABase "
-    "GenUseCapCurve UseCapCurve GenWindControlMode WindContMode GenWindPowerFactor WindContModePF",
+    "GenUseCapCurve UseCapCurve GenWindControlMode WindContMode GenWindPowerFactor WindContModePF "
+    "GenRMPCT RegFactor",
     "shunt": "ShuntID ID SSStatus Status SSCMode ShuntMode SSNMW MWNom SSNMVR MvarNom "
+    "SSRegNum RegBusNum SSVHigh RegHigh SSVLow RegLow SSRegulates RegulationType "
     + " ".join(
         f"SSBlockNumSteps:{n} BlockNumberStep{n + 1} SSBlockMVarPerStep:{n} BlockMvarPerStep{n + 1}"
         for n in range(10)
@@ -42,7 +44,8 @@ _RENAMED = {
     "XfrmerMagnetizingB:1 Bmagxfbase XFFixedTap TapFixedFrom XFFixedTap:1 TapFixedTo XFNominalKV "
     "XFNomkVbaseFrom XFNominalKV:1 XFNomkVbaseTo XFTapMin TapMin XFTapMax TapMax XFStep "
     "TapStepSize XFTapMin:1 TapMinxfbase XFTapMax:1 TapMaxxfbase XFStep:1 TapStepSizexfbase "
-    "LineXFType ControlType XFAuto AutoControl XFTableNum ImpCorrTable",
+    "LineXFType ControlType XFAuto AutoControl XFTableNum ImpCorrTable "
+    "XFRegBus RegBusNum XFRegMin RegMin XFRegMax RegMax XFUseLDCRCC UseLineDrop",
     "limitset": "LSName Name LSPULow LowVolt LSPUHigh HighVolt LSLinePercent BranchPercent",
     "sim_solution_options_value": "VariableName Option ValueField Value",
 }

@@ -1,7 +1,7 @@
 """A whole case. It is read only if it reproduces the solution that it stores."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.assembly import Assembly, Name
@@ -10,6 +10,7 @@ from plf_core.formats.powerworld.objects import Object, read_objects
 from plf_core.formats.powerworld.stored_solution import check_stored_solution
 from plf_core.network.elements import StaticGenerators
 from plf_core.network.model import Network
+from plf_core.network.regulators import Device
 from plf_core.network.tables import Branches, BusType
 
 _REFUSED = {
@@ -51,7 +52,8 @@ def parse_aux(text: str, name: str) -> Network:
     labels = [each.label for each in objects["branch"]]
     branches = dict(zip(labels, grid.rows(Branches), strict=True))
     add_all("lineshunt", lambda shunt: add_line_shunt(grid, shunt, branches))
-    grid.notes += _notes(objects)
+    if count := len(objects["3wxformer"]):
+        grid.notes.append(f"The windings of {count} three-winding transformers fail one at a time.")
     network = grid.network(name)
     check_stored_solution(network)
     return network
@@ -120,6 +122,9 @@ def _add_generator(grid: Assembly, unit: Object, points: list[Object]) -> None:
         **{f"p_{side}_mw": unit.number(f"MW{side}", 9999 * sign) for side, sign in _SIDES},
         **{f"q_{side}_mvar": unit.number(f"Mvar{side}", 9999 * sign) for side, sign in _SIDES},
     )
+    if _is_remote(unit) and bus["type"] == BusType.PV:
+        band_pu, share = [unit.number("VoltSet", 1)] * 2, unit.number("RegFactor", 0) or 100
+        grid.add_regulator(Device.GENERATOR, row, unit.whole("RegBusNum"), band_pu, share=share)
     if unit.says("WindContMode", "Boundary") or unit.says("WindContMode", "Constant"):
         is_fixed = unit.says("WindContMode", "Constant")
         grid.add_power_factor(row, unit.number("WindContModePF", 1), is_fixed)
@@ -141,39 +146,22 @@ def _curve(unit: Object, points: list[Object]) -> list[list[float]]:
 
 
 def _add_shunt(grid: Assembly, shunt: Object) -> None:
-    if shunt.is_closed:
-        blocks = [
-            (shunt.whole(f"BlockNumberStep{n}", 0), shunt.number(f"BlockMvarPerStep{n}", 0))
-            for n in range(1, 11)
-        ]
-        grid.add_shunt(shunt.whole("BusNum"), shunt.number("MWNom", 0))
-        grid.add_blocks(
-            _name(shunt),
-            shunt.whole("BusNum"),
-            shunt.number("MvarNom"),
-            blocks,
-            continuous=shunt.says("ShuntMode", "Continuous") or shunt.says("ShuntMode", "SVC"),
-        )
-
-
-def _notes(objects: _Objects) -> Iterator[str]:
-    units = [unit for unit in objects["gen"] if unit.is_closed and unit.says("AVR", "Yes", "Yes")]
-    if remote := [unit.text("BusNum") for unit in units if _is_remote(unit)]:
-        yield (
-            f"The generators at bus {listing(remote)} regulate another bus. They hold their own "
-            "stored voltage."
-        )
-    if count := sum(each.says("AutoControl", "Yes") for each in objects["branch"]):
-        yield f"{count} automatic transformers stay as they are set unless a plan moves them."
-    modes = ("Discrete", "Continuous", "SVC")
-    switched = [
-        s for s in objects["shunt"] if s.is_closed and any(s.says("ShuntMode", m) for m in modes)
+    if not shunt.is_closed:
+        return
+    bus = shunt.whole("BusNum")
+    blocks = [
+        (shunt.whole(f"BlockNumberStep{n}", 0), shunt.number(f"BlockMvarPerStep{n}", 0))
+        for n in range(1, 11)
     ]
-    if switched:
-        yield (
-            f"The switched shunts at bus {listing(each.text('BusNum') for each in switched)} stay "
-            f"at their {sum(abs(each.number('MvarNom')) for each in switched):.4g} Mvar unless a "
-            "plan moves them."
+    continuous = shunt.says("ShuntMode", "Continuous") or shunt.says("ShuntMode", "SVC")
+    grid.add_shunt(bus, shunt.number("MWNom", 0))
+    row = grid.add_blocks(_name(shunt), bus, shunt.number("MvarNom"), blocks, continuous)
+    if row is None or not (continuous or shunt.says("ShuntMode", "Discrete")):
+        return
+    if shunt.says("RegulationType", "Volt", "Volt"):
+        band_pu = [shunt.number("RegLow", 0), shunt.number("RegHigh", 0)]
+        grid.add_regulator(
+            Device.BANK, row, shunt.whole("RegBusNum", 0) or bus, band_pu, continuous=continuous
         )
-    if count := len(objects["3wxformer"]):
-        yield f"The windings of its {count} three-winding transformers fail one at a time."
+    else:
+        grid.unmodelled["follow another device's Q"].append(f"bank {row + 1}")

@@ -8,6 +8,7 @@ import numpy as np
 from plf_core.formats.assembly import Name, PiSection
 from plf_core.formats.powsybl.model import Model, Row, name_of, pair
 from plf_core.network.elements import LoadTable
+from plf_core.network.regulators import USUAL_DEADBAND_STEPS, Device
 from plf_core.network.tables import Branches
 
 _SIDES = {"1": "ONE", "2": "TWO", "3": "THREE", "": "NONE"}
@@ -125,6 +126,11 @@ class BranchReader:
                     for position, step in steps.items()
                 },
             )
+            if changer["regulating"]:
+                bus = self._model.regulated(changer, ends[1])
+                step_pu = np.abs(np.diff([step["rho"] for step in steps.values()])).max(initial=0)
+                band_pu = self._model.band_pu(changer, bus, USUAL_DEADBAND_STEPS * step_pu)
+                self._grid.add_regulator(Device.TAP, row, bus, band_pu)
 
 
 def _step_factors(step: Row) -> dict[str, float]:

@@ -3,9 +3,12 @@
 import math
 from typing import Any
 
-from plf_core.errors import InputError, listing
+import numpy as np
+
+from plf_core.errors import InputError
 from plf_core.formats.powsybl.model import Model, Row, name_of, pair
 from plf_core.network.elements import LoadTable, StaticGenerators, Storage
+from plf_core.network.regulators import Device
 
 _NO_LIMIT = 1e8  # the largest float stands for none
 
@@ -16,11 +19,11 @@ class InjectorReader:
     def __init__(self, model: Model) -> None:
         self._model, self._grid = model, model.grid
         self._curves = model.grouped("reactive_capability_curve_points", "id")
-        self._remote: list[str] = []
+        self._keys = model.network.get_extensions("coordinatedReactiveControl").q_percent.to_dict()
         self.machines: dict[str, int] = {}
 
     def add_all(self, boundary_buses: dict[str, int]) -> None:
-        model, grid = self._model, self._grid
+        model = self._model
         for load in model.rows("loads"):
             self._add_fixed(LoadTable, load, pair(load, "p0", "q0"))
         for battery in model.rows("batteries"):
@@ -33,11 +36,6 @@ class InjectorReader:
         self._add_shunts()
         self._add_svcs()
         self._add_dc_lines()
-        if self._remote:
-            grid.notes.append(
-                f"{listing(self._remote)} regulates another bus, and holds its own stored "
-                "voltage here."
-            )
 
     def _add_fixed(self, table: Any, row: Row, power_mva: complex, **columns: Any) -> None:
         bus = columns.pop("bus", None) or self._model.bus(row)
@@ -49,9 +47,16 @@ class InjectorReader:
         vm_set_pu = unit["target_v"] / self._model.kv(bus)
         if not self._model.is_at(bus, unit.get("regulated_bus_id", "")):
             vm_set_pu = self._grid.bus(bus)["vm_pu"]
-            self._remote += [name_of(unit).name or unit["id"]] * unit["connected"]
         limits = {f"q_{side}_mvar": _limit(unit, f"{side}_q") for side in ("min", "max")}
         return {"vm_set_pu": vm_set_pu, "in_service": unit["connected"], **limits}
+
+    def _add_remote(self, unit: Row, row: int, own_bus: int) -> None:
+        """Plants that regulate one bus share its Q by their keys, or else by their ranges."""
+        if (bus := self._model.regulated(unit, own_bus)) != own_bus:
+            span = unit.get("max_q_at_target_p", 1) - unit.get("min_q_at_target_p", 0)
+            share = self._keys.get(unit["id"]) or (span if 0 < span < _NO_LIMIT else 1)
+            band_pu = self._model.band_pu(unit, bus)
+            self._grid.add_regulator(Device.GENERATOR, row, bus, band_pu, share=share)
 
     def _add_generator(self, unit: Row, bus: int) -> None:
         if not unit.get("voltage_regulator_on"):
@@ -73,6 +78,7 @@ class InjectorReader:
             **{f"p_{side}_mw": _limit(unit, f"{side}_p") for side in ("min", "max")},
             **self._regulation(unit, bus),
         )
+        self._add_remote(unit, row, bus)
         points = self._curves.get((unit["id"],), [])
         self._grid.add_curve(row, [(each["p"], each["min_q"], each["max_q"]) for each in points])
 
@@ -90,22 +96,35 @@ class InjectorReader:
                 n: s * model.kv(bus) ** 2 for n, s in enumerate(siemens)
             }
             present = shunt["section_count"], states[shunt["section_count"]]
-            self._grid.add_bank(name_of(shunt), bus, present, states)
+            row = self._grid.add_bank(name_of(shunt), bus, present, states)
+            if shunt["voltage_regulation_on"]:
+                regulated = model.regulated(shunt, bus)
+                self._grid.add_regulator(
+                    Device.BANK, row, regulated, model.band_pu(shunt, regulated)
+                )
 
     def _add_svcs(self) -> None:
-        for svc in (
-            each for each in self._model.rows("static_var_compensators") if each["regulating"]
-        ):
-            bus = self._model.bus(svc)
+        model = self._model
+        kv_per_mvar = model.network.get_extensions("voltagePerReactivePowerControl").slope
+        for svc in model.rows("static_var_compensators"):
+            if not (svc["regulating"] and svc["connected"]):
+                continue
             if svc["regulation_mode"] != "VOLTAGE":
                 self._add_fixed(StaticGenerators, svc, -1j * svc["target_q"])
                 continue
-            square_kv = min(svc["target_v"], 1.2 * self._model.kv(bus)) ** 2
-            svc |= {f"{side}_q": svc[f"b_{side}"] * square_kv for side in ("min", "max")}
-            self._grid.add_voltage_control(name_of(svc), bus, **self._regulation(svc, bus))
-            self._grid.notes.append(
-                f"SVC {svc['id']} has no slope here, and keeps the {svc['min_q']:.4g} to "
-                f"{svc['max_q']:.4g} Mvar that it has at its set point."
+            regulated = model.regulated(svc, bus := model.bus(svc)) or bus
+            range_mvar = [
+                np.clip(svc[f"b_{side}"] * model.kv(bus) ** 2, -_NO_LIMIT, _NO_LIMIT)
+                for side in ("min", "max")
+            ]
+            slope_kv = kv_per_mvar.get(svc["id"], 0) * max(map(abs, range_mvar))
+            self._grid.add_compensator(
+                name_of(svc),
+                bus,
+                range_mvar,
+                (regulated, svc["target_v"] / model.kv(regulated)),
+                is_statcom=False,
+                slope_pu=slope_kv / model.kv(regulated),
             )
 
     def _add_dc_lines(self) -> None:
@@ -135,7 +154,10 @@ class InjectorReader:
             f"{side}_q": station.get(f"{side}_q_at_target_p", math.inf) for side in ("min", "max")
         }
         bus = self._model.bus(station)
-        self._grid.add_voltage_control(name_of(station), bus, **self._regulation(station, bus))
+        row = self._grid.add_voltage_control(
+            name_of(station), bus, **self._regulation(station, bus)
+        )
+        self._add_remote(station, row, bus)
         return drawn_mw
 
 

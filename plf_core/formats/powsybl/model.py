@@ -30,6 +30,7 @@ class Model:
                 vm_min_pu=level.get("low_voltage_limit", 0.9 * kv) / kv,
                 vm_max_pu=level.get("high_voltage_limit", 1.1 * kv) / kv,
             )
+        self._first_bus = {node: bus for bus, node in reversed(self.node_of.items())}
         for switch in self.rows("switches"):
             ends = [self._numbers.get(switch.get(f"bus_breaker_bus{n}_id", "")) for n in "12"]
             if all(ends):
@@ -54,6 +55,16 @@ class Model:
 
     def is_at(self, bus: int, node: str) -> bool:
         return node in ("", self.node_of.get(bus))
+
+    def regulated(self, row: Row, own_bus: int) -> int:
+        """The bus whose voltage it regulates, or 0 if that is disconnected."""
+        node = row.get("regulated_bus_id") or row.get("regulating_bus_id", "")
+        return own_bus if self.is_at(own_bus, node) else self._first_bus.get(node, 0)
+
+    def band_pu(self, row: Row, bus: int, usual_deadband_pu: float = 0.0) -> list[float]:
+        kv = self.kv(bus) if bus else 1
+        half_pu = (row.get("target_deadband", 0) / kv or usual_deadband_pu) / 2
+        return [row["target_v"] / kv - half_pu, row["target_v"] / kv + half_pu]
 
     def kv(self, bus: int) -> float:
         return self.grid.bus(bus)["base_kv"]

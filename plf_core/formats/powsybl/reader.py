@@ -19,11 +19,6 @@ from plf_core.network.tables import BusType, Generators
 from plf_core.network.topology import analyse_topology
 
 _MOST_UNPACKED_BYTES = 8 * MOST_BYTES
-_AUTOMATIC = {
-    "ratio_tap_changers": ("regulating", "tap changers"),
-    "phase_tap_changers": ("regulating", "phase shifters"),
-    "shunt_compensators": ("voltage_regulation_on", "shunts"),
-}
 # Extensions that a load flow of powsybl follows, with the column that switches each one on.
 _UNREAD = {
     "hvdcAngleDroopActivePowerControl": ("enabled", "DC lines that follow the AC angle"),
@@ -69,9 +64,8 @@ def network_from_powsybl(loaded: Any, name: str) -> Network:
     branches.add_all()
     injectors.add_all(branches.boundary_buses)
     _choose_references(model, list(injectors.machines.values()), name)
-    for table, (column, things) in _AUTOMATIC.items():
-        if count := sum(bool(row.get(column)) for row in model.rows(table)):
-            model.grid.notes.append(f"{count} automatic {things} stay as they are set.")
+    if shifters := [row["id"] for row in model.rows("phase_tap_changers") if row["regulating"]]:
+        model.grid.unmodelled["regulate a flow"] += shifters
     for extension, (column, things) in _UNREAD.items():
         if count := int(loaded.get_extensions(extension)[column].sum()):
             model.grid.notes.append(f"{count} {things} keep their set power.")

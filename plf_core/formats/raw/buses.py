@@ -3,6 +3,7 @@
 from plf_core.formats.assembly import Assembly, Name
 from plf_core.formats.raw.sections import Record
 from plf_core.network.elements import StaticGenerators
+from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
 
 _NO_LIMIT = 9999.0  # the format's default for PT, PB, QT and QB
@@ -63,6 +64,15 @@ def add_generator(grid: Assembly, unit: Record) -> None:
         p_max_mw=unit.number("PT", _NO_LIMIT),
         p_min_mw=unit.number("PB", -_NO_LIMIT),
     )
+    if regulates_elsewhere(unit) and bus["type"] == BusType.PV:
+        band_pu, share = [unit.number("VS", 1)] * 2, unit.number("RMPCT", 100)
+        grid.add_regulator(
+            Device.GENERATOR,
+            row,
+            abs(unit.whole("IREG")),
+            band_pu,
+            share=share if share > 0 else 100,
+        )
     if (mode := unit.whole("WMOD", 0)) in (2, 3):
         grid.add_power_factor(row, unit.number("WPF", 1), is_fixed=mode == 3)
 
@@ -76,7 +86,7 @@ def add_switched_shunt(grid: Assembly, shunt: Record) -> None:
         if not steps or not step_mvar:
             break  # the format ends the list there
         blocks += [(steps, step_mvar)] * (shunt.whole(f"S{n}", 1) != 0)
-    grid.add_blocks(
+    row = grid.add_blocks(
         _name(shunt),
         shunt.whole("I"),
         shunt.number("BINIT", 0),
@@ -84,3 +94,30 @@ def add_switched_shunt(grid: Assembly, shunt: Record) -> None:
         continuous=shunt.whole("MODSW", 1) == _CONTINUOUS,
         any_order=shunt.whole("ADJM", 0) == _ANY_ORDER,
     )
+    if row is None or not (mode := shunt.whole("MODSW", 1)):
+        return
+    if mode > _CONTINUOUS:
+        grid.unmodelled["follow another device's Q"].append(f"bank {row + 1}")
+        return
+    bus = shunt.whole("SWREG", 0) or shunt.whole("I")
+    band_pu = [shunt.number("VSWLO", 1), shunt.number("VSWHI", 1)]
+    grid.add_regulator(Device.BANK, row, bus, band_pu, continuous=mode == _CONTINUOUS)
+
+
+def is_statcom(facts: Record) -> bool:
+    return facts.whole("J", 0) == 0
+
+
+def add_facts(grid: Assembly, facts: Record) -> None:
+    if facts.whole("MODE", 1) and is_statcom(facts):
+        rated_mvar, regulates = (
+            facts.number("SHMX", _NO_LIMIT),
+            (facts.whole("REMOT", 0), facts.number("VSET", 1)),
+        )
+        grid.add_compensator(
+            Name(facts.text("NAME")),
+            facts.whole("I"),
+            (-rated_mvar, rated_mvar),
+            regulates,
+            is_statcom=True,
+        )

@@ -7,6 +7,7 @@ import numpy as np
 from plf_core.errors import InputError
 from plf_core.formats.assembly import Assembly, Name
 from plf_core.formats.raw.sections import Record
+from plf_core.network.regulators import Device
 
 _POWER_CONTROL = 1  # of a line's MDC; 2 is current control
 _HOLDS_DC_VOLTAGE, _HOLDS_AC_VOLTAGE = 1, 1  # of a VSC's TYPE and MODE
@@ -120,11 +121,14 @@ def _vsc_mva(grid: Assembly, line: Record, end: Record, drawn_mw: float) -> comp
         return drawn_mw * complex(1, math.copysign(math.tan(math.acos(abs(setting))), setting))
     rated_mva = end.number("SMAX", 0) or np.inf
     room_mvar = math.sqrt(max(rated_mva**2 - drawn_mw**2, 0))
-    grid.add_voltage_control(
+    is_remote = end.whole("REMOT", 0) not in (0, bus)
+    row = grid.add_voltage_control(
         Name(key=f"{line.text('NAME')} at {bus}"),
         bus,
-        vm_set_pu=setting if end.whole("REMOT", 0) in (0, bus) else grid.bus(bus)["vm_pu"],
+        vm_set_pu=grid.bus(bus)["vm_pu"] if is_remote else setting,
         q_max_mvar=min(end.number("MAXQ", 9999), room_mvar),
         q_min_mvar=max(end.number("MINQ", -9999), -room_mvar),
     )
+    if is_remote:
+        grid.add_regulator(Device.GENERATOR, row, end.whole("REMOT"), [setting] * 2, share=100)
     return drawn_mw

@@ -48,7 +48,8 @@ def field_names(revision: int) -> dict[str, list[str]]:
         "MAXQ MINQ REMOT",
         "multi-terminal dc": "NAME NCONV NDCBS NDCLN MDC",
         "terminal converter": "IB N ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL",
-        "facts": "NAME I J MODE PDES QDES VSET SHMX",
+        "facts": "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 "
+        "SET2 VSREF REMOT",
         "switched shunt": f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREG "
         f"{since(35, 'NREG')} {since(30, 'RMPCT')} RMIDNT BINIT {blocks}",
         "induction machine": "I ID STAT SCODE DCODE AREA ZONE OWNER TCODE BCODE MBASE "

@@ -1,10 +1,10 @@
-"""What a RAW file has that could change a result, and is left out or held fixed."""
+"""What a RAW file has that could change a result, and is left out."""
 
 from collections.abc import Iterator, Sequence
 
 from plf_core.errors import listing
 from plf_core.formats.assembly import Assembly
-from plf_core.formats.raw.buses import regulates_elsewhere
+from plf_core.formats.raw.buses import is_statcom
 from plf_core.formats.raw.sections import RawFile, Record
 from plf_core.network.tables import BusType
 
@@ -13,7 +13,6 @@ def raw_notes(raw: RawFile, grid: Assembly) -> Iterator[str]:
     if raw.is_change:
         yield "Line 1 marks the file as changes to another case (IC = 1). It is read as whole."
     yield from _generator_notes(raw, grid)
-    yield from _control_notes(raw)
     yield from _left_out(raw)
 
 
@@ -34,37 +33,16 @@ def _generator_notes(raw: RawFile, grid: Assembly) -> Iterator[str]:
             f"reported to have it. That leaves out {_total(idle, 'PG')} MW and "
             f"{_total(idle, 'QG')} Mvar; with IDE = 2 they run."
         )
-    if remote := [unit for unit in running if regulates_elsewhere(unit) and unit not in idle]:
-        yield (
-            f"The generators at bus {_at(remote)}, with up to {_total(remote, 'QT')} Mvar, "
-            "regulate another bus. They hold their own stored voltage."
-        )
-
-
-def _control_notes(raw: RawFile) -> Iterator[str]:
-    automatic = [
-        each
-        for each in raw.sections["transformer"]
-        if each.whole("STAT", 1) and any(winding.whole("COD", 0) > 0 for winding in each.rest[1:])
-    ]
-    if automatic:
-        yield (
-            f"{len(automatic)} transformers, from bus {_at(automatic)}, have an automatic control. "
-            "They stay as they are set unless a plan moves them."
-        )
-    shunts = raw.sections["switched shunt"]
-    if switched := [each for each in shunts if each.whole("STAT", 1) and each.whole("MODSW", 1)]:
-        yield (
-            f"The switched shunts at bus {_at(switched)} stay at their {_total(switched, 'BINIT')} "
-            "Mvar unless a plan moves them."
-        )
 
 
 def _left_out(raw: RawFile) -> Iterator[str]:
-    if facts := [each for each in raw.sections["facts"] if each.whole("MODE", 1)]:
+    if facts := [
+        each for each in raw.sections["facts"] if each.whole("MODE", 1) and not is_statcom(each)
+    ]:
         yield (
-            f"The FACTS devices at bus {_at(facts)} are left out: up to {_total(facts, 'SHMX')} "
-            f"Mvar in shunt, and a set flow of {_total(facts, 'PDES')} MW in series."
+            f"The series FACTS devices at bus {_at(facts)} are left out: up to "
+            f"{_total(facts, 'SHMX')} Mvar in shunt, "
+            f"and a set flow of {_total(facts, 'PDES')} MW in series."
         )
     if machines := [each for each in raw.sections["induction machine"] if each.whole("STAT", 1)]:
         yield (

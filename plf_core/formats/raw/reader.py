@@ -27,6 +27,7 @@ def parse_raw(text: str, name: str) -> Network:
         (add_transformer, sorted(sections["transformer"], key=lambda each: len(each.rest))),
         (branches.add_switching_device, sections["switching device"]),
         (buses.add_switched_shunt, sections["switched shunt"]),
+        (buses.add_facts, sections["facts"]),
         (converters.add_commutated_line, sections["two-terminal dc"]),
         (converters.add_vsc_line, sections["vsc dc"]),
     ]

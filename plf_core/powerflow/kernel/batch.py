@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.compiled import compiled, inlined
+from plf_core.compiled import NO, YES, compiled, inlined, internal
 from plf_core.powerflow.kernel.iteration import iterate_newton, iterate_shared
 from plf_core.powerflow.kernel.lanes import WIDTH, add, load, store
 from plf_core.powerflow.kernel.layout import (
@@ -17,6 +17,7 @@ from plf_core.powerflow.kernel.layout import (
     STATE,
     STEP_LENGTH,
     STEPS,
+    UNSETTLED,
     BaseSolution,
     Grid,
     KernelInputs,
@@ -60,21 +61,21 @@ def solve_batch(
             iterate_shared(pattern, grid, base, work)
             report_lanes(pattern, grid, output_table, batch, work)
         for lane in range(count):
-            if work.lane[STATE, lane] != CONVERGED:
+            if work.lane[STATE, lane] not in (CONVERGED, UNSETTLED):
                 _copy_lane(work, lane, queue, waiting)
                 waiting += 1
             if waiting == WIDTH or (waiting and first + lane == scenarios - 1):
                 _load_lanes(base, kernel_inputs, batch, queue, waiting)
-                iterate_newton(pattern, grid, base, queue, False)
+                iterate_newton(pattern, grid, base, queue, NO)
                 report_lanes(pattern, grid, output_table, batch, queue)
                 waiting = 0
     for scenario in range(scenarios):
-        if batch.status[scenario] != CONVERGED:
+        if batch.status[scenario] != CONVERGED and batch.status[scenario] != UNSETTLED:
             queue.lane[SCENARIO, waiting] = scenario
             waiting += 1
         if waiting == WIDTH or (waiting and scenario == scenarios - 1):
             start_lanes(base, kernel_inputs, batch, queue, waiting)
-            iterate_newton(pattern, grid, base, queue, True)
+            iterate_newton(pattern, grid, base, queue, YES)
             report_lanes(pattern, grid, output_table, batch, queue)
             waiting = 0
 
@@ -90,7 +91,7 @@ def start_lanes(
     _load_lanes(base, kernel_inputs, batch, work, count)
 
 
-@compiled
+@internal
 def _load_lanes(
     base: BaseSolution, kernel_inputs: KernelInputs, batch: Batch, work: Workspace, count: int
 ) -> None:

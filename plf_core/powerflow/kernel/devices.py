@@ -1,22 +1,24 @@
-"""What follows the solution: loads, induction machines, and units that share the slack."""
+"""What follows the solution: loads, machines, inverters, and units that share the slack."""
 
-from plf_core.compiled import compiled, inlined
+from plf_core.compiled import inlined, internal
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
-    absolute,
     add,
     add_pair,
     larger,
     load,
     load_pair,
+    magnitude,
     negative,
+    select,
     smaller,
     splat,
     square_root,
     store,
     store_pair,
 )
-from plf_core.powerflow.kernel.layout import PQ, REFERENCE, Devices, Grid, Workspace
+from plf_core.powerflow.kernel.layout import STEP_LENGTH, Devices, Grid, Workspace, power_rows
+from plf_core.powerflow.kernel.regulated_power import add_regulated_power
 
 
 @inlined
@@ -66,12 +68,42 @@ def _follow_capability_curves(grid: Grid, work: Workspace) -> None:
         add_pair(work.q_range, devices.slope_bus[piece], changes[0], changes[1])
 
 
-@compiled
+@inlined
+def _on_curve(devices: Devices, work: Workspace, piece: int) -> tuple[Lanes, Lanes]:
+    """What one piece of a Q(V) curve gives, and dQ/d ln V."""
+    low, high = load_pair(devices.curve_terms, 2 * piece)
+    start, slope = load_pair(devices.curve_terms, 2 * piece + 1)
+    vm = magnitude(work.voltage, devices.curve_bus[piece])
+    within = smaller(larger(vm, low), high)
+    return start + slope * (within - low), select(within == vm, slope * vm, 0.0)
+
+
+@internal
+def stop_on_curves(devices: Devices, work: Workspace) -> None:
+    """Shorten a step that would leap over a whole piece, or Newton may leap back and forth."""
+    length = load(work.lane, STEP_LENGTH)
+    for piece in range(devices.curve_bus.size):
+        low, high = load_pair(devices.curve_terms, 2 * piece)
+        vm = magnitude(work.voltage, devices.curve_bus[piece])
+        change = vm * load(work.step, 2 * devices.curve_bus[piece] + 1)
+        ahead = vm + length * change
+        leaps = (smaller(vm, ahead) < low) & (larger(vm, ahead) > high)
+        length = select(leaps, (0.5 * (low + high) - vm) / change, length)
+    store(work.lane, STEP_LENGTH, length)
+
+
+@internal
 def respond(grid: Grid, work: Workspace) -> None:
     """Set `demand` and `q_range` from `fixed`, the voltages and `power`."""
     devices = grid.devices
     for row in range(work.fixed.shape[0]):
         store(work.demand, row, load(work.fixed, row))
+    if grid.regulators.places.size:
+        add_regulated_power(grid.regulators, work)
+    for piece in range(devices.curve_bus.size):
+        given = _on_curve(devices, work, piece)[0]
+        add(work.demand, 2 * devices.curve_bus[piece] + 1, negative(given))
+        add(work.demand, devices.curve_row[piece], given)
     for entry in range(devices.zip_bus.size):
         e, f = load_pair(work.voltage, devices.zip_bus[entry])
         square = e * e + f * f
@@ -95,14 +127,7 @@ def respond(grid: Grid, work: Workspace) -> None:
     _follow_capability_curves(grid, work)
 
 
-@inlined
-def power_rows(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
-    """For P and for Q: 1 where the bus balances that power, and 0 where it holds its voltage."""
-    p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
-    return p_row, splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
-
-
-@compiled
+@internal
 def add_device_slopes(grid: Grid, work: Workspace) -> None:
     """Add each demand's derivative by ln V to the Jacobian."""
     devices = grid.devices
@@ -110,6 +135,10 @@ def add_device_slopes(grid: Grid, work: Workspace) -> None:
         bus = devices.machine_bus[machine]
         q_row = power_rows(grid, work, bus)[1]
         add(work.blocks, 4 * bus + 3, q_row * _machine(devices, work, machine)[1])
+    for piece in range(devices.curve_bus.size):
+        bus = devices.curve_bus[piece]
+        q_row = power_rows(grid, work, bus)[1]
+        add(work.blocks, 4 * bus + 3, negative(q_row * _on_curve(devices, work, piece)[1]))
     for entry in range(devices.zip_bus.size):
         bus = devices.zip_bus[entry]
         e, f = load_pair(work.voltage, bus)

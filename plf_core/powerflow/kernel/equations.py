@@ -2,7 +2,8 @@
 
 from plf_core.arrays import FloatArray
 from plf_core.compiled import compiled, inlined
-from plf_core.powerflow.kernel.devices import add_device_slopes, power_rows, respond
+from plf_core.powerflow.kernel.continuous_control import add_regulator_mismatch, fill_regulator_rows
+from plf_core.powerflow.kernel.devices import add_device_slopes, respond
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
@@ -28,7 +29,9 @@ from plf_core.powerflow.kernel.layout import (
     Grid,
     Pattern,
     Workspace,
+    power_rows,
 )
+from plf_core.powerflow.kernel.regulated_power import add_regulated_slopes
 
 
 @inlined
@@ -88,6 +91,8 @@ def compute_mismatch(pattern: Pattern, grid: Grid, work: Workspace) -> None:
         norm = larger(larger(absolute(first), absolute(second)), norm)
         total += first + second
     store(work.lane, NORM, norm + 0.0 * total)  # `larger` drops a NaN; the sum keeps it
+    if grid.regulators.places.size:
+        add_regulator_mismatch(grid.regulators, work)
 
 
 @inlined
@@ -123,6 +128,9 @@ def fill_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
         add_pair(work.blocks, 2 * bus, 1.0 - p_row - p_row * q, p_row * p)
         add_pair(work.blocks, 2 * bus + 1, q_row * p, 1.0 - q_row + q_row * q)
     add_device_slopes(grid, work)
+    if grid.regulators.places.size:
+        add_regulated_slopes(grid, work)
+        fill_regulator_rows(grid.regulators, work)
 
 
 @compiled

@@ -2,11 +2,17 @@
 
 import numpy as np
 
-from plf_core.compiled import compiled, inlined
+from plf_core.compiled import NO, YES, compiled, inlined, internal
+from plf_core.powerflow.kernel.continuous_control import (
+    advance_settings,
+    stop_at_range_ends,
+    take_out_changes,
+)
+from plf_core.powerflow.kernel.devices import stop_on_curves
 from plf_core.powerflow.kernel.elimination import factorise, substitute
 from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
 from plf_core.powerflow.kernel.inertia import reject_low_roots
-from plf_core.powerflow.kernel.lanes import WIDTH, absolute, larger, load_pair, splat, store
+from plf_core.powerflow.kernel.lanes import WIDTH, absolute, larger, load, load_pair, splat, store
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     CURRENT_FORM,
@@ -15,10 +21,12 @@ from plf_core.powerflow.kernel.layout import (
     LAST_NORM,
     LIMIT_EXCESS,
     LIMITS_CYCLE,
+    MOVED_AT,
     NORM,
     RUNNING,
     STATE,
     STEP_LENGTH,
+    STEP_SIZE,
     STEPS,
     STEPS_SINCE_SWITCH,
     SWITCH_ABOVE,
@@ -29,6 +37,7 @@ from plf_core.powerflow.kernel.layout import (
     Workspace,
 )
 from plf_core.powerflow.kernel.q_limits import measure_limit_excess, switch_limits
+from plf_core.powerflow.kernel.stepped_control import step_regulators
 
 _STALL_RATIO = 0.5  # a shared step that gains less than this is no match for a Newton step
 _HOPELESS_NORM_PU = 1e9
@@ -43,9 +52,11 @@ _LARGEST_GROWTH = 0.2
 # low root. The currents are linear in that gap, so a step on those closes it. Nor do they
 # balance at a voltage of zero, as the powers do.
 _FAR_NORM_PU, _USUAL_STEPS = 10.0, 12
+# After a step of this size or less, the voltages are within half of it of the solution.
+_TRUSTED_STEP, _DOUBT_PER_STEP = 0.05, 0.5
 
 
-@compiled
+@internal
 def iterate_shared(pattern: Pattern, grid: Grid, base: BaseSolution, work: Workspace) -> None:
     """Iterate on the base solution's factors. A lane that stalls or must switch is HANDED_OVER.
 
@@ -54,18 +65,67 @@ def iterate_shared(pattern: Pattern, grid: Grid, base: BaseSolution, work: Works
     while True:
         compute_mismatch(pattern, grid, work)
         measure_limit_excess(grid, work)
-        running = False
+        running = moved = False
         for lane in range(WIDTH):
             if work.lane[STATE, lane] == RUNNING:
                 work.lane[STATE, lane] = _shared_state(grid, work, lane)
+                moved |= _moves_on(grid, work, lane)
             if work.lane[STATE, lane] == RUNNING:
                 work.lane[LAST_NORM, lane] = work.lane[NORM, lane]
                 work.lane[STEPS, lane] += 1
                 running = True
         if not running:
             return
+        if moved:
+            compute_mismatch(pattern, grid, work)
         substitute(pattern, base.factors, work.step)
-        advance(work)
+        if _is_regulated(grid):
+            take_regulated_step(grid, work, YES, NO)
+        else:
+            advance(work)
+
+
+@inlined
+def _is_regulated(grid: Grid) -> bool:
+    return grid.regulators.places.size + grid.devices.curve_bus.size > 0
+
+
+@inlined
+def _moves_on(grid: Grid, work: Workspace, lane: int) -> bool:
+    """At a solution, taps or banks may move. The lane then runs again."""
+    if not grid.regulators.steps or work.lane[STATE, lane] != CONVERGED:
+        return False
+    work.lane[STATE, lane] = step_regulators(grid.regulators, work, lane, 0.0)
+    return work.lane[STATE, lane] == RUNNING
+
+
+@internal
+def take_regulated_step(grid: Grid, work: Workspace, shared: bool, careful: bool) -> None:
+    """Apply `step`. Taps and banks whose next move is already certain make it at once."""
+    regulators = grid.regulators
+    store(work.lane, STEP_LENGTH, 1.0)
+    take_out_changes(regulators, work)
+    if careful:
+        shorten_step(work)
+    stop_on_curves(grid.devices, work)
+    stop_at_range_ends(regulators, work, shared, grid.tolerance)
+    advance(work)
+    advance_settings(regulators, work)
+    if not regulators.steps or careful:
+        return
+    size = splat(0.0)
+    for row in range(work.step.shape[0]):
+        size = larger(absolute(load(work.step, row)), size)
+    store(work.lane, STEP_SIZE, size)
+    for lane in range(WIDTH):
+        if (
+            work.lane[STATE, lane] == RUNNING
+            and work.lane[STEP_LENGTH, lane] == 1
+            and work.lane[STEP_SIZE, lane] < _TRUSTED_STEP
+            and work.lane[LIMIT_EXCESS, lane] <= grid.tolerance
+        ):
+            doubt = _DOUBT_PER_STEP * work.lane[STEP_SIZE, lane] + grid.tolerance
+            step_regulators(regulators, work, lane, doubt)
 
 
 @inlined
@@ -73,7 +133,8 @@ def _shared_state(grid: Grid, work: Workspace, lane: int) -> int:
     norm, excess = work.lane[NORM, lane], work.lane[LIMIT_EXCESS, lane]
     if norm <= grid.tolerance:
         return CONVERGED if excess <= grid.tolerance else HANDED_OVER
-    if work.lane[STEPS, lane] < 2:  # the first step may well raise the largest mismatch
+    # The first step may well raise the largest mismatch.
+    if work.lane[STEPS, lane] < work.lane[MOVED_AT, lane] + 2:
         return RUNNING
     gains = norm < _STALL_RATIO * work.lane[LAST_NORM, lane]
     return RUNNING if gains and excess < norm else HANDED_OVER
@@ -93,14 +154,22 @@ def iterate_newton(
         fill_jacobian(pattern, grid, work)
         factorise(pattern, work.blocks)
         substitute(pattern, work.blocks, work.step)
-        if careful:
-            shorten_step(work)
-        advance(work)
+        take_newton_step(grid, work, careful)
         stepped = True
     if not stepped:
         fill_jacobian(pattern, grid, work)
         factorise(pattern, work.blocks)
     reject_low_roots(pattern, grid, work, base.inertia)
+
+
+@compiled
+def take_newton_step(grid: Grid, work: Workspace, careful: bool) -> None:
+    if _is_regulated(grid):
+        take_regulated_step(grid, work, NO, careful)
+        return
+    if careful:
+        shorten_step(work)
+    advance(work)
 
 
 @compiled
@@ -111,10 +180,12 @@ def assess(pattern: Pattern, grid: Grid, work: Workspace, careful: bool) -> bool
     running = switching = False
     for lane in range(WIDTH):
         work.lane[SWITCH_ABOVE, lane] = np.inf
-        astray = work.lane[NORM, lane] > _FAR_NORM_PU or work.lane[STEPS, lane] > _USUAL_STEPS
+        steps = work.lane[STEPS, lane] - work.lane[MOVED_AT, lane]
+        astray = work.lane[NORM, lane] > _FAR_NORM_PU or steps > _USUAL_STEPS
         work.lane[CURRENT_FORM, lane] = careful and astray
         if work.lane[STATE, lane] == RUNNING:
             work.lane[STATE, lane] = _newton_state(grid, work, lane, careful)
+            switching |= _moves_on(grid, work, lane)
         if work.lane[STATE, lane] == RUNNING:
             work.lane[STEPS, lane] += 1
             work.lane[STEPS_SINCE_SWITCH, lane] += 1
@@ -144,7 +215,7 @@ def _newton_state(grid: Grid, work: Workspace, lane: int, careful: bool) -> int:
     return RUNNING
 
 
-@compiled
+@internal
 def shorten_step(work: Workspace) -> None:
     """Set STEP_LENGTH so that no angle or magnitude moves far."""
     overshoot = splat(1.0)

@@ -211,3 +211,9 @@ def angle(real: Lanes, imaginary: Lanes) -> Lanes:
     result = select(absolute(imaginary) > absolute(real), np.pi / 2 - result, result)
     result = select(real < 0.0, np.pi - result, result)
     return select(imaginary < 0.0, negative(result), result)
+
+
+@inlined
+def magnitude(array: FloatArray, index: int) -> Lanes:
+    real, imaginary = load_pair(array, index)
+    return square_root(real * real + imaginary * imaginary)

@@ -6,13 +6,15 @@ Complex numbers and (P, Q) pairs take two consecutive rows, and a 2x2 block take
 from typing import NamedTuple
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.powerflow.kernel.lanes import lane_arrays
+from plf_core.compiled import inlined
+from plf_core.powerflow.kernel.lanes import Lanes, absolute, lane_arrays, load, splat
+from plf_core.powerflow.kernel.regulator_arrays import STAMP_ROWS, Regulators, state_rows
 
 PQ, PV, REFERENCE = 1, 2, 3
 
-# A lane's state. The first three are also the final states of a scenario.
-CONVERGED, DIVERGED, LIMITS_CYCLE, RUNNING, HANDED_OVER, IDLE = range(6)
-DOUBTFUL = 6  # balanced, but perhaps on the low-voltage branch
+# A lane's state. The first four are also the final states of a scenario.
+CONVERGED, DIVERGED, LIMITS_CYCLE, UNSETTLED, RUNNING, HANDED_OVER, IDLE = range(7)
+DOUBTFUL = 7  # balanced, but perhaps on the low-voltage branch
 
 # Rows of Workspace.lane, each with one number per lane.
 STATE, NORM, LAST_NORM, STEPS, STEPS_SINCE_SWITCH, SWITCHES, STEP_LENGTH, SCENARIO = range(8)
@@ -20,7 +22,9 @@ SWITCH_ABOVE, LIMIT_EXCESS = 8, 9
 CURRENT_FORM = 10  # 1 where the next step balances currents, not powers
 INERTIA, IDLE_INERTIA = 11, 12  # how many of a Jacobian's eigenvalues are negative
 FARTHEST_SQUARE = 13  # of any bus's voltage, or of its inverse
-_LANE_ROWS = 14
+MOVED_AT = 14  # the STEPS at which a tap or a bank last moved
+STEP_SIZE = 15  # the largest change of an angle or a magnitude in the last step
+_LANE_ROWS = 16
 
 
 class Pattern(NamedTuple):
@@ -29,7 +33,7 @@ class Pattern(NamedTuple):
     Blocks are numbered: the diagonal first, then the upper entries, then their mirror images.
     """
 
-    case_row: IntArray  # of each bus
+    case_row: IntArray  # of each bus; rows past the case's own are the regulators' nodes
     y_start: IntArray  # each bus's admittances, the diagonal one first
     y_column: IntArray
     y_block: IntArray
@@ -55,7 +59,10 @@ class Devices(NamedTuple):
     slope_bus: IntArray  # one entry for each sloping piece of a unit's capability curve
     slope_row: IntArray  # where that unit's active power stands
     slope_terms: FloatArray  # five each: the piece's ends, the scheduled P on it, and two slopes
-    number: int  # of all of them together
+    curve_bus: IntArray  # one entry for each piece of a plant's Q(V) curve
+    curve_row: IntArray  # where its reactive power is added up
+    curve_terms: FloatArray  # four each: the piece's ends, the Q at its start, and its slope
+    number: int  # of all of them together, and of the regulators
 
 
 class Grid(NamedTuple):
@@ -63,11 +70,13 @@ class Grid(NamedTuple):
 
     admittance: FloatArray
     series: FloatArray  # the branches' series admittances alone, added up in the same entries
-    kind: IntArray
+    kind: IntArray  # a regulator's node is a REFERENCE, and its generators' buses are PQ
+    is_load: IntArray  # 1 for the case's own PQ buses
     q_range: FloatArray  # (least, most) of each bus's regulating units
     limited: IntArray  # PV buses whose Q limits are enforced
     shunt: FloatArray
     devices: Devices
+    regulators: Regulators
     per_mva: float
     tolerance: float
 
@@ -102,13 +111,14 @@ class Workspace(NamedTuple):
     fixed: FloatArray  # each bus's load less its generation, then the units' and plants' outputs
     vm_set: FloatArray
     demand: FloatArray  # `fixed` with the devices' response; the same array if there are none
-    voltage: FloatArray
+    voltage: FloatArray  # followed by the regulators' state
     power: FloatArray  # V conj(Y V)
     at_limit: FloatArray  # 1 at Qmax, -1 at Qmin, else 0
     q_range: FloatArray  # the grid's, moved along the capability curves
     step: FloatArray  # the mismatch, which solving turns into (d angle, d|V| / |V|)
     lane: FloatArray
     blocks: FloatArray
+    stamps: FloatArray  # the admittances that taps and banks add at their present settings
     values: FloatArray  # the outputs
 
 
@@ -123,9 +133,11 @@ def new_workspace(
     buses = pattern.case_row.size
     responds = grid.devices.number > 0
     blocks = 4 * (buses + 2 * pattern.lu_column.size)
+    voltages = 2 * buses + state_rows(len(grid.regulators.places))
     given, table, demand, *state = lane_arrays(
         *(inputs, kernel_inputs.rest.size, fixed_rows * responds),
-        *(2 * buses, 2 * buses, buses, 2 * buses, 2 * buses, _LANE_ROWS, blocks, outputs),
+        *(voltages, 2 * buses, buses, 2 * buses, 2 * buses, _LANE_ROWS, blocks),
+        *(STAMP_ROWS * len(grid.regulators.stamps), outputs),
     )
     table[:] = kernel_inputs.rest[:, None]
     fixed, vm_set = table[:fixed_rows], table[fixed_rows : fixed_rows + buses]
@@ -138,3 +150,10 @@ def queue_beside(work: Workspace) -> Workspace:
     """A workspace with voltages of its own, for lanes that wait. It shares all else."""
     voltage, lane = lane_arrays(len(work.voltage), _LANE_ROWS)
     return work._replace(voltage=voltage, lane=lane)
+
+
+@inlined
+def power_rows(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
+    """For P and for Q: 1 where the bus balances that power, and 0 where it holds its voltage."""
+    p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
+    return p_row, splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))

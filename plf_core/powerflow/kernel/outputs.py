@@ -6,7 +6,7 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
-from plf_core.powerflow.kernel.elimination import substitute
+from plf_core.powerflow.kernel.elimination import factorise, substitute
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
@@ -14,16 +14,21 @@ from plf_core.powerflow.kernel.lanes import (
     larger,
     load,
     load_pair,
+    magnitude,
     smaller,
     splat,
     square_root,
     store,
     store_pair,
 )
-from plf_core.powerflow.kernel.layout import PQ, Grid, Pattern, Workspace
+from plf_core.powerflow.kernel.layout import Grid, Pattern, Workspace
+from plf_core.powerflow.kernel.regulated_power import add_regulated_admittances, state_row
 
 VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
-DEVIATION = 12
+DEVIATION, Q_REMOTE, SETTING = range(12, 15)
+
+# Columns of `OutputTable.moved`: an output, and the rows of the currents that a tap adds to it.
+OUTPUT, NEAR_ROW, FAR_ROW = range(3)
 
 
 class OutputTable(NamedTuple):
@@ -34,7 +39,9 @@ class OutputTable(NamedTuple):
     other: IntArray
     first_term: IntArray
     terms: FloatArray
-    open_circuit_factors: FloatArray  # empty unless an L-index is wanted
+    open_circuit_factors: FloatArray  # for an L-index; not yet factorised if taps or banks move
+    moved: IntArray  # the outputs of branches with an automatic tap
+    moved_scales: FloatArray  # the factors on those two currents
 
 
 @compiled
@@ -46,14 +53,14 @@ def compute_outputs(
         _open_circuit_voltages(pattern, grid, output_table, work)
     for output in range(output_table.code.size):
         code, bus = output_table.code[output], output_table.bus[output]
-        e, f = load_pair(work.voltage, bus)
         if code == VM:
-            value = square_root(e * e + f * f)
+            value = magnitude(work.voltage, bus)
         elif code == VA:
+            e, f = load_pair(work.voltage, bus)
             value = angle(e, f) * (180 / np.pi)
         elif code == P_END or code == Q_END or code == CURRENT:  # noqa: SIM109 (a tuple is slower)
-            value = _branch_value(output_table, work, output)
-        elif code == Q_GEN:
+            value = _branch_value(output_table, work, output, -1)
+        elif code == Q_GEN or code == Q_REMOTE:  # noqa: SIM109
             value = _reactive_share(grid, output_table, work, output)
         elif code == ROW:
             value = load(work.demand, output_table.other[output]) / grid.per_mva
@@ -64,11 +71,28 @@ def compute_outputs(
             value = _largest_l_index(work, bus, output_table.other[output])
         elif code == DEVIATION:
             value = _voltage_deviation(grid, work)
+        elif code == SETTING:
+            value = _by_setting(output_table, work, output)
         elif code == FIXED:
             value = load(output_table.terms, output_table.first_term[output])
         else:
             value = _branch_losses(grid, work, code == Q_LOSS) / grid.per_mva
         store(work.values, output, value)
+    for move in range(output_table.moved.shape[0]):
+        output = output_table.moved[move, OUTPUT]
+        store(work.values, output, _branch_value(output_table, work, output, move))
+
+
+@inlined
+def _by_setting(output_table: OutputTable, work: Workspace, output: int) -> Lanes:
+    """Terms: its value in each state. `bus` counts the steps between them."""
+    terms, first = output_table.terms, output_table.first_term[output]
+    setting = load(work.voltage, state_row(work, output_table.other[output]))
+    value = load(terms, first)
+    for state in range(output_table.bus[output]):
+        rise = load(terms, first + state + 1) - load(terms, first + state)
+        value += rise * smaller(larger(setting - float(state), splat(0.0)), splat(1.0))
+    return value
 
 
 @inlined
@@ -78,9 +102,16 @@ def _open_circuit_voltages(
     """Put into `step` the voltages that the generators' own would give with no load."""
     for bus in range(grid.kind.size):
         e, f = load_pair(work.voltage, bus)
-        held = 0.0 if grid.kind[bus] == PQ else 1.0
+        held = 1.0 - grid.is_load[bus]
         store_pair(work.step, bus, held * e, held * f)
-    substitute(pattern, output_table.open_circuit_factors, work.step)
+    if not grid.regulators.stamps.size:
+        substitute(pattern, output_table.open_circuit_factors, work.step)
+        return
+    for row in range(work.blocks.shape[0]):
+        store(work.blocks, row, load(output_table.open_circuit_factors, row))
+    add_regulated_admittances(grid, work)
+    factorise(pattern, work.blocks)
+    substitute(pattern, work.blocks, work.step)
 
 
 @inlined
@@ -111,18 +142,30 @@ def _current(
 
 
 @inlined
-def _branch_value(output_table: OutputTable, work: Workspace, output: int) -> Lanes:
+def _with_tap(
+    output_table: OutputTable, work: Workspace, move: int, end: int, real: Lanes, imaginary: Lanes
+) -> tuple[Lanes, Lanes]:
+    row, scale = output_table.moved[move, NEAR_ROW + end], output_table.moved_scales[move, end]
+    return real + scale * load(work.demand, row), imaginary + scale * load(work.demand, row + 1)
+
+
+@inlined
+def _branch_value(output_table: OutputTable, work: Workspace, output: int, move: int) -> Lanes:
     """Terms: the scaled (y_own, y_far) of one end, and for CURRENT those of the other end too."""
     bus = output_table.bus[output]
     far_bus = output_table.other[output]
     first = output_table.first_term[output]
     real, imaginary = _current(output_table.terms, first, work.voltage, bus, far_bus)
+    if move >= 0:
+        real, imaginary = _with_tap(output_table, work, move, 0, real, imaginary)
     e, f = load_pair(work.voltage, bus)
     if output_table.code[output] == P_END:
         return e * real + f * imaginary
     if output_table.code[output] == Q_END:
         return f * real - e * imaginary
     far_real, far_imaginary = _current(output_table.terms, first + 4, work.voltage, far_bus, bus)
+    if move >= 0:
+        far_real, far_imaginary = _with_tap(output_table, work, move, 1, far_real, far_imaginary)
     near = real * real + imaginary * imaginary
     return square_root(larger(near, far_real * far_real + far_imaginary * far_imaginary))
 
@@ -133,9 +176,10 @@ def _reactive_share(grid: Grid, output_table: OutputTable, work: Workspace, outp
     row = 2 * output_table.bus[output] + 1
     terms = output_table.terms
     first = output_table.first_term[output]
-    imbalance = (load(work.power, row) + load(work.demand, row)) / grid.per_mva - load(
-        terms, first + 1
-    )
+    given = load(work.power, row) + load(work.demand, row)
+    if output_table.code[output] == Q_REMOTE:
+        given = load(work.demand, output_table.other[output])
+    imbalance = given / grid.per_mva - load(terms, first + 1)
     rise, fall = larger(imbalance, splat(0.0)), smaller(imbalance, splat(0.0))
     return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall
 
@@ -145,7 +189,7 @@ def _voltage_deviation(grid: Grid, work: Workspace) -> Lanes:
     """The sum of |V - 1| over the load buses."""
     total = splat(0.0)
     for bus in range(grid.kind.size):
-        if grid.kind[bus] == PQ:
+        if grid.is_load[bus]:
             e, f = load_pair(work.voltage, bus)
             total += absolute(square_root(e * e + f * f) - 1.0)
     return total

@@ -1,6 +1,7 @@
 """Generator buses that reach a reactive limit, or return from one."""
 
 from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.continuous_control import add_regime_excess, switch_regimes
 from plf_core.powerflow.kernel.lanes import Lanes, larger, load, load_pair, select, splat, store
 from plf_core.powerflow.kernel.layout import LIMIT_EXCESS, SWITCH_ABOVE, Grid, Workspace
 
@@ -29,6 +30,8 @@ def measure_limit_excess(grid: Grid, work: Workspace) -> None:
     for bus in grid.limited:
         worst = larger(_wanted_state(work, bus)[1], worst)
     store(work.lane, LIMIT_EXCESS, worst)
+    if grid.regulators.places.size:
+        add_regime_excess(grid.regulators, work)
 
 
 @compiled
@@ -38,3 +41,5 @@ def switch_limits(grid: Grid, work: Workspace) -> None:
     for bus in grid.limited:
         wanted, excess = _wanted_state(work, bus)
         store(work.at_limit, bus, select(excess > threshold, wanted, load(work.at_limit, bus)))
+    if grid.regulators.places.size:
+        switch_regimes(grid.regulators, work)

@@ -22,6 +22,7 @@ from plf_core.schema.section import (
 )
 from plf_core.schema.tables import participation
 from plf_core.uncertainty.inputs.coefficients import Coefficients
+from plf_core.uncertainty.inputs.controls import ControlBlock
 from plf_core.uncertainty.inputs.distributions import Distributed, DistributionKeys
 
 CURVE_EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}
@@ -161,6 +162,22 @@ class Plants(Section):
     reactive: Annotated[str, choice("absorb", "inject")] = "absorb"
     correlation: Coefficients | None = None
     output: DistributionKeys | None = None
+    q_of_v: Annotated[
+        tuple[tuple[Number, Number], ...], one_message("give a list of [voltage, Q] pairs")
+    ] = ()
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if not self.q_of_v:
+            return self
+        if self.power_factor != 1 or getattr(self, "model", "dfig") != "dfig":
+            raise ValueError("q_of_v sets the Q; remove power_factor, and any machine's model")
+        vm_pu, per_mw = np.transpose(self.q_of_v)
+        if vm_pu.size < 2 or (np.diff(vm_pu) <= 0).any() or vm_pu[0] < 0 or vm_pu[-1] > 2:
+            raise ValueError("q_of_v: give two or more points, with rising voltages in p.u.")
+        if (np.diff(per_mw) > 0).any() or np.abs(per_mw).max() > 2:
+            raise ValueError("q_of_v: give the Mvar injected per rated MW, which falls as V rises")
+        return self
 
     @model_validator(mode="after")
     def _one_kind_of_site(self) -> Self:
@@ -192,6 +209,7 @@ class Wind(Plants):
         static_generators: In place of both, "all" or some of the case's own, by name or by row
             from 1. Each keeps its rating, and its power factor unless one is given here.
         scale: A factor on the ratings.
+        q_of_v: In place of a power factor, points of (p.u. voltage, Mvar injected per rated MW).
         speed: The distribution of the wind speed in m/s.
         curve: A dict of `cut_in`, `rated` and `cut_out` in m/s, and a `shape`; or of `speeds` and
             `power` with the shape "table".
@@ -235,7 +253,8 @@ class Pv(Plants):
     """A PV plant at each of some buses.
 
     Args:
-        buses, rated_mw, static_generators, scale, output, power_factor, reactive: As for `Wind`.
+        buses, rated_mw, static_generators, scale, output, power_factor, reactive, q_of_v:
+            As for `Wind`.
         irradiance: In place of `output`, the distribution of the share of full sun.
         temperature_coefficient: The share of the output that is lost per kelvin.
         temperature_std: The standard deviation of the cells' temperature in kelvin.
@@ -394,7 +413,7 @@ class Balancing(Section):
 
 # A bare distribution is the slack's voltage, as in a study.
 RandomBlock = Loads | Wind | Pv | GeneratorStates | Impedances | DistributionKeys
-Input = RandomBlock | Correlation | Balancing | VoltageDependence
+Input = RandomBlock | Correlation | Balancing | VoltageDependence | ControlBlock
 
 
 def distribution_of(block: RandomBlock) -> Distributed | None:

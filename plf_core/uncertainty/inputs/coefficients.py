@@ -18,6 +18,10 @@ from plf_core.schema.section import Number, Numbers, one_message
 Given = float | tuple[tuple[float, ...], ...]
 
 
+class OwnName(str):
+    """What the case calls an element. "Bus 3" may be the name of bus 4, and then means that."""
+
+
 class LabelledMatrix(tuple[tuple[float, ...], ...]):
     """Its rows. Each entry of `labels` has one label for each row."""
 
@@ -39,11 +43,17 @@ class LabelledMatrix(tuple[tuple[float, ...], ...]):
 def in_order(given: Given, aliases: Sequence[Sequence[str]]) -> FloatArray:
     """The matrix for inputs that have these names: by its labels if they are such names."""
     matrix = np.array(given).reshape(np.shape(given)[:1] * 2).clip(-1, 1)
-    known = [{_key(name) for name in names} for names in aliases]
+    own = [{_key(name) for name in names if isinstance(name, OwnName)} for names in aliases]
+    taken = set[str]().union(*own)
+    known = [
+        {_key(name) for name in names} - taken | mine
+        for names, mine in zip(aliases, own, strict=True)
+    ]
     partial, unused = [], []
     for labels in getattr(given, "labels", ()):
         keys = [_key(label) for label in labels]
-        if (order := _order(keys, known)) or (order := _order(_numbers_in(labels), known)):
+        numbers = _numbers_in(labels) if taken.isdisjoint(keys) else []
+        if order := _order(keys, own) or _order(keys, known) or _order(numbers, known):
             return matrix[np.ix_(order, order)]
         if _count_rows(keys):
             continue

@@ -1,6 +1,6 @@
 """The figures and tables of one load flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -26,6 +26,9 @@ class PfData(Result):
     generators: pd.DataFrame
     notes: tuple[str, ...]
     buses_lost: int = 0
+    controls: str = "fixed"
+    banks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regulators: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def succeeded(self) -> bool:
@@ -34,6 +37,7 @@ class PfData(Result):
     def _record(self) -> dict[str, Any]:
         names = (
             "q_limits",
+            "controls",
             "converged",
             "reason",
             "load_mw",
@@ -44,7 +48,11 @@ class PfData(Result):
         return {"command": "pf", "case": self.case.name, **{n: getattr(self, n) for n in names}}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"buses": self.buses, "branches": self.branches, "generators": self.generators}
+        tables = {"buses": self.buses, "branches": self.branches, "generators": self.generators}
+        further = {"banks": self.banks, "regulators": self.regulators}
+        return tables | {name: table for name, table in further.items() if len(table)}
 
     def _description(self) -> RunDescription:
-        return RunDescription("pf", {"q_limits": self.q_limits}, [(None, self.case)])
+        return RunDescription(
+            "pf", {"q_limits": self.q_limits, "controls": self.controls}, [(None, self.case)]
+        )

@@ -16,11 +16,12 @@ class PfResult(PfData):
     """One load flow. Tables are in the case's row order, with NaN if there is no solution.
 
     Attributes:
-        case, q_limits: What was solved.
+        case, q_limits, controls: What was solved.
         converged, reason: Whether it has a solution, and if not, the likely cause.
         load_mw, loss_mw: The totals.
         lost_load_mw, buses_lost: The load, and the buses with load, that have no supply.
-        buses, branches, generators: The tables. Their columns' names carry the units.
+        buses, branches, generators, banks, regulators: The tables.
+            Their columns' names carry the units.
         notes: The warnings that were given.
     """
 

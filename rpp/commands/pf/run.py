@@ -12,16 +12,18 @@ from plf_core.errors import located, warn
 from plf_core.formats.text import find_file
 from plf_core.methods.unit_ranges import notes_of_one_flow
 from plf_core.network.bundled import bundled_cases
-from plf_core.network.names import name_columns, tap_positions
+from plf_core.network.names import name_columns
+from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, unsupplied_buses
 from plf_core.powerflow.outputs import QUANTITIES
-from plf_core.powerflow.solver import QLimits
+from plf_core.powerflow.solver import Controls, QLimits
 from rpp.commands.pf.result import PfResult
 from rpp.commands.registry import Command, csv_files
 from rpp.study.input_files import InputFiles
 
 _QUANTITIES = [name for name in QUANTITIES if "_wind_" not in name and "_pv_" not in name]
+_LAST = ("q_compensator_mvar", "tap_ratio", "tap_position")  # after version 0.1's columns
 _REASONS = {
     Status.CONVERGED: "",
     Status.DIVERGED: "The load flow found no solution at which a grid could run. It may be unable "
@@ -29,11 +31,15 @@ _REASONS = {
     "check that loads are in MW and impedances in p.u.",
     Status.LIMITS_CYCLE: "Generators keep switching on and off their Q limits, so the grid is at "
     "or beyond voltage collapse. Check the limits, or ignore them.",
+    Status.UNSETTLED: "A tap or a bank keeps moving back and forth. Widen its deadband, or keep "
+    "the controls fixed.",
 }
 
 
 def pf(
-    case: Network | str | os.PathLike[str] | Mapping[str, Any], q_limits: QLimits = "enforce"
+    case: Network | str | os.PathLike[str] | Mapping[str, Any],
+    q_limits: QLimits = "enforce",
+    controls: Controls = "fixed",
 ) -> PfResult:
     """Solve a case at its own loads.
 
@@ -43,6 +49,7 @@ def pf(
     Args:
         case: A `Network`, or anything that `plf_core.read_case` takes.
         q_limits: Whether generators "enforce" or "ignore" their reactive limits.
+        controls: Whether taps, banks and remote regulation are "fixed" or "automatic".
 
     Returns:
         The tables of buses, branches and generators.
@@ -53,7 +60,7 @@ def pf(
     network = case if isinstance(case, Network) else read_case(case)
     is_path = not isinstance(case, Network | Mapping)
     with located(case if is_path else network.name):
-        flow = PowerFlow(network, q_limits, threads=1)
+        flow = PowerFlow(network, q_limits, threads=1, controls=controls)
     flows, topology = flow.solve(quantities=_QUANTITIES), flow.topology
     notes = notes_of_one_flow(network, topology, flows)
     warn(notes)
@@ -63,6 +70,9 @@ def pf(
         ),
         case=network,
         q_limits=q_limits,
+        controls=controls,
+        banks=_bank_table(network, flows),
+        regulators=_regulator_table(flow.network, flows),
         converged=bool(flows.converged[0]),
         reason=_REASONS[Status(flows.status[0])],
         load_mw=float(network.load_mva.real.sum()),
@@ -77,7 +87,8 @@ def pf(
 
 
 def _columns(flows: Flows, table: str) -> dict[str, Any]:
-    return {name: flows[name][0] for name in _QUANTITIES if QUANTITIES[name] == table}
+    names = [name for name in _QUANTITIES if QUANTITIES[name] == table and name not in _LAST]
+    return {name: flows[name][0] for name in names}
 
 
 def _bus_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFrame:
@@ -91,6 +102,7 @@ def _bus_table(network: Network, topology: Topology, flows: Flows) -> pd.DataFra
             **name_columns(network, "bus", network.buses.number),
             "p_static_mw": network.static_mva.real,
             "q_static_mvar": network.static_mva.imag,
+            "q_compensator_mvar": flows["q_compensator_mvar"][0],
         }
     )
 
@@ -107,7 +119,8 @@ def _branch_table(network: Network, topology: Topology, flows: Flows) -> pd.Data
             "loss_mw": flows["p_from_mw"][0] + flows["p_to_mw"][0],
             **name_columns(network, "branch", numbers),
             "circuits": network.branches.circuits,
-            "tap_position": tap_positions(network, numbers - 1, network.branches.tap_ratio),
+            "tap_position": flows["tap_position"][0],
+            "tap_ratio": flows["tap_ratio"][0],
         }
     )
 
@@ -128,4 +141,32 @@ def _generator_table(network: Network, topology: Topology, flows: Flows) -> pd.D
     )
 
 
-COMMAND = Command(pf, csv_files("buses branches generators"), {"q_limits": str}, "case")
+def _bank_table(network: Network, flows: Flows) -> pd.DataFrame:
+    numbers = np.arange(1, len(network.banks) + 1)
+    return pd.DataFrame(
+        {
+            "bank": numbers,
+            "bus": network.banks.bus,
+            "state_before": network.banks.state,
+            "state": flows["bank_state"][0],
+            **name_columns(network, "bank", numbers),
+        }
+    )
+
+
+def _regulator_table(network: Network, flows: Flows) -> pd.DataFrame:
+    table = network.regulators
+    return pd.DataFrame(
+        {
+            "kind": [Device(device).kind for device in table.device],
+            **{
+                name: getattr(table, name)
+                for name in ("element", "bus", "vm_set_pu", "deadband_pu", "acts")
+            },
+            "vm_pu": flows.vm_pu[0, network.bus_rows(table.bus)],
+        }
+    )
+
+
+_FILES = csv_files("buses branches generators banks regulators")
+COMMAND = Command(pf, _FILES, {"q_limits": str, "controls": str}, "case")

@@ -22,6 +22,7 @@ def _totals(result: PfData) -> Table:
     rows = [
         ["Buses", f"{len(buses):,}"],
         ["Q limits", result.q_limits],
+        *[["Controls", result.controls]] * bool(len(result.regulators)),
         ["Load (MW)", f"{result.load_mw:,.6g}"],
         *[["Static generation (MW)", f"{buses.p_static_mw.sum():,.6g}"]]
         * bool(buses.p_static_mw.any()),

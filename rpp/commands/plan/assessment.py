@@ -13,16 +13,16 @@ from plf_core.methods.limits import DEVIATION, LOSS, OBJECTIVES
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.network.topology import analyse_topology, unsupplied_buses
 from plf_core.outages.states import INTACT
+from plf_core.wording import unsettled_note
 from rpp.commands.plan.data import UNLIKE_SHARE, SearchRecord
 from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.problem import PlanningProblem
+from rpp.commands.plan.remedies import reasons_of
 from rpp.commands.plan.result import PlanResult
-from rpp.risk.risk_table import failures_in_words, risk_table
+from rpp.risk.risk_table import risk_table
 from rpp.risk.statistics import PAIRED_SAMPLES, SampleStatistics, sample_statistics
 from rpp.risk.verdict import Verdict
-
-_REMEDY = "Controls that shift it far enough would do: capacitors, reactors, taps or set points."
 
 
 def plan_result(
@@ -50,7 +50,7 @@ def plan_result(
     gains, errors = np.array([savings(old, new) for old, new in timed]).transpose(1, 0, 2)
     saved = np.sum(weights * gains, axis=0)
     investment = float(economics.investment(point[None])[0])
-    reasons = [] if verdict.holds else [*failures_in_words(risk, verdict, _REMEDY), *remarks]
+    reasons = [] if verdict.holds else reasons_of(risk, verdict, problem.options, remarks)
     if (economics.overruns(point[None]) > 0).any():
         reasons.append(
             "The plan is over the study's limit on investment or on the number of sites."
@@ -63,7 +63,13 @@ def plan_result(
     )
     time_shares = np.array([seen.setup.weight for seen in after])
     hours = sum(period.hours for period in problem.study.periods) or HOURS_PER_YEAR
-    warn(found := [*_hours_notes(hours), *range_notes([seen.setup for seen in after])])
+    warn(
+        found := [
+            *_hours_notes(hours),
+            *range_notes([seen.setup for seen in after]),
+            *_control_notes(problem, after),
+        ]
+    )
     return PlanResult(
         conditions=conditions,
         hours=hours,
@@ -71,7 +77,7 @@ def plan_result(
         expected_load_lost_mw=float(time_shares @ conditions.expected_load_lost_mw),
         study=problem.study,
         _setups=problem.conditions,
-        case=controls.network,
+        case=problem.conditions[0].case,
         status=status,
         reasons=tuple(reasons),
         plan=plan_table(controls, point),
@@ -134,6 +140,17 @@ def _condition(before: SampleStatistics, after: SampleStatistics) -> dict[str, A
         "buses_lost": lost.sum(axis=1).max(),
         "expected_load_lost_mw": shares @ (lost @ flow.network.load_mva.real),
     }
+
+
+def _control_notes(problem: PlanningProblem, after: Sequence[SampleStatistics]) -> list[str]:
+    """What the plan's own regulators add to the grid's notes."""
+    if not problem.controls.is_regulated:
+        return []
+    flow, known = after[0].setup.flow, problem.conditions[0].notes
+    notes = [note for note in (*flow.topology.notes, *flow.deadband_notes()) if note not in known]
+    if count := sum(seen.counts.unsettled for seen in after):
+        notes.append(unsettled_note(count, sum(seen.counts.samples for seen in after)))
+    return notes
 
 
 def _hours_notes(hours: float) -> list[str]:

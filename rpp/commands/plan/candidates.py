@@ -1,18 +1,19 @@
 """Solves fixed scenarios under many candidate plans."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from plf_core import Flows
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.methods.limits import LOSS, OBJECTIVE_COLUMNS
+from plf_core.network.regulator_groups import groups_of
 from plf_core.outages.states import INTACT, State
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.powerflow.tap_inputs import TapInputs
 from rpp.commands.plan.controls import Controls
+from rpp.commands.plan.regulation import regulators_at
 from rpp.study.setup import Setup
 
 Scenarios = Mapping[State, FloatArray]
@@ -33,7 +34,11 @@ def suits_lanes(setup: Setup, controls: Controls) -> bool:
 
 
 class CandidateEvaluator:
-    """Where it can, it makes the controls inputs of the kernel, so that candidates are lanes."""
+    """Where it can, it makes the controls inputs of the kernel, so that candidates are lanes.
+
+    A regulator's steps count as continuous, and it stops at the edge of its deadband. That is the
+    smooth envelope of where it can rest, which a search can follow.
+    """
 
     def __init__(
         self, setup: Setup, controls: Controls, centre: FloatArray, scenarios: Scenarios
@@ -41,58 +46,78 @@ class CandidateEvaluator:
         self._setup, self._controls, self._centre = setup, controls, centre
         self._scenarios = scenarios
         self.size = sum(map(len, scenarios.values()))
-        self._shunts = controls.active(setup.period, "capacitor", "reactor", "shunt")
-        self._held, self._taps = (
-            controls.active(setup.period, kind) for kind in ("set_point", "tap")
-        )
+        self._direct = dict(_direct_effects(setup, controls))
+        self._taps = controls.active(setup.period, "tap")
         self._tap_inputs = TapInputs(setup.flow.network, controls.row[self._taps])
         few = self.size * len(setup.case.buses) <= _MOST_FOR_LANES * len(scenarios)
-        self._batch_flows = self._lane_flows() if few and suits_lanes(setup, controls) else None
+        self._batch_flows = None
+        if few and suits_lanes(setup, controls):
+            effects = [*self._direct.values(), *([each] for each in self._tap_inputs.effects)]
+            input_map = setup.model.input_map.joined(InputMap.of(effects), len(setup.model.inputs))
+            self._batch_flows = self._flows(centre, input_map)
 
-    def solve(self, points: FloatArray) -> tuple[FloatArray, BoolArray]:
-        """The watched outputs as (points, scenarios, outputs), and where there is no solution."""
+    def solve(self, points: FloatArray) -> list[tuple[FloatArray, BoolArray]]:
+        """For each side from which regulators can come: the watched outputs as (points,
+        scenarios, outputs), and where there is no solution.
+        """
         if self._batch_flows is None:
             by_point = [self._solve_one(point) for point in points]
-            values = np.stack(
-                [np.concatenate([each.values for each in flows]) for flows in by_point]
-            )
+            by_side = [np.stack(values) for values in zip(*by_point, strict=True)]
         else:
             changes = self._inputs(points) - self._inputs(self._centre[None])
-            parts = [
-                batch_flow.solve_pairs(inputs, changes).values.reshape(
-                    len(points), len(inputs), len(batch_flow.outputs)
-                )
-                for batch_flow, inputs in zip(
-                    self._batch_flows, self._scenarios.values(), strict=True
-                )
-            ]
-            values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        return values, np.isnan(values[..., OBJECTIVE_COLUMNS][..., LOSS])
+            by_side = [self._solve_lanes(side, changes) for side in self._batch_flows]
+        return [(values, np.isnan(values[..., OBJECTIVE_COLUMNS][..., LOSS])) for values in by_side]
 
-    def _solve_one(self, point: FloatArray) -> list[Flows]:
-        batch_flows = under_plan(self._setup, self._controls, point).batch_flows(
-            self._setup.limits.watched
-        )
-        return [batch_flows(state).solve(inputs) for state, inputs in self._scenarios.items()]
+    def _solve_lanes(self, by_state: list[BatchLoadFlow], changes: FloatArray) -> FloatArray:
+        parts = [
+            flow.solve_pairs(inputs, changes).values.reshape(
+                len(changes), len(inputs), len(flow.outputs)
+            )
+            for flow, inputs in zip(by_state, self._scenarios.values(), strict=True)
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def _solve_one(self, point: FloatArray) -> list[FloatArray]:
+        return [
+            np.concatenate(
+                [
+                    flow.solve(inputs).values
+                    for flow, inputs in zip(side, self._scenarios.values(), strict=True)
+                ]
+            )
+            for side in self._flows(point, self._setup.model.input_map)
+        ]
 
     def _inputs(self, points: FloatArray) -> FloatArray:
         values = self._controls.values(points)
-        taps = self._tap_inputs.values(values[:, self._taps])
-        return np.c_[values[:, self._shunts], values[:, self._held], taps]
+        return np.c_[values[:, list(self._direct)], self._tap_inputs.values(values[:, self._taps])]
 
-    def _lane_flows(self) -> list[BatchLoadFlow]:
-        setup, controls = self._setup, self._controls
-        signs = np.where(controls.kind == "reactor", -1, 1)
-        effects = [
-            [Effect(target, controls.row[variable], signs[variable])]
-            for target, chosen in (
-                (Target.SHUNT, self._shunts),
-                (Target.SET_POINT, self._held),
-            )
-            for variable in np.flatnonzero(chosen)
+    def _flows(self, point: FloatArray, input_map: InputMap) -> list[list[BatchLoadFlow]]:
+        """By side, and then by outage state."""
+        setup = self._setup
+        planned = self._controls.applied(point, setup.period, setup.flow.network, for_search=True)
+        return [
+            [
+                (flow if state == INTACT else flow.without(*state)).batch_flow(
+                    setup.limits.watched, input_map
+                )
+                for state in self._scenarios
+            ]
+            for flow in setup.flow.with_settings(planned).from_both_sides(continuous=True)
         ]
-        effects += [[effect] for effect in self._tap_inputs.effects]
-        input_map = setup.model.input_map.joined(InputMap.of(effects), len(setup.model.inputs))
-        flow = under_plan(setup, controls, self._centre).flow
-        flows = (flow if state == INTACT else flow.without(*state) for state in self._scenarios)
-        return [each.batch_flow(setup.limits.watched, input_map) for each in flows]
+
+
+def _direct_effects(setup: Setup, controls: Controls) -> Iterator[tuple[int, list[Effect]]]:
+    """Each variable whose value acts on the kernel as it is."""
+    network, period = setup.flow.network, setup.period
+    for n in np.flatnonzero(controls.fixed_shunts(period)).tolist():
+        yield n, [Effect(Target.SHUNT, controls.row[n], -1 if controls.kind[n] == "reactor" else 1)]
+    for n in np.flatnonzero(controls.active(period, "set_point")).tolist():
+        yield n, [Effect(Target.SET_POINT, controls.row[n], 1)]
+    for n in np.flatnonzero(controls.active(period, "regulator")).tolist():
+        groups = groups_of(network, regulators_at(network, controls.row[n]))
+        yield n, [Effect(Target.REGULATOR, group.rows[0], 1) for group in groups]
+    for row, device in enumerate(controls.devices, len(network.regulators)):
+        yield device.size, [Effect(Target.RATING, row, 1)]
+        if device.relay is not None:
+            yield device.relay, [Effect(Target.REGULATOR, row, 1)]

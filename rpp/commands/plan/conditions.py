@@ -2,10 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from plf_core.arrays import BoolArray
 from plf_core.errors import InputError, located
-from plf_core.methods.limits import limit_set
+from plf_core.methods.limits import Limits, LimitSet, limit_set
+from plf_core.network.tables import BusType
 from plf_core.outages.options import check_count
-from plf_core.outages.states import INTACT
+from plf_core.outages.states import INTACT, OutageStates
 from rpp.study.setup import Setup
 
 _MOST_CONTINGENCIES, _MOST_CONDITIONS = 500, 10_000
@@ -25,7 +29,9 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
     if study.outages.planning == "risk":  # no state is left out of a verified risk
         if outages.unlimited().count == 1:
             raise InputError('outages: give availabilities, or set planning = "contingencies"')
-        return [replace(period, outages=outages.unlimited())]
+        return [
+            replace(period, outages=outages.unlimited(), limits=_over_all_states(period, outages))
+        ]
     check_count(outages, 'set planning = "risk"', _MOST_CONTINGENCIES)
     if (total := outages.count * periods) > _MOST_CONDITIONS:
         raise InputError(
@@ -35,14 +41,14 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
     own = study.outages.limits
     wanted = study.limits.replace(**own.given()) if own and study.limits else study.limits
     with located("outages"):
-        limits = limit_set(
-            wanted, study.power_flow.q_limits, period.limits.network, period.flow.topology
-        )[0]
+        limits = _limits(period, wanted, None)
     found = [replace(period, outages=None, labels={**period.labels, "contingency": "intact"})]
     for state in outages.states():
         if state != INTACT:
             flow = period.flow.without(*state)
             labels = {**period.labels, "contingency": outages.name(state)}
+            freed = period.flow.topology.regulated_buses & (flow.topology.bus_type == BusType.PQ)
+            after = _limits(period, wanted, freed) if freed.any() else limits
             notes = tuple(
                 f"After {labels['contingency']}: {note}"
                 for note in flow.topology.notes
@@ -52,7 +58,7 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
                 replace(
                     period,
                     flow=flow,
-                    limits=limits.within(flow.topology),
+                    limits=after.within(flow.topology),
                     outages=None,
                     labels=labels,
                     weight=0.0,
@@ -60,3 +66,27 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
                 )
             )
     return found
+
+
+def _limits(period: Setup, wanted: Limits | None, freed: BoolArray | None) -> LimitSet:
+    q_limits, topology = period.study.power_flow.q_limits, period.flow.topology
+    return limit_set(wanted, q_limits, period.limits.network, topology, freed)[0]
+
+
+def _over_all_states(period: Setup, outages: OutageStates) -> LimitSet:
+    """A bus whose generators can all fail is limited too, in a band that includes its set point."""
+    topology, wanted = period.flow.topology, period.study.limits
+    lasting = topology.regulating_generators & (outages.generators.unavailability == 0)
+    freed = topology.regulated_buses & ~np.isin(
+        topology.node_rows, topology.generator_rows[lasting]
+    )
+    if not freed.any() or wanted is None:
+        return period.limits
+    limits = _limits(period, wanted, freed)
+    own, rows = limits.outputs.columns("vm_pu"), limits.outputs.rows["vm_pu"]
+    lower, upper = limits.lower.copy(), limits.upper.copy()
+    held_pu = np.where(
+        freed[rows] & (wanted.voltage_buses == "load"), topology.vm_set_pu[rows], np.nan
+    )
+    lower[own], upper[own] = np.fmin(lower[own], held_pu), np.fmax(upper[own], held_pu)
+    return replace(limits, lower=lower, upper=upper)

@@ -1,6 +1,7 @@
 """The variables of a plan, and what they do to the grid."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -12,10 +13,20 @@ from plf_core import InputError, Network
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import listing, located
 from plf_core.network.banks import with_banks_at
+from plf_core.network.regulators import Device
 from plf_core.network.topology import Topology
-from rpp.commands.plan.ranges import BANKS, Range, ranges
+from plf_core.uncertainty.controls import with_control_blocks
+from rpp.commands.plan.new_devices import NewDevice, with_bought_devices, with_continuous_devices
+from rpp.commands.plan.ranges import BANKS, COMPENSATORS, PURCHASES, Range, ranges
+from rpp.commands.plan.regulation import (
+    compensator_set_points,
+    regulator_ranges,
+    regulators_at,
+    relay_ranges,
+)
 from rpp.study.plan_schema import Planning, Taps
 from rpp.study.schema import Study
+from rpp.study.setup import Setup
 
 EVERY_PERIOD = -1
 
@@ -29,10 +40,17 @@ class Kind(NamedTuple):
 KINDS = {
     "capacitor": Kind("capacitors", "bus", "Mvar"),
     "reactor": Kind("reactors", "bus", "Mvar"),
+    "switched_capacitor": Kind("switched_capacitors", "bus", "Mvar"),
+    "statcom": Kind("statcoms", "bus", "Mvar"),
+    "svc": Kind("svcs", "bus", "Mvar"),
     "shunt": Kind("shunts", "bus", "Mvar"),
     "tap": Kind("taps", "branch", "ratio"),
     "set_point": Kind("set_points", "bus", "p.u."),
+    "regulator": Kind("regulators", "bus", "p.u."),
+    "relay": Kind("capacitors", "bus", "p.u."),
+    "reactor_relay": Kind("reactors", "bus", "p.u."),
 }
+RELAYS = {"capacitor": "relay", "switched_capacitor": "relay", "reactor": "reactor_relay"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,26 +66,63 @@ class Controls:
     kind: NDArray[np.str_]
     period: IntArray
     ranges: tuple[Range, ...]
+    devices: tuple[NewDevice, ...] = ()
 
     @classmethod
-    def of(cls, study: Study, planning: Planning, network: Network, topology: Topology) -> Self:
-        periods, entries = tuple(period.name for period in study.periods), []
+    def of(cls, study: Study, planning: Planning, conditions: Sequence[Setup]) -> Self:
+        topology, periods = conditions[0].flow.topology, tuple(each.name for each in study.periods)
+        network = with_control_blocks(
+            conditions[0].case, study._control_blocks, study.power_flow.controls
+        )
+        entries: list[tuple[str, int, Range]] = []
+        devices: list[NewDevice] = []
         for kind, (key, element, _) in KINDS.items():
-            if (section := getattr(planning, key)) is None:
+            if (section := getattr(planning, key)) is None or kind in RELAYS.values():
                 continue
             if section.per_period and not periods:
                 raise InputError(f"plan.{key}.per_period: the study has no [[periods]]; add them")
             with located(f"plan.{key}.{'branches' if element == 'branch' else 'buses'}"):
-                found = ranges(kind, section, study, network, topology)
+                if kind == "regulator":
+                    found = regulator_ranges(
+                        section, network, topology, any(each.relay is not None for each in devices)
+                    )
+                else:
+                    found = ranges(kind, section, study, network, topology)
+            first, buses = len(entries), network.buses.number
             for period in range(len(periods)) if section.per_period else [EVERY_PERIOD]:
                 entries += [(kind, period, each) for each in found]
+            if kind in COMPENSATORS:
+                aims = compensator_set_points(found, section, conditions[0])
+                devices += [
+                    NewDevice(kind, buses[each.row], first + n, None, aims[n], 0, section.slope_pu)
+                    for n, each in enumerate(found)
+                ]
+            elif kind in BANKS and section.switched:
+                with located(f"plan.{key}"):
+                    relays = relay_ranges(found, section, planning.regulators, conditions)
+                devices += [
+                    NewDevice(
+                        kind,
+                        buses[each.row],
+                        first + n,
+                        len(entries) + n,
+                        np.nan,
+                        deadband_pu,
+                        0,
+                        section.step_mvar,
+                    )
+                    for n, (each, deadband_pu) in enumerate(relays)
+                ]
+                entries += [(RELAYS[kind], EVERY_PERIOD, each) for each, _ in relays]
         if not entries:
             raise InputError(
                 "plan: there is nothing to choose; give [plan.capacitors] at least one bus, "
                 "or [plan.taps] at least one transformer"
             )
         kinds, period_of, every = zip(*entries, strict=True)
-        return cls(network, topology, periods, np.array(kinds), np.array(period_of), every)
+        return cls(
+            network, topology, periods, np.array(kinds), np.array(period_of), every, tuple(devices)
+        )
 
     @cached_property
     def row(self) -> IntArray:
@@ -116,18 +171,47 @@ class Controls:
             is_tap, self.row + 1, self.network.buses.number[np.where(is_tap, 0, self.row)]
         )
 
+    @property
+    def is_regulated(self) -> bool:
+        """Whether the search may see another grid than the one that is verified."""
+        return bool(self.devices) or bool(self.network.regulators.acts.any())
+
     def active(self, period: int, *kinds: str) -> BoolArray:
         return np.isin(self.kind, kinds) & np.isin(self.period, (period, EVERY_PERIOD))
 
-    def applied(self, point: FloatArray, period: int, network: Network) -> Network:
-        """The grid with one period of a plan in place."""
+    def fixed_shunts(self, period: int) -> BoolArray:
+        """The variables that set a susceptance which follows no voltage."""
+        chosen = self.active(period, "capacitor", "reactor", "shunt")
+        chosen[[each.size for each in self.devices]] = False
+        return chosen
+
+    def applied(
+        self, point: FloatArray, period: int, network: Network, for_search: bool = False
+    ) -> Network:
+        """The grid with one period of a plan in place.
+
+        `for_search`, every candidate device is there, so that plans differ only in values.
+        """
+        values, changed = self.values(point), self._with_settings(point, period, network)
+        if (chosen := self.active(period, "regulator")).any():
+            vm_set_pu = changed.regulators.vm_set_pu.copy()
+            for n in np.flatnonzero(chosen).tolist():
+                vm_set_pu[regulators_at(changed, self.row[n])] += values[n] - self.present[n]
+            changed = replace(
+                changed, regulators=changed.regulators.changed(vm_set_pu=vm_set_pu.round(12))
+            )
+        add = with_continuous_devices if for_search else with_bought_devices
+        return add(changed, self.devices, values)
+
+    def _with_settings(self, point: FloatArray, period: int, network: Network) -> Network:
         values = self.values(point)
         values = np.where(np.abs(values - self.present) < 1e-11, self.present, values)
         bs_mvar, tap_ratio = network.buses.bs_mvar.copy(), network.branches.tap_ratio.copy()
         for column, kind in ((bs_mvar, "shunt"), (tap_ratio, "tap")):
             column[self.row[self.active(period, kind)]] = values[self.active(period, kind)]
         for sign, kind in ((1, "capacitor"), (-1, "reactor")):
-            bs_mvar[self.row[self.active(period, kind)]] += sign * values[self.active(period, kind)]
+            chosen = self.fixed_shunts(period) & (self.kind == kind)
+            bs_mvar[self.row[chosen]] += sign * values[chosen]
         moved = np.flatnonzero(self.active(period, "shunt") & (values != self.present))
         if totals := [(banks, values[n]) for n in moved if (banks := self.ranges[n].banks)]:
             network = with_banks_at(network, totals)
@@ -148,7 +232,7 @@ class Controls:
 
     def notes(self, taps: Taps | None) -> list[str]:
         notes, elements = [], self.element
-        shunt_like = np.isin(self.kind, BANKS)
+        shunt_like = np.isin(self.kind, PURCHASES)
         held = shunt_like & self.topology.regulated_buses[self.row * shunt_like]
         if held.any():
             notes.append(
@@ -167,7 +251,8 @@ class Controls:
 
     def _unplanned_taps(self) -> list[str]:
         """A note on the transformers that "all" passes over."""
-        branches, planned = self.network.branches, self.row[self.kind == "tap"]
+        branches, automatic = self.network.branches, self.network.regulators.acting_rows(Device.TAP)
+        planned = np.r_[self.row[self.kind == "tap"], automatic]
         left = branches.is_transformer & self.topology.live_branches
         left &= (branches.group == 0) | ~np.isin(branches.group, branches.group[planned])
         left[planned] = False

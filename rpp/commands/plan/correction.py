@@ -20,7 +20,7 @@ from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS
 from plf_core.outages.states import INTACT, State
 from rpp.commands.plan.candidates import CandidateEvaluator, Scenarios
 from rpp.commands.plan.controls import Controls
-from rpp.commands.plan.prediction import Prediction
+from rpp.commands.plan.prediction import Prediction, predicted
 from rpp.risk.statistics import SampleStatistics
 from rpp.risk.tails import COLLAPSE_SCALE, SampledTails, excess
 from rpp.study.setup import Setup
@@ -72,13 +72,12 @@ class SampledPredictor:
             collapse_probability=statistics.counts.unsolved / statistics.sample.size,
             tolerated_collapse_probability=tails.tolerated_collapses / statistics.sample.size,
         )
-        predicted = unshifted.predict(
-            *CandidateEvaluator(setup, controls, point, unshifted.scenarios).solve(point[None])
-        )
+        evaluator = CandidateEvaluator(setup, controls, point, unshifted.scenarios)
+        own = predicted(unshifted, evaluator, point[None])
         return replace(
             unshifted,
-            quantile_shift=np.nan_to_num(tails.quantiles - predicted.quantiles[0]),
-            score_shift=np.nan_to_num(statistics.scores.means - predicted.scores[0]),
+            quantile_shift=np.nan_to_num(tails.quantiles - own.quantiles[0]),
+            score_shift=np.nan_to_num(statistics.scores.means - own.scores[0]),
         )
 
     def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
@@ -101,7 +100,9 @@ def _typical_scenarios(setup: Setup) -> FloatArray:
     pairs = (_TYPICAL_PAIRS if setup.weight else _UNTIMED_PAIRS) if setup.model.inputs else 1
     scores = balanced_scores(pairs, len(setup.model.inputs), setup.streams("typical"))
     inputs = setup.model.at_scores(scores)
-    return inputs[setup.batch_flow(setup.limits.watched).solve(inputs).converged]
+    return inputs[
+        setup.batch_flows(setup.limits.watched, both_sides=True)().solve(inputs).converged
+    ]
 
 
 def _by_state(states: list[State], inputs: FloatArray) -> Scenarios:

@@ -10,7 +10,9 @@ import pandas as pd
 
 from plf_core import Network
 from plf_core.errors import InputError, suggestion
+from rpp.commands.plan.controls import KINDS, RELAYS
 from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
+from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
 from rpp.results.base import Result, csv_text, study_record
 from rpp.results.folders import INTERRUPTED_FOLDER, holds_finished_result
 from rpp.results.record import RunDescription, solver_obstacle
@@ -137,7 +139,7 @@ class PlanData(Result):
     @property
     def capacitors(self) -> pd.DataFrame:
         """The new capacitors: `bus`, `q_mvar`."""
-        return self._banks("capacitor")
+        return self._banks(*CAPACITORS)
 
     @property
     def reactors(self) -> pd.DataFrame:
@@ -161,8 +163,25 @@ class PlanData(Result):
         planned = self.planned_case if period is None else self.planned_cases[period]
         return net_with_changes(net, self.case, planned, np.unique(self.taps.branch - 1).tolist())
 
-    def _banks(self, kind: str) -> pd.DataFrame:
-        sizes = self.plan[self.plan.control == kind].groupby("element", sort=False).value.max()
+    @property
+    def devices(self) -> pd.DataFrame:
+        """What is bought and follows the voltage: `kind`, `bus`, `q_mvar`, `vm_set_pu` and
+        `deadband_pu`.
+        """
+        rows = {(row["control"], row["element"]): row for row in self.plan.to_dict("records")}
+        found = []
+        for (kind, bus), row in rows.items():
+            section = getattr(self.study.plan, KINDS[kind].section)
+            if kind in COMPENSATORS:
+                found.append((kind, bus, row["value"], row["vm_set_pu"], 0.0))
+            elif kind in RELAYS and section.switched:
+                relay = rows[RELAYS[kind], bus]
+                found.append((kind, bus, row["value"], relay["value"], relay["deadband_pu"]))
+        return pd.DataFrame(found, columns=["kind", "bus", "q_mvar", "vm_set_pu", "deadband_pu"])
+
+    def _banks(self, *kinds: str) -> pd.DataFrame:
+        rows = self.plan[self.plan.control.isin(kinds)].groupby(["element", "control"], sort=False)
+        sizes = rows.value.max().groupby("element", sort=False).sum()
         return pd.DataFrame({"bus": sizes.index.to_numpy(), "q_mvar": sizes.to_numpy()})
 
     @property
@@ -194,6 +213,7 @@ class PlanData(Result):
             "capacitors": self.capacitors.to_dict("records"),
             "reactors": self.reactors.to_dict("records"),
             "taps": self.taps.to_dict("records"),
+            "devices": self.devices.to_dict("records"),
             "conditions": self.conditions.to_dict("records"),
         }
 

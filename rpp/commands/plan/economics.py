@@ -7,7 +7,7 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.methods.limits import DEVIATION, LOSS
 from rpp.commands.plan.controls import KINDS, Controls
-from rpp.commands.plan.ranges import BANKS
+from rpp.commands.plan.ranges import PURCHASES
 from rpp.study.plan_schema import Planning
 
 HOURS_PER_YEAR = 8760
@@ -50,7 +50,7 @@ class Economics:
 
     def investment(self, points: FloatArray) -> FloatArray:
         total = np.zeros(len(points))
-        for kind in BANKS:
+        for kind in PURCHASES:
             if (banks := getattr(self.planning, KINDS[kind].section)) is not None:
                 _, sizes = self.controls.installed_mvar(points, kind)
                 total += (banks.cost_per_mvar * sizes + banks.cost_per_site * (sizes > 0)).sum(
@@ -60,7 +60,7 @@ class Economics:
 
     def sites(self, points: FloatArray) -> FloatArray:
         used = np.zeros((len(points), len(self.controls.network.buses)), dtype=bool)
-        for kind in BANKS:
+        for kind in PURCHASES:
             rows, sizes = self.controls.installed_mvar(points, kind)
             used[:, rows] |= sizes > 0
         return used.sum(axis=1)

@@ -13,7 +13,7 @@ from plf_core.network.names import NameIndex, name_columns, tap_positions
 from plf_core.schema.tables import is_name
 from plf_core.wording import situation
 from rpp.commands.plan.controls import EVERY_PERIOD, KINDS, Controls
-from rpp.commands.plan.ranges import BANKS
+from rpp.commands.plan.ranges import PURCHASES
 
 PLAN_FORMAT_VERSION = 1
 _REQUIRED = ("control", "element", "value")
@@ -34,7 +34,16 @@ def plan_table(controls: Controls, point: FloatArray) -> pd.DataFrame:
         table[column] = np.nan
         table.loc[is_tap, column] = tap_positions(network, controls.row[is_tap], ratios[is_tap])
     bought = table.groupby(["control", "element"]).value.transform("max") > 0
-    return table[bought | ~table.control.isin(BANKS)].reset_index(drop=True)
+    listed = (bought | ~table.control.isin(PURCHASES)).to_numpy(copy=True)
+    if controls.devices:
+        table["vm_set_pu"] = table["deadband_pu"] = np.nan
+    for device in controls.devices:
+        if device.relay is None:
+            table.loc[device.size, "vm_set_pu"] = device.vm_set_pu
+        else:
+            table.loc[device.relay, ["before", "deadband_pu"]] = np.nan, device.deadband_pu
+            listed[device.relay] = listed[device.size]
+    return table[listed].reset_index(drop=True)
 
 
 def plan_text(controls: Controls, point: FloatArray) -> str:
@@ -61,6 +70,7 @@ def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray
                         )
                     first_line[variable] = row.line
                     values[variable] = _value(row, variable, controls, notes)
+                    _check_device(row, variable, controls)
     point, notes = controls.point(values), [*table.notes, *dict.fromkeys(notes)]
     off_step = (np.abs(controls.space.snap(point) - point) > 1e-9) & (point != controls.existing)
     if not off_step.any():
@@ -150,6 +160,21 @@ def _ratio(row: Row, branch: int, controls: Controls, notes: list[str]) -> float
         )
         return None
     return ratio if position.is_integer() and first <= position <= last else None
+
+
+def _check_device(row: Row, variable: int, controls: Controls) -> None:
+    """The study gives these settings, so a plan with others is not the one that would be tested."""
+    for device in controls.devices:
+        name = "vm_set_pu" if device.relay is None else "deadband_pu"
+        if variable == (device.size if device.relay is None else device.relay) and row.cells.get(
+            name
+        ):
+            given, own = row.number(name, within=(0, 2)), getattr(device, name)
+            if abs(given - own) > 1e-6:
+                key = KINDS[device.kind].section
+                raise InputError(
+                    f"{name} is {given:g}, but the study gives {own:g}; set it in plan.{key}"
+                )
 
 
 def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> float:

@@ -12,7 +12,7 @@ from plf_core.methods.estimate import squared_columns
 from plf_core.methods.limits import LimitSet
 from plf_core.methods.point_estimate import PointScheme
 from plf_core.outages.states import INTACT
-from rpp.commands.plan.candidates import Scenarios
+from rpp.commands.plan.candidates import CandidateEvaluator, Scenarios
 
 
 class Prediction(NamedTuple):
@@ -29,6 +29,23 @@ class Predictor(Protocol):
 
     def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
         """From (plans, scenarios, watched outputs) values."""
+
+
+def predicted(
+    predictor: Predictor, evaluator: CandidateEvaluator, points: FloatArray
+) -> Prediction:
+    """Where regulators can come from two sides, each tail is that of the worse one."""
+    first, *others = (predictor.predict(*side) for side in evaluator.solve(points))
+    if not others:
+        return first
+    (second,) = others
+    low = np.minimum(first.quantiles[:, 0], second.quantiles[:, 0])
+    high = np.maximum(first.quantiles[:, 1], second.quantiles[:, 1])
+    scores, unsolved = (
+        (first.scores + second.scores) / 2,
+        np.maximum(first.unsolved, second.unsolved),
+    )
+    return Prediction(scores, np.stack([low, high], axis=1), unsolved)
 
 
 @dataclass(frozen=True, eq=False)

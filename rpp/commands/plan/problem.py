@@ -1,6 +1,6 @@
 """The planning problem (Gupta 5.1 and 5.2) behind the common Problem interface.
 
-variables    new banks, existing shunts, taps and set points; some of them per period
+variables    new banks and compensators, existing shunts, taps and set points; some per period
 minimise     yearly cost - value of the expected loss saved; or the loss; or the voltage deviation
 subject to   P(output outside its limits) <= risk, in each period and contingency
              the investment and the number of sites
@@ -31,7 +31,8 @@ from rpp.commands.plan.conditions import conditions
 from rpp.commands.plan.controls import Controls
 from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.plan_file import plan_table
-from rpp.commands.plan.prediction import PointEstimatePredictor, Predictor
+from rpp.commands.plan.prediction import PointEstimatePredictor, Predictor, predicted
+from rpp.commands.plan.ranges import CAPACITORS
 from rpp.risk.tails import excess
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
@@ -69,10 +70,10 @@ class PlanningProblem:
                 raise InputError(
                     "plan: this section is missing; add prices and controls under [plan]"
                 )
-            controls = Controls.of(study, study.plan, periods[0].case, periods[0].flow.topology)
-        problem = cls(study, study.plan, controls, [], [], controls.existing).estimated(
-            conditions(periods)
-        )
+        setups = conditions(periods)
+        with located(study.place):
+            controls = Controls.of(study, study.plan, setups)
+        problem = cls(study, study.plan, controls, [], [], controls.existing).estimated(setups)
         # With no solution before the plan, any constant serves the search.
         (scores,), _ = problem._predict(controls.existing[None])
         loss_mw = float(np.nan_to_num(scores[LOSS]))
@@ -182,7 +183,7 @@ class PlanningProblem:
         for setup, evaluator, predictor in zip(
             self.conditions, self._evaluators, self.predictors, strict=True
         ):
-            prediction = predictor.predict(*evaluator.solve(points))
+            prediction = predicted(predictor, evaluator, points)
             scores += setup.weight * prediction.scores if setup.weight else 0
             sides = excess(setup.limits, prediction.quantiles)[:, np.isfinite(setup.limits.bounds)]
             constraints += [prediction.unsolved[:, None], sides]
@@ -194,11 +195,10 @@ class PlanningProblem:
     def _screen(self, evaluators: list[CandidateEvaluator], points: FloatArray) -> Evaluation:
         scores, constraints = np.zeros((len(points), OBJECTIVES)), []
         for setup, evaluator in zip(self.conditions, evaluators, strict=True):
-            means = evaluator.solve(points)[0].mean(axis=1)
-            scores += setup.weight * means[:, OBJECTIVE_COLUMNS]
-            sides = excess(setup.limits, means[:, None, LIMIT_COLUMNS])[
-                :, np.isfinite(setup.limits.bounds)
-            ]
+            means = np.array([values.mean(axis=1) for values, _ in evaluator.solve(points)])
+            scores += setup.weight * means.mean(axis=0)[:, OBJECTIVE_COLUMNS]
+            extremes = np.stack([means.min(axis=0), means.max(axis=0)], axis=1)[..., LIMIT_COLUMNS]
+            sides = excess(setup.limits, extremes)[:, np.isfinite(setup.limits.bounds)]
             constraints += [np.zeros((len(points), 1)), sides]
         return self._evaluation(points, scores, np.concatenate(constraints, axis=1))
 
@@ -218,7 +218,7 @@ class PlanningProblem:
         """The grid as it is; or, if that collapses, with as little compensation as makes it
         solve.
         """
-        controls, capacitors = self.controls, self.controls.kind == "capacitor"
+        controls, capacitors = self.controls, np.isin(self.controls.kind, CAPACITORS)
         node = controls.topology.node_rows
         loads = [np.bincount(node, s.flow.network.buses.q_load_mvar) for s in self.conditions]
         demand = np.max(loads, axis=0)[node[controls.row * capacitors]]

@@ -8,15 +8,21 @@ import numpy as np
 from plf_core import InputError, Network
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import listing
-from plf_core.network.banks import BusBanks
+from plf_core.network.banks import BusBanks, settable_banks
 from plf_core.network.model import SHUNT_RANGE, TAP_RANGE
+from plf_core.network.regulators import Device
 from plf_core.network.selection import branch_rows, bus_rows, one_for_each_node
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
+from plf_core.powerflow.regulator_wiring import wiring
 from rpp.study.plan_schema import SetPoints, Shunts, Taps
 from rpp.study.schema import Study
 
-BANKS = ("capacitor", "reactor")
+CAPACITORS = ("capacitor", "switched_capacitor")
+BANKS = (*CAPACITORS, "reactor")
+COMPENSATORS = ("statcom", "svc")
+PURCHASES = (*BANKS, *COMPENSATORS)
+_PLAN_SET_POINTS = "choose the set point with [plan.regulators] instead"
 
 
 class Range(NamedTuple):
@@ -40,7 +46,7 @@ class Range(NamedTuple):
 def ranges(
     kind: str, section: Any, study: Study, network: Network, topology: Topology
 ) -> list[Range]:
-    if kind in BANKS:
+    if kind in PURCHASES:
         rows = one_for_each_node(topology, bus_rows(network, topology, section.buses))
         return [Range(row, 0.0, 0.0, section.max_mvar, section.step_mvar) for row in rows.tolist()]
     if kind == "shunt":
@@ -57,16 +63,20 @@ def _shunts(shunts: Shunts, network: Network, topology: Topology) -> Iterator[Ra
     own, with_banks = {}, set()
     if shunts.min_mvar is None:
         own = network.annex.ranges(SHUNT_RANGE)
-        with_banks = set(network.banks.bus[network.bank_states.bank - 1].tolist())
+        with_banks = set(network.banks.bus[settable_banks(network)].tolist())
+    automatic = network.banks.bus[network.regulators.acting_rows(Device.BANK)].tolist()
     for row in bus_rows(network, topology, shunts.buses).tolist():
         number, present = network.buses.number[row], network.buses.bs_mvar[row]
         if number in with_banks:
             banks = BusBanks.at(network, row)
             found = Range.among(row, present, banks.bs_mvar)._replace(banks=banks)
             yield found._replace(step=0.0, levels=None) if banks.continuous else found
+        elif number in automatic and shunts.min_mvar is None:
+            if not isinstance(shunts.buses, str):
+                raise InputError(f"the banks at bus {number} are automatic; {_PLAN_SET_POINTS}")
         elif number in own:
             yield Range(row, present, *own[number])
-        elif (present == 0 or own or with_banks) and isinstance(shunts.buses, str):
+        elif (present == 0 or own or with_banks or automatic) and isinstance(shunts.buses, str):
             continue
         elif shunts.min_mvar is not None and shunts.max_mvar is not None:
             yield Range(row, present, shunts.min_mvar, shunts.max_mvar, shunts.step_mvar)
@@ -93,8 +103,13 @@ def _taps(taps: Taps, network: Network, topology: Topology) -> Iterator[Range]:
 def _tap_rows(taps: Taps, network: Network, topology: Topology) -> IntArray:
     usable = network.branches.is_transformer & topology.live_branches
     rows = branch_rows(network, topology, taps.branches)
+    automatic = np.isin(rows, network.regulators.acting_rows(Device.TAP))
     if taps.branches == "all":
-        return rows[usable[rows]]
+        return rows[usable[rows] & ~automatic]
+    if automatic.any():
+        raise InputError(
+            f"the tap of branch {rows[automatic][0] + 1} is automatic; {_PLAN_SET_POINTS}"
+        )
     if (unusable := rows[~usable[rows]]).size:
         raise InputError(
             f"branch {unusable[0] + 1} is not a transformer; give it a ratio in the case, "
@@ -115,6 +130,9 @@ def _set_point_rows(
     usable = (
         topology.regulated_buses if study.slack_voltage is None else topology.bus_type == BusType.PV
     )
+    for each in wiring(network, topology):
+        if each.group.device == Device.GENERATOR:
+            usable &= ~np.isin(topology.node_rows, each.members)
     rows = one_for_each_node(topology, bus_rows(network, topology, points.buses))
     if points.buses != "all" and (unusable := rows[~usable[rows]]).size:
         raise InputError(

@@ -11,6 +11,7 @@ from plf_core.arrays import FloatArray
 from plf_core.methods.limits import OBJECTIVES
 from rpp.commands.plan.correction import SampledPredictor
 from rpp.commands.plan.problem import PlanningProblem
+from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
 from rpp.risk.budget import ViolationBudget
 from rpp.risk.tails import sampled_correction
 from rpp.study.setup import Setup
@@ -91,7 +92,7 @@ class PlanSearch:
             best = found if best is None or found.beats(best) else best
             if best.passes:
                 self.best_so_far, self._settled = best.point, True
-            if certain:
+            if certain and not self._problem.controls.is_regulated:
                 break
         return best or sampled_plans[0]
 
@@ -120,9 +121,11 @@ class PlanSearch:
         problem = self._problem
         kind, space = problem.controls.kind, problem.space
         middle = np.where(
-            np.isin(kind, ("tap", "set_point")), (space.lower + space.upper) / 2, problem.start
+            np.isin(kind, ("tap", "set_point", "regulator")),
+            (space.lower + space.upper) / 2,
+            problem.start,
         )
-        compensated = np.where(kind == "capacitor", space.upper / 4, middle)
+        compensated = np.where(np.isin(kind, (*CAPACITORS, *COMPENSATORS)), space.upper / 4, middle)
         starts = np.unique(space.snap(np.array([middle, compensated])), axis=0)
         return [start for start in starts if (start != problem.start).any() and problem.is_small]
 

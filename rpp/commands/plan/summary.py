@@ -2,6 +2,7 @@
 
 from plf_core.wording import share, situation
 from rpp.commands.plan.data import PlanData
+from rpp.commands.plan.ranges import COMPENSATORS
 from rpp.report.ranking import worst_first
 from rpp.report.summary import Summary, Table, outcome
 from rpp.report.wording import (
@@ -28,7 +29,14 @@ def plan_summary(result: PlanData) -> Summary:
     proof = evidence(result.samples, result.confidence)
     if (result.risk.samples == 1).all():
         proof = "Nothing in this study is random, so each limit either holds or does not."
-    tables = [*_banks(result), _taps(result), _settings(result), _money(result), _overall(result)]
+    tables = [
+        *_banks(result),
+        _devices(result),
+        _taps(result),
+        _settings(result),
+        _money(result),
+        _overall(result),
+    ]
     risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
     verdict = _VERDICTS[result.status].format(risk=risk)
     caveats = _caveats(result)
@@ -36,7 +44,7 @@ def plan_summary(result: PlanData) -> Summary:
         title=result.study.name or result.planned_case.name,
         verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),
         outcome=outcome(result.succeeded, bool(caveats)),
-        explanation=[*result.reasons, proof],
+        explanation=[*result.reasons, proof, *_both_sides(result)],
         tables=[
             *(table for table in tables if table.rows),
             _risks(result, "Worst risks with the plan", ""),
@@ -44,6 +52,12 @@ def plan_summary(result: PlanData) -> Summary:
         ],
         notes=result.notes,
     )
+
+
+def _both_sides(result: PlanData) -> list[str]:
+    table = result.planned_case.regulators
+    note = "Each scenario is solved with its regulators coming from below and from above."
+    return [note] * bool((table.acts & (table.deadband_pu > 0)).any())
 
 
 def _caveats(result: PlanData) -> list[str]:
@@ -86,9 +100,26 @@ def _banks(result: PlanData) -> list[Table]:
             for bus, q_mvar in banks.itertuples(index=False)
         ]
         total = ["Total", f"{banks.q_mvar.sum():.5g}"] if rows else ["Nothing to buy", ""]
-        if getattr(result.study.plan, key) is not None:
+        if rows or getattr(result.study.plan, key) is not None:
             tables.append(Table(f"{key.title()} to buy", ["Bus", "Mvar"], [*rows, total]))
     return tables
+
+
+def _devices(result: PlanData) -> Table:
+    on_buses = result.plan[result.plan.control != "tap"]
+    names = dict(zip(on_buses.element, on_buses["name"], strict=True))
+    rows = [
+        [
+            kind.upper() if kind in COMPENSATORS else f"switched {kind.removeprefix('switched_')}",
+            with_name(bus, names[bus]),
+            f"{q_mvar:.4g}",
+            f"{vm_set_pu:.4g}" + f" ± {deadband_pu / 2:.3g}" * bool(deadband_pu),
+        ]
+        for kind, bus, q_mvar, vm_set_pu, deadband_pu in result.devices.itertuples(index=False)
+    ]
+    return Table(
+        "Devices that follow the voltage", ["Device", "Bus", "Mvar", "Set point (p.u.)"], rows
+    )
 
 
 def _taps(result: PlanData) -> Table:
@@ -119,7 +150,7 @@ def _settings(result: PlanData) -> Table:
             row["unit"],
         ]
         for row in result.plan.to_dict("records")
-        if row["control"] in ("shunt", "set_point")
+        if row["control"] in ("shunt", "set_point", "regulator")
         or (row["control"] != "tap" and row.get("period"))
     ]
     return Table("Other settings", ["Control", "Now", "Set to", "Unit"], rows)

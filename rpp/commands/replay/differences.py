@@ -62,6 +62,8 @@ def _in_records(old: Any, new: Any, place: str) -> Iterator[str]:
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True), 1):
             yield from _in_records(*pair, f"{place}[{number}]")
+    elif place == ".reason" and old and str(new).startswith(str(old)):
+        return  # a later version may add advice
     elif old != new and not (
         isinstance(old, float)
         and isinstance(new, float)

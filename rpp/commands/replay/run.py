@@ -1,5 +1,6 @@
 """Runs a recorded command again, and compares."""
 
+import inspect
 import json
 import os
 from collections.abc import Sequence
@@ -114,7 +115,8 @@ def _call(record: Record, folder: Path) -> tuple[Command, Sequence[Any], dict[st
         if not subjects:
             raise KeyError(command.subject)
         for name, kind in command.recorded.items():
-            value = record.arguments[name]
+            usual = inspect.signature(command.function).parameters[name].default
+            value = record.arguments.get(name, usual)  # an earlier version may have lacked it
             arguments[name] = stored(value) if kind is Path else value
             if not isinstance(arguments[name], kind):
                 raise KeyError(name)

@@ -1,7 +1,7 @@
 """Loading margins, P-V curves and Q-V curves.
 
 At a loading of x, every load is 1 + x times its own value. Wind, PV, static generators
-and storage stay as they are.
+and storage stay as they are. The steps of automatic taps and banks count as continuous.
 """
 
 from dataclasses import replace
@@ -39,31 +39,35 @@ def _growth(setup: Setup) -> InputMap:
 
 def p_v_curve(setup: Setup) -> NoseCurve:
     """Every bus's voltage as the mean loads grow."""
-    return trace(setup.flow.batch_flow(Outputs.every(setup.case, ["vm_pu"]), _growth(setup)))
+    flow = setup.flow.with_continuous_steps()
+    return trace(flow.batch_flow(Outputs.every(setup.case, ["vm_pu"]), _growth(setup)))
 
 
-def sampled_margins(setup: Setup, mean_margin: float) -> FloatArray:
+def sampled_margins(setup: Setup, mean_margin: float) -> tuple[FloatArray, float]:
     """Each scenario's largest solvable loading, by stepping and bisection on the batched load flow.
 
-    It is negative for a scenario that has no solution at its own loads.
+    It is negative for a scenario that has no solution at its own loads. With them comes the
+    largest loading that is tried.
     """
     model, count = setup.model, 1 if not setup.model.inputs else setup.study.stability.samples
-    batch_flow = setup.flow.batch_flow(
+    batch_flow = setup.flow.with_continuous_steps().batch_flow(
         Outputs({}), model.input_map.joined(_growth(setup), len(model.inputs))
     )
     draws = design("mc", count, len(model.inputs), stream(setup.study.seed, "margins"))
     targets = [Target.LOAD, *[Target.GENERATOR] * (setup.study.stability.generation == "follows")]
     grows = np.array([each.effects[0].target in targets for each in model.inputs], dtype=bool)
 
+    stride = max(mean_margin, 0.1) / 4
+
     def job(first: int) -> FloatArray:
         inputs = model.at_scores(draws.scores(first, min(_SCENARIOS_PER_JOB, count - first)))
-        return _margins(batch_flow, inputs, grows, max(mean_margin, 0.1) / 4)
+        return _margins(batch_flow, inputs, grows, stride)
 
     margins = []
     for part in ordered_map(job, range(0, count, _SCENARIOS_PER_JOB), setup.runtime.threads):
         margins.append(part)
         setup.runtime.progress("Finding the scenarios' margins", sum(map(len, margins)), count)
-    return np.concatenate(margins)
+    return np.concatenate(margins), _MOST_STRIDES * stride
 
 
 def _margins(
@@ -83,7 +87,7 @@ def _margins(
     low = edge + np.minimum(direction, 0)
     for halving in range(1, _BISECTIONS + 1):
         low += stride / 2**halving * solves(every, low + stride / 2**halving)
-    return low.clip(-1)
+    return low.clip(-1, _MOST_STRIDES * stride)
 
 
 def q_v_curve(setup: Setup, row: int) -> FloatArray:
@@ -107,7 +111,7 @@ def q_v_curve(setup: Setup, row: int) -> FloatArray:
     )
     flow: PowerFlow = EquippedPowerFlow(
         tested, setup.model.mean_equipment, setup.study.power_flow.q_limits == "enforce"
-    )
+    ).with_continuous_steps()
     q_mvar = np.full(Q_V_POINTS_PU.size, np.nan)
     for side in (present_pu > Q_V_POINTS_PU, present_pu <= Q_V_POINTS_PU):
         # Each point starts from its neighbour: a long step can land on another solution.

@@ -10,7 +10,7 @@ import pandas as pd
 from plf_core.arrays import IntArray
 from plf_core.errors import InputError, located, warn
 from plf_core.network.names import name_columns
-from plf_core.network.selection import bus_rows
+from plf_core.network.selection import bus_rows, one_for_each_node
 from plf_core.network.tables import BusType
 from plf_core.powerflow.continuation import NoseCurve
 from plf_core.runtime import Progress, Runtime
@@ -76,7 +76,11 @@ def stability(
     if curve.loading.size:
         margin = float(curve.loading.max()) if curve.has_nose else math.inf
     buses = _weakest(intact, curve, flows)
-    shown = chosen if chosen.size else setup.case.bus_rows(buses.bus[:_BUSES_SHOWN])
+    shown = (
+        chosen
+        if chosen.size
+        else one_for_each_node(setup.flow.topology, setup.case.bus_rows(buses.bus))[:_BUSES_SHOWN]
+    )
     numbers = setup.case.buses.number[shown]
     q_v = {
         f"q_mvar_{bus}": q_v_curve(intact, row)
@@ -85,13 +89,17 @@ def stability(
     reserves = {
         bus: -pd.Series(q_mvar).min() for bus, q_mvar in zip(numbers, q_v.values(), strict=True)
     }
+    margins, most = sampled_margins(intact, margin if math.isfinite(margin) else 1)
+    if count := int((margins >= most).sum()):
+        notes.append(
+            f"{count:,} scenarios reach a margin of {most:.0%} with no collapse, and count as that."
+        )
+        warn(notes[-1:])
     return StabilityResult(
         _inputs=files,
         probabilistic=flows,
         loading_margin=margin,
-        margins=pd.DataFrame(
-            {"loading_margin": sampled_margins(intact, margin if math.isfinite(margin) else 1)}
-        ),
+        margins=pd.DataFrame({"loading_margin": margins}),
         buses=buses.assign(q_margin_mvar=buses.bus.map(reserves)),
         p_v_curves=_p_v_table(intact, curve, shown),
         q_v_curves=pd.DataFrame({"vm_pu": Q_V_POINTS_PU, **q_v}),

@@ -1,0 +1,132 @@
+"""Puts a plan's set points, switched banks and compensators into a copy of the net."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from plf_core.errors import ModelWarning
+from plf_core.formats.extras import library
+from plf_core.formats.pandapower.controllers import (
+    SHUNT_CONTROLLER,
+    TAP_CONTROLLERS,
+    controller_settings,
+)
+from plf_core.formats.pandapower.reader import ReadNet
+from plf_core.formats.pandapower.rows import elements
+from plf_core.network.model import Network
+from plf_core.network.regulators import Device, Regulators
+
+
+class ControlChanges:
+    """Each tap and bank that regulates gets one controller, so `run_control` follows the plan."""
+
+    def __init__(self, net: Any, read: ReadNet, planned: Network) -> None:
+        self._net, self._read, self._planned = net, read, planned
+        self._pandapower = library("pandapower", "pandapower")
+        self._control = library("pandapower.control", "pandapower")
+        self._shunts = [
+            *read.banks,
+            *map(self._new_shunt, range(len(read.banks), len(planned.banks))),
+        ]
+
+    def apply(self) -> None:
+        planned = self._planned.regulators
+        adders = {
+            Device.TAP: self._tap,
+            Device.BANK: self._bank,
+            Device.COMPENSATOR: self._compensator,
+        }
+        if (planned.acts & (planned.device >= Device.TAP)).any() and planned.acts.all():
+            self._retire_controllers()
+        for row in np.flatnonzero(planned.acts).tolist():
+            if (adder := adders.get(Device(planned.device[row]))) is not None:
+                adder(planned.select([row]))
+        if (planned.acts & (planned.device == Device.GENERATOR)).any():
+            _warn(
+                "pandapower's generators regulate only their own bus, so that is not carried over."
+            )
+
+    def _retire_controllers(self) -> None:
+        for row in elements(self._net, "controller"):
+            kind, settings = controller_settings(row)
+            known = kind in TAP_CONTROLLERS or (
+                kind == SHUNT_CONTROLLER and settings["increment"] == 1
+            )
+            if known and row.in_service:
+                self._net.controller.drop(index=row.index, inplace=True)
+
+    def _new_shunt(self, bank: int) -> int:
+        banks, states = self._planned.banks, self._planned.bank_states
+        levels = states.bs_mvar[states.bank == bank + 1]
+        return self._pandapower.create_shunt(
+            self._net,
+            banks.bus[bank] - 1,
+            q_mvar=-levels[1],
+            step=int(banks.state[bank]),
+            max_step=levels.size - 1,
+            name="planned",
+        )
+
+    def _tap(self, one: Regulators) -> None:
+        transformer = self._read.transformers[int(one.element[0]) - 1][0]
+        trafo, set_pu, half_pu = (
+            transformer.row,
+            float(one.vm_set_pu[0]),
+            float(one.deadband_pu[0]) / 2,
+        )
+        node = self._planned.node_rows[
+            self._planned.bus_rows(
+                [one.bus[0], *(trafo.bus(f"{s}_bus") for s in transformer.sides)]
+            )
+        ]
+        if node[0] not in node[1:]:
+            _warn(f"pandapower's controllers regulate only a terminal, so {trafo.key} gets none.")
+            return
+        place: dict[str, Any] = {
+            "side": transformer.sides[node[1:].tolist().index(node[0])],
+            "element": trafo.kind,
+        }
+        place["level"] = [0, 1]  # alone first, then again beside the banks
+        if "autoTapSetp" in trafo:
+            self._net[trafo.kind].loc[trafo.index, "autoTapSetp"] = set_pu
+        if one.continuous[0]:
+            self._control.ContinuousTapControl(self._net, trafo.index, set_pu, **place)
+        else:
+            self._control.DiscreteTapControl(
+                self._net, trafo.index, set_pu - half_pu, set_pu + half_pu, **place
+            )
+
+    def _bank(self, one: Regulators) -> None:
+        self._control.DiscreteShuntController(
+            self._net,
+            self._shunts[one.element[0] - 1],
+            float(one.vm_set_pu[0]),
+            bus_index=int(one.bus[0]) - 1,
+            tol=float(one.deadband_pu[0]) / 2,
+            level=1,
+        )
+
+    def _compensator(self, one: Regulators) -> None:
+        """A new one is a generator behind the reactance that gives its slope."""
+        net, row, set_pu = self._net, int(one.element[0]) - 1, float(one.vm_set_pu[0])
+        if row < len(self._read.network.compensators):
+            key = self._read.network.annex.texts("compensator_key")[row]
+            net.svc.loc[int(key.split()[1]), "set_vm_pu"] = set_pu
+            return
+        new = self._planned.compensators.select([row])
+        bus, rating_mvar = int(new.bus[0]) - 1, float(new.rating_mvar[0])
+        name = "planned " + ("STATCOM" if new.is_statcom[0] else "SVC")
+        if slope_pu := float(new.slope_pu[0]):
+            outer, bus = bus, self._pandapower.create_bus(net, net.bus.vn_kv[bus], name=name)
+            self._pandapower.create_impedance(net, outer, bus, 0, slope_pu, rating_mvar, name=name)
+        limits = {
+            "min_q_mvar": rating_mvar * new.least_share[0],
+            "max_q_mvar": rating_mvar * new.most_share[0],
+        }
+        self._pandapower.create_gen(net, bus, 0, set_pu, name=name, **limits)
+        _warn(f"The {name} is a generator in the net, so its Q limits do not follow the voltage.")
+
+
+def _warn(note: str) -> None:
+    warnings.warn(note, ModelWarning, stacklevel=6)

@@ -1,0 +1,78 @@
+"""Why a plan fails, and which kind of device could narrow a spread that is too wide."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from plf_core.errors import listing
+from plf_core.network.regulator_notes import SWITCH
+from plf_core.network.regulators import Device
+from rpp.commands.plan.regulation import voltage_rises_pu
+from rpp.risk.risk_table import failures_in_words, narrowest_spreads
+from rpp.risk.verdict import Verdict
+from rpp.study.plan_schema import Planning
+
+_SHIFT = "Controls that shift it far enough would do: capacitors, reactors, taps or set points."
+_TOGETHER = (
+    "But that over all periods and contingencies is, so no one fixed setting serves them all."
+)
+_PROBE_SHARE = 1e-3  # of the load: the capacitor that shows how stiff a bus is
+
+
+def reasons_of(
+    risk: pd.DataFrame, verdict: Verdict, planning: Planning, remarks: Sequence[str]
+) -> list[str]:
+    devices = _devices(risk, verdict, planning)
+    failures = failures_in_words(risk, verdict, _TOGETHER if devices else _SHIFT)
+    return [*failures, *remarks, *_wide_deadbands(risk, verdict), *devices]
+
+
+def _wide_deadbands(risk: pd.DataFrame, verdict: Verdict) -> list[str]:
+    table = verdict.statistics[0].setup.flow.network.regulators
+    failing = risk[(risk.quantity == "vm_pu") & ~risk.holds]
+    wide = table.acts & (table.deadband_pu > (failing.upper_limit - failing.lower_limit).min() / 2)
+    if not wide.any():
+        return []
+    return [
+        "A regulator may rest anywhere in its deadband, and that at bus "
+        f"{listing(np.unique(table.bus[wide]))} is up to {table.deadband_pu[wide].max():.3g} p.u. "
+        "wide: narrow it under [[regulators]], or set enabled = false there."
+    ]
+
+
+def _devices(risk: pd.DataFrame, verdict: Verdict, planning: Planning) -> list[str]:
+    """Also where each period's spread fits the band, and all of them together do not."""
+    table = risk.assign(spread=narrowest_spreads(verdict))[risk.quantity == "vm_pu"]
+    by_bus = table.groupby("element")
+    width = by_bus.upper_limit.max() - by_bus.lower_limit.min()
+    spread = by_bus.spread.max()
+    if len(verdict.statistics) > 1:
+        spread = by_bus.band_high.max() - by_bus.band_low.min()
+    if not (excess := (spread - width)[~by_bus.holds.all() & (spread > width)]).size:
+        return []
+    bus, setup = int(excess.idxmax()), verdict.statistics[0].setup
+    network = setup.flow.network
+    probe_mvar = _PROBE_SHARE * (np.abs(network.load_mva).sum() or network.base_mva)
+    rise_pu = voltage_rises_pu(setup, network.bus_rows([bus]).tolist(), probe_mvar).item()
+    size = (
+        f": at bus {bus}, about {excess[bus] / rise_pu * probe_mvar:.2g} Mvar"
+        if rise_pu > 0
+        else ""
+    )
+    if planning.statcoms or planning.svcs:
+        return [
+            f"More range of compensation could narrow it{size}. Offer larger devices or more buses."
+        ]
+    lines = [
+        f"A device that follows the voltage could narrow it, with enough range{size}. Offer "
+        "[plan.statcoms] or [plan.svcs], or for slow swings [plan.switched_capacitors]."
+    ]
+    regulators = network.regulators
+    if not regulators.acts.all():
+        lines.append(f"So might the case's own controls, with {SWITCH}.")
+    elif Device.TAP not in regulators.device and network.branches.is_transformer.any():
+        lines.append(
+            "So might a tap changer under [[regulators]], if all buses behind it swing alike."
+        )
+    return lines
