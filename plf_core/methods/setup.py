@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from plf_core.errors import InputError, located, warn
+from plf_core.methods.designs import balanced_scores
 from plf_core.methods.limits import Limits, LimitSet, limit_set
 from plf_core.methods.sample import Sample
 from plf_core.network.model import Network
@@ -18,6 +19,7 @@ from plf_core.outages.options import Outages, outage_states
 from plf_core.outages.states import OutageStates
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.injections import within_q_limits
+from plf_core.powerflow.mixed_sides import mixed_margins
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import EquippedPowerFlow, PowerFlow
 from plf_core.runtime import Runtime
@@ -34,6 +36,7 @@ from plf_core.uncertainty.inputs.blocks import (
 from plf_core.uncertainty.model import UncertaintyModel
 
 Streams = Callable[..., np.random.Generator]  # the generator for a purpose, named by any words
+_MARGIN_PAIRS = 32
 _CERTAIN_TOLERANCE_PU = 1e-11  # with one scenario, slopes by differences are worth the steps
 
 
@@ -72,8 +75,13 @@ class GridSetup:
 
     def batch_flows(self, outputs: Outputs, both_sides: bool = False) -> StateLoadFlows:
         """Regulators start from the case's positions, or else come from below and from above."""
-        flows = self.flow.from_both_sides() if both_sides else [self.flow]
-        return StateLoadFlows(flows, outputs, self.model.input_map)
+        input_map = self.model.input_map
+        flows = self.flow.bounding_flows() if both_sides else [self.flow]
+        if len(flows) == 1:
+            return StateLoadFlows(flows, outputs, input_map)
+        scores = balanced_scores(_MARGIN_PAIRS, len(self.model.inputs), self.streams("mixed sides"))
+        margins = mixed_margins(flows, outputs, input_map, self.model.at_scores(scores))
+        return StateLoadFlows(flows, outputs, input_map, margins)
 
     def draw(self, size: int, *purpose: str | int) -> Sample:
         """A sample from this setup's own stream. With nothing random, one scenario is all."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -70,16 +71,21 @@ class TwoSidedFlows(Flows):
     highest: FloatArray
 
     @classmethod
-    def of(cls, below: Flows, above: Flows) -> Self:
-        """A scenario is solved only if it is from both sides."""
-        first, second = below.values, above.values
+    def of(
+        cls, below: Flows, above: Flows, *others: Flows, margins: FloatArray | float = 0.0
+    ) -> Self:
+        """A scenario is solved only if it is in all. `others` and `margins` widen its extremes."""
+        every, known = [below, above, *others], [each.values for each in others]
+        status = reduce(lambda old, new: np.where(old, old, new), (e.status for e in every[::-1]))
+        values = (below.values + above.values) / 2
+        values[status != Status.CONVERGED] = np.nan
         return cls(
             below.outputs,
-            (first + second) / 2,
-            np.where(below.converged, above.status, below.status),
+            values,
+            status,
             below.iterations + above.iterations,
-            np.minimum(first, second),
-            np.maximum(first, second),
+            reduce(np.minimum, known, np.minimum(below.values, above.values) - margins),
+            reduce(np.maximum, known, np.maximum(below.values, above.values) + margins),
         )
 
     @property

@@ -22,13 +22,12 @@ _FEWEST_EVEN_STEPS = 64  # the admittances between two of them are interpolated
 
 
 class Approach(NamedTuple):
-    """From which `side` regulators enter their deadbands, and whether steps count as continuous.
-
-    A continuous one then stops its group's `insets_pu` inside the band.
+    """From which `side` regulators enter their deadbands, and for each group whether its steps
+    count as `continuous`. Such a one stops its `insets_pu` inside the band.
     """
 
     side: int = FROM_FILE
-    continuous: bool = False
+    continuous: tuple[bool, ...] = ()
     insets_pu: tuple[float, ...] = ()
 
 
@@ -63,7 +62,7 @@ class RegulatorLayout:
         self._network, self._topology, self._pattern = network, topology, pattern
         self._position = positions(pattern.case_row, len(network.buses) + len(wired))
         self._first_row, self._q_ranges_pu, self.wired = first_row, q_ranges_pu, wired
-        self._continuous = approach.continuous
+        self._continuous = approach.continuous or (False,) * len(wired)
         self.rest: list[float] = []
         self.set_rows: dict[int, int] = {}  # by regulator row; the size is in the next
         self.branch_rows: dict[int, int] = {}  # its FACTOR_ROW
@@ -117,7 +116,7 @@ class RegulatorLayout:
         kind = at.CONTINUOUS
         if found is None:
             kind, found = at.HELD, _Range(0, 0, 0)
-        elif group.is_stepped and not approach.continuous:
+        elif group.is_stepped and not self._continuous[number]:
             kind = at.STEPPED_TAP if group.device == Device.TAP else at.STEPPED_BANK
         row = self._rows(group.vm_set_pu, found.size)
         self.set_rows |= dict.fromkeys(group.rows.tolist(), row)
@@ -171,7 +170,7 @@ class RegulatorLayout:
     ) -> tuple[Callable[[Any], Any], _Range]:
         """What turns (states, ...) values into the table's. Newton's method needs even steps."""
         steps = self.steps[number] = np.abs(np.diff(values, axis=0)).max(axis=1)
-        if self.wired[number].group.is_stepped and not self._continuous:
+        if self.wired[number].group.is_stepped and not self._continuous[number]:
             return np.asarray, _Range(0, present, steps.size, float(steps.mean()))
         along = np.r_[0, steps.cumsum()] / steps.sum() * max(steps.size, _FEWEST_EVEN_STEPS)
         even = np.arange(round(along[-1]) + 1)

@@ -12,6 +12,7 @@ from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, ModelWarning, suggestion
 from plf_core.network.admittance import USUAL_TOLERANCE_PU
 from plf_core.network.model import Network
+from plf_core.network.regulator_groups import Group
 from plf_core.network.topology import Topology
 from plf_core.parallel import thread_count
 from plf_core.powerflow.base_solution import find_base_solution
@@ -21,10 +22,11 @@ from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.input_map import InputMap
 from plf_core.powerflow.kernel.layout import BaseSolution
+from plf_core.powerflow.kernel.regulator_arrays import CONTINUOUS, KIND
 from plf_core.powerflow.load_tables import load_arrays, refuse_missing
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.regulator_layout import FROM_ABOVE, FROM_BELOW, Approach
-from plf_core.powerflow.step_effects import step_effects_pu, step_notes
+from plf_core.powerflow.step_effects import interacting, step_effects_pu, step_notes
 
 QLimits = Literal["enforce", "ignore"]
 Controls = Literal["fixed", "automatic"]
@@ -141,6 +143,28 @@ class PowerFlow:
 
         If their steps count as `continuous`, they stop right at the edge.
         """
+        return self._sides((continuous,) * len(self._circuit.regulators.wired))
+
+    def bounding_flows(self) -> list[Self]:
+        """Load flows for the lowest and the highest state in which regulators can rest.
+
+        A tap or bank that no other one affects comes from below and from above. Where they affect
+        one another, some mix of positions comes close to any voltage in the bands, so they count
+        as continuous and stop at the edges. A third load flow, this one, then has their real steps.
+        """
+        if not self._circuit.regulators.wired:
+            return [self]
+        continuous = interacting(self._circuit, self._base)
+        return self._sides(continuous) + [self] * any(continuous)
+
+    def groups_at_band_edges(self) -> list[Group]:
+        """The continuous regulators that have a deadband."""
+        pairs = zip(
+            self._circuit.regulators.wired, self._circuit.grid.regulators.places, strict=True
+        )
+        return [one.group for one, at in pairs if at[KIND] == CONTINUOUS and one.group.deadband_pu]
+
+    def _sides(self, continuous: tuple[bool, ...]) -> list[Self]:
         groups = [each.group for each in self._circuit.regulators.wired]
         if not any(group.is_stepped or group.deadband_pu for group in groups):
             return [self]
@@ -152,7 +176,7 @@ class PowerFlow:
         if not self._circuit.grid.regulators.steps:
             return self
         insets_pu = step_effects_pu(self._circuit, self._base).clip(0) / 2
-        approach = Approach(continuous=True, insets_pu=tuple(insets_pu))
+        approach = Approach(continuous=(True,) * insets_pu.size, insets_pu=tuple(insets_pu))
         return self._on(self._circuit.with_approach(approach), self._base)
 
     def with_steps_held(self) -> Self:

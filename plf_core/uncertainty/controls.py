@@ -13,6 +13,7 @@ from plf_core.network.regulator_groups import tap_ratios
 from plf_core.network.regulator_notes import fights
 from plf_core.network.regulators import USUAL_DEADBAND_STEPS, Compensators, Device, Regulators
 from plf_core.network.selection import bank_rows, branch_rows, bus_rows, generator_rows
+from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, analyse_topology
 from plf_core.powerflow.solver import with_controls_as
 from plf_core.uncertainty.inputs.controls import Bank, Compensator, ControlBlock, Regulator
@@ -100,6 +101,13 @@ def _with_regulator(network: Network, topology: Topology, block: Regulator, grou
     if not block.enabled:
         return network
     if block.step:
+        for row in rows.tolist():
+            ratio = network.branches.tap_ratio[row]
+            if not (block.min or 0) - 1e-6 <= ratio <= (block.max or 0) + 1e-6:
+                raise InputError(
+                    f"branch {row + 1} stands at {ratio:.5g}, which is outside min and max; "
+                    "widen them, or move the tap in the case"
+                )
         ranges = network.annex.ranges(TAP_RANGE) | dict.fromkeys(
             (rows + 1).tolist(), (block.min, block.max, block.step)
         )
@@ -121,6 +129,8 @@ def _with_regulator(network: Network, topology: Topology, block: Regulator, grou
         keys.setdefault("bus", network.banks.bus[rows[0]])
     elif device == Device.GENERATOR:
         keys["deadband_pu"] = 0
+        if "bus" in keys and topology.bus_type[network.bus_rows(keys["bus"])] == BusType.REFERENCE:
+            raise InputError(f"a slack holds bus {keys['bus']} by itself; give another bus")
     elif not keys.get("continuous"):
         step = _largest_step(network, rows)
         if keys.setdefault("deadband_pu", USUAL_DEADBAND_STEPS * step) < step:

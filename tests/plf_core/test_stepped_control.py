@@ -1,5 +1,7 @@
 """Automatic taps and banks, beside pandapower's controllers."""
 
+import itertools
+
 import numpy as np
 import pandapower
 import pytest
@@ -7,6 +9,8 @@ from pandapower import control, networks
 
 import rpp
 from plf_core import PowerFlow, Status, read_case, write_case
+from plf_core.powerflow.outputs import Outputs
+from rpp.study.setup import prepare
 from tests.random_nets import assert_solves_as_pandapower, random_net
 from tests.support import CASES, DATA, from_text
 
@@ -188,3 +192,43 @@ def test_an_unknown_controller_is_named(tmp_path):
         assert "of the kind ConstControl, so they never act: controller 1" in " ".join(
             rpp.pf(case).notes
         )
+
+
+def cascade(rng):
+    """Two taps in series and a bank, with bands and a load drawn at random."""
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 5, [380, 110, 110, 20, 20])
+    pandapower.create_ext_grid(net, 0, rng.uniform(0.99, 1.02))
+    pandapower.create_transformer(net, 0, 1, "160 MVA 380/110 kV")
+    pandapower.create_transformer(net, 2, 3, "25 MVA 110/20 kV")
+    pandapower.create_line(net, 1, 2, 20, "149-AL1/24-ST1A 110.0")
+    pandapower.create_line(net, 3, 4, rng.uniform(2, 8), "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pandapower.create_load(net, 4, rng.uniform(2, 8), rng.uniform(1, 4))
+    pandapower.create_shunt(net, 4, -1, step=rng.integers(6), max_step=5)
+    net.trafo["tap_pos"], net.trafo["tap_min"], net.trafo["tap_max"] = rng.integers(-3, 4, 2), -3, 3
+    for trafo, low in enumerate(rng.uniform(0.98, 1.01, 2)):
+        control.DiscreteTapControl(net, trafo, low, low + rng.uniform(0.02, 0.035))
+    control.DiscreteShuntController(net, 0, rng.uniform(0.97, 1.01), tol=0.01)
+    return read_case(net)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_state_in_which_regulators_can_rest_lies_within_a_verdicts_bounds(seed):
+    network = cascade(np.random.default_rng(seed))
+    table, fixed, resting = network.regulators, PowerFlow(network), []
+    bs_mvar, ratios = network.buses.bs_mvar.copy(), network.branches.tap_ratio.copy()
+    for state in itertools.product(range(7), range(7), range(6)):
+        ratios[2:], bs_mvar[4] = 1.045 - 0.015 * np.array(state[:2]), state[2]
+        vm_pu = fixed.with_controls(bs_mvar.copy(), ratios.copy()).solve().vm_pu[0]
+        surplus = (vm_pu[table.bus - 1] - table.vm_set_pu) / (table.deadband_pu / 2)
+        rises, falls = (
+            np.less(state, (6, 6, 5)) & (surplus < -1),
+            np.greater(state, 0) & (surplus > 1),
+        )
+        resting += [vm_pu] * (not (rises | falls).any())
+    setup = prepare(rpp.Study(case=network, power_flow={"controls": "automatic"}))
+    flow = setup.batch_flows(Outputs.every(network, ["vm_pu"]), both_sides=True)()
+    bounds = np.concatenate(flow.solve(np.zeros((1, 0)))._extremes)
+    assert len(resting) > 1
+    assert (np.min(resting, axis=0) >= bounds[0] - 1e-6).all()
+    assert (np.max(resting, axis=0) <= bounds[1] + 1e-6).all()

@@ -233,6 +233,10 @@ def test_init_switches_a_files_controls_on(command):
             "narrower than one step of 0.015",
         ),
         ({"regulators": [{"branches": [1], "bus": 3}]}, "branch 1 is not a transformer"),
+        (
+            {"regulators": [{"branches": [2], "min": 0.9, "max": 0.96, "step": 0.01}]},
+            "stands at 1, which is outside min and max",
+        ),
         ({"regulators": [{"banks": [1]}]}, "lists no banks"),
         (
             {"compensators": [{"kind": "svc", "bus": 2, "max_mvar": 5, "vm_set_pu": 1.05}]},
@@ -266,3 +270,43 @@ def test_the_ieee57_plan_with_statcoms_holds_in_the_textbook_load_flow():
     np.testing.assert_allclose(flows.vm_pu, theirs, atol=1e-6)
     assert np.abs(theirs[:, network.buses.type == 1] - 1).max() <= 0.05
     assert setup.limits.risk == 1e-4
+
+
+def test_a_state_that_only_the_files_positions_lead_to_counts_too():
+    """From below, the bank drops out and the tap goes a step higher than it needs to."""
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 3, [110, 20, 20])
+    pandapower.create_ext_grid(net, 0)
+    pandapower.create_transformer(net, 0, 1, "25 MVA 110/20 kV", tap_pos=-1)
+    pandapower.create_line(net, 1, 2, 8, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pandapower.create_load(net, 2, 6, 3)
+    pandapower.create_shunt(net, 2, -1, step=5, max_step=5)
+    pandapower.control.DiscreteTapControl(net, 0, 1.002, 1.032)
+    pandapower.control.DiscreteShuntController(net, 0, 0.978, tol=0.01)
+    plan = {"objective": "loss", "regulators": {"buses": [2], "min": 1.017, "max": 1.02}}
+    study = rpp.Study(case=net, power_flow=AUTOMATIC, limits={"vm_pu": [0.99, 1.05]}, plan=plan)
+    result = rpp.verify(study, plan_of(("regulator", 2, 1.017)))
+    pandapower.runpp(net, run_control=True, numba=False)
+    assert result.risk.band_low.min() <= net.res_bus.vm_pu.min() < 0.99
+    assert result.status == "unverified"
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"power_flow": AUTOMATIC, "regulators": [{"branches": [2], "enabled": False}]},
+        {
+            "power_flow": AUTOMATIC,
+            "regulators": [{"branches": [2], "min": 0.985, "max": 1.03, "step": 0.015}],
+        },
+        {"power_flow": {}},
+    ],
+)
+def test_no_old_controller_undoes_a_plan_in_the_net(keys):
+    net = pandapower.from_json(str(OLTC))
+    banks = {"buses": [3], "max_mvar": 1, "step_mvar": 0.5, "cost_per_mvar": 1, "switched": True}
+    study = rpp.Study(case=net, limits={}, plan={"objective": "loss", "capacitors": banks}, **keys)
+    result = rpp.verify(study, plan_of(("capacitor", 3, 0.5), ("relay", 3, 1.05)))
+    pandapower.runpp(planned := result.apply_to(net), run_control=True, numba=False)
+    ours = rpp.pf(result.planned_case).buses.vm_pu
+    np.testing.assert_allclose(ours, planned.res_bus.vm_pu, atol=1e-6)

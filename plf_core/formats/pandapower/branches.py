@@ -232,7 +232,7 @@ def _tap_notes(transformers: list[Transformer]) -> list[str]:
             "tap_changer_type is set (at a star point, tap_step_degree too). So each counts as "
             "neutral"
             + f", which is up to {off_percent:.3g} % from its tap_pos" * bool(off_percent)
-            + ". A plan can move them, and apply_to sets the type."
+            + ". A plan or automatic controls can move them, and apply_to sets the type."
         )
     positions: dict[tuple[str, int], set[float]] = {}
     for row in (each.row for each in transformers if each.table):

@@ -13,8 +13,9 @@ from plf_core.formats.pandapower.controllers import (
     controller_settings,
 )
 from plf_core.formats.pandapower.reader import ReadNet
-from plf_core.formats.pandapower.rows import elements
+from plf_core.formats.pandapower.rows import Element, elements
 from plf_core.network.model import Network
+from plf_core.network.regulator_groups import tap_ratios
 from plf_core.network.regulators import Device, Regulators
 
 
@@ -37,8 +38,7 @@ class ControlChanges:
             Device.BANK: self._bank,
             Device.COMPENSATOR: self._compensator,
         }
-        if (planned.acts & (planned.device >= Device.TAP)).any() and planned.acts.all():
-            self._retire_controllers()
+        self._retire_controllers(planned)
         for row in np.flatnonzero(planned.acts).tolist():
             if (adder := adders.get(Device(planned.device[row]))) is not None:
                 adder(planned.select([row]))
@@ -47,14 +47,41 @@ class ControlChanges:
                 "pandapower's generators regulate only their own bus, so that is not carried over."
             )
 
-    def _retire_controllers(self) -> None:
+    def _retire_controllers(self, planned: Regulators) -> None:
+        """Where the net must be run with its controllers, no old one may undo the plan."""
+        stepping, before = planned.device >= Device.TAP, self._read.network.regulators
+        held = (stepping & ~planned.acts).any()
+        if held and not (stepping & planned.acts).any():
+            _warn("The plan holds the net's controllers fixed, so run it without run_control.")
+            return
+        acting = {(device, n) for device, n in zip(planned.device, planned.element, strict=True)}
+        if held or any(
+            d >= Device.TAP and (d, n) not in acting
+            for d, n in zip(before.device, before.element, strict=True)
+        ):
+            _warn("The controllers that do not act in the plan do not act in this net either.")
         for row in elements(self._net, "controller"):
             kind, settings = controller_settings(row)
             known = kind in TAP_CONTROLLERS or (
                 kind == SHUNT_CONTROLLER and settings["increment"] == 1
             )
-            if known and row.in_service:
+            if known and row.in_service and held:
+                self._net.controller.loc[row.index, "in_service"] = False
+            elif known and row.in_service:
                 self._net.controller.drop(index=row.index, inplace=True)
+
+    def _limit_tap(self, row: int, trafo: Element) -> None:
+        """To a range that the study gives."""
+        own, wanted = (tap_ratios(each, row) for each in (self._read.network, self._planned))
+        changer = self._read.network.tap_positions.changers.get(row)
+        if own.shape == wanted.shape and np.allclose(own, wanted):
+            return
+        within = own[(own > wanted[0] - 1e-6) & (own < wanted[-1] + 1e-6)]
+        if changer is not None and within.size:
+            ends = sorted(changer.position_at(ratio) for ratio in within[[0, -1]].tolist())
+            self._net[trafo.kind].loc[trafo.index, ["tap_min", "tap_max"]] = ends
+        if within.shape != wanted.shape or not np.allclose(within, wanted):
+            _warn(f"{trafo.key} lacks the study's ratios, so its controller rests at others.")
 
     def _new_shunt(self, bank: int) -> int:
         banks, states = self._planned.banks, self._planned.bank_states
@@ -88,6 +115,7 @@ class ControlChanges:
             "element": trafo.kind,
         }
         place["level"] = [0, 1]  # alone first, then again beside the banks
+        self._limit_tap(int(one.element[0]) - 1, trafo)
         if "autoTapSetp" in trafo:
             self._net[trafo.kind].loc[trafo.index, "autoTapSetp"] = set_pu
         if one.continuous[0]:

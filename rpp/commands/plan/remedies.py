@@ -25,20 +25,22 @@ def reasons_of(
 ) -> list[str]:
     devices = _devices(risk, verdict, planning)
     failures = failures_in_words(risk, verdict, _TOGETHER if devices else _SHIFT)
-    return [*failures, *remarks, *_wide_deadbands(risk, verdict), *devices]
+    deadbands, too_wide = _wide_deadbands(risk, verdict)
+    return [*failures, *remarks, *deadbands, *([] if too_wide else devices)]
 
 
-def _wide_deadbands(risk: pd.DataFrame, verdict: Verdict) -> list[str]:
+def _wide_deadbands(risk: pd.DataFrame, verdict: Verdict) -> tuple[list[str], bool]:
+    """And whether one is wider than the limits, so that nothing else is worth a try."""
     table = verdict.statistics[0].setup.flow.network.regulators
     failing = risk[(risk.quantity == "vm_pu") & ~risk.holds]
-    wide = table.acts & (table.deadband_pu > (failing.upper_limit - failing.lower_limit).min() / 2)
-    if not wide.any():
-        return []
+    width_pu = (failing.upper_limit - failing.lower_limit).min()
+    if not (wide := table.acts & (table.deadband_pu > width_pu / 2)).any():
+        return [], False
     return [
         "A regulator may rest anywhere in its deadband, and that at bus "
         f"{listing(np.unique(table.bus[wide]))} is up to {table.deadband_pu[wide].max():.3g} p.u. "
         "wide: narrow it under [[regulators]], or set enabled = false there."
-    ]
+    ], bool((table.deadband_pu[wide] > width_pu).any())
 
 
 def _devices(risk: pd.DataFrame, verdict: Verdict, planning: Planning) -> list[str]:
