@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from experiments.records import Content
+
 _SCRATCH = ".writing-"
 
 
@@ -22,7 +24,7 @@ def check_writable(folder: Path) -> None:
 
 
 def write_folder(
-    folder: Path, files: Mapping[str, str | bytes], keep: Collection[str] = ()
+    folder: Path, files: Mapping[str, Content], keep: Collection[str] = ()
 ) -> dict[str, str]:
     """Put the files in place in their given order. On any failure the folder stays as it was.
 
@@ -92,10 +94,14 @@ def _is_locked(scratch: Path) -> bool:
     return False
 
 
-def _write_through(path: Path, content: str | bytes) -> None:
+def _write_through(path: Path, content: Content) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
-        file.write(content.encode() if isinstance(content, str) else content)
+        if isinstance(content, Path):
+            with content.open("rb") as source:
+                shutil.copyfileobj(source, file)
+        else:
+            file.write(content.encode() if isinstance(content, str) else content)
         file.flush()
         os.fsync(file.fileno())
 

@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 
 RECORD_FORMAT_VERSION = 1
+Content = str | bytes | Path  # of a file; a path stands for a large one, which is copied
 RECORD_NAME = "record.json"
 
 
@@ -17,7 +18,10 @@ class RecordError(ValueError):
     """A record that cannot be used. The message names the file and the cause."""
 
 
-def digest(content: str | bytes) -> str:
+def digest(content: Content) -> str:
+    if isinstance(content, Path):
+        with content.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 

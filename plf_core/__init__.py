@@ -22,6 +22,7 @@ from plf_core.uncertainty.inputs.blocks import (
     Wind,
 )
 from plf_core.uncertainty.inputs.controls import Bank, Compensator, Regulator
+from plf_core.uncertainty.inputs.profiles import Profiles
 
 __all__ = [
     "Balancing",
@@ -39,6 +40,7 @@ __all__ = [
     "Outages",
     "PowerFlow",
     "ProbabilisticFlows",
+    "Profiles",
     "Pv",
     "Regulator",
     "SlackVoltage",

@@ -2,12 +2,15 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from plf_core.errors import InputError, located
 from plf_core.formats.cdf import parse_cdf
+from plf_core.formats.extras import library
 from plf_core.formats.matpower_reader import parse_case
 from plf_core.formats.pandapower.json_file import net_from_json
 from plf_core.formats.pandapower.reader import read_net
@@ -37,6 +40,7 @@ _NOT_OFFERED = {
     **dict.fromkeys((".jiidm", ".biidm"), "IIDM other than XIIDM"),
     **dict.fromkeys((".xlsx", ".xls", ".csv"), "A grid in a spreadsheet"),
 }
+_SIMBENCH_CODE = re.compile(r"\d-\w+-[\w.]+-[\w.]*-\d-(no_)?sw")
 _REMEDY = "export the grid as PSS/E RAW, MATPOWER, pandapower JSON, CGMES or XIIDM"
 
 
@@ -49,7 +53,7 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
     Args:
         case: A bundled case's name; the path of a MATPOWER `.m` or `.mat`, pandapower JSON,
             PSS/E RAW, IEEE CDF, PowerWorld `.aux`, CGMES `.zip`, UCTE or XIIDM file;
-            a PYPOWER dict; or a pandapower net.
+            a SimBench code; a PYPOWER dict; or a pandapower net.
 
     Returns:
         The grid, which shares nothing with `case`.
@@ -61,9 +65,25 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
         if "ext_grid" not in case:
             return network_from_dict(case, "case")
         return read_net(case, str(case.get("name") or "net")).network
+    if is_simbench_code(case):
+        return read_net(_simbench_net(str(case)), str(case)).network
     path = find_file(case, bundled_cases(), "case")
     with located(path):
         return _read_file(path)
+
+
+def is_simbench_code(case: str | os.PathLike[str], folder: Path = Path()) -> bool:
+    """Unless a file has that name."""
+    return bool(_SIMBENCH_CODE.fullmatch(str(case))) and not (folder / case).exists()
+
+
+def _simbench_net(code: str) -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        simbench = library("simbench", "simbench")
+        if code not in (codes := simbench.collect_all_simbench_codes()):
+            nearest = get_close_matches(code, codes, n=1, cutoff=0)[0]
+            raise InputError(f"SimBench has no grid {code}; did you mean {nearest}?")
+        return simbench.get_simbench_net(code)
 
 
 def file_format(path: Path) -> str:
@@ -87,7 +107,10 @@ def file_format(path: Path) -> str:
 
 def lists_tap_changers(case: str) -> bool:
     """Whether this file's format says which transformers have one. MATPOWER's does not."""
-    return file_format(find_file(case, bundled_cases(), "case")) not in ("m", "mat")
+    return is_simbench_code(case) or file_format(find_file(case, bundled_cases(), "case")) not in (
+        "m",
+        "mat",
+    )
 
 
 def _read_file(path: Path) -> Network:

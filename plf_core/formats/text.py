@@ -1,14 +1,18 @@
 """The one place where users' files are found and decoded."""
 
 import codecs
+import io
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 from plf_core.errors import InputError, located, suggestion
 
 MOST_BYTES = 256 << 20
+MOST_TABLE_BYTES = 16 << 30  # a table is never in memory as a whole
+_MOST_HELD_BYTES = 8 << 20
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +26,8 @@ _CODE_PAGES = (
     *("cp874", "gbk", "cp932", "cp949", "cp950", "cp850", "cp866", "koi8-r", "mac-roman"),
 )
 _SEARCHED_BYTES = 1 << 16
+_LONGEST_LINE = 1 << 24
+_NOT_TEXT = "is not a text file; save it as plain text in UTF-8"
 
 
 def user_path(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
@@ -60,19 +66,59 @@ def refuse_escapes(path: Path) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
+    with _opened(path, MOST_BYTES) as file:
+        return file.read()
+
+
+def small_table_bytes(path: Path) -> bytes | None:
+    """None for a large one, which is read piece by piece."""
+    with open_table(path) as file:
+        return file.read() if path.stat().st_size <= _MOST_HELD_BYTES else None
+
+
+def read_table_bytes(path: Path) -> bytes | None:
+    """The same, for a caller that has not named the file in its errors."""
+    with located(path):
+        return small_table_bytes(path)
+
+
+def open_table(path: Path) -> BinaryIO:
+    return _opened(path, MOST_TABLE_BYTES)
+
+
+def _opened(path: Path, most_bytes: int) -> BinaryIO:
     try:
-        if path.stat().st_size <= MOST_BYTES and path.is_file():
-            return path.read_bytes()
+        if path.stat().st_size <= most_bytes and path.is_file():
+            return path.open("rb")
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot be read ({cause}); check the path") from None
-    raise InputError(f"is not a file of at most {MOST_BYTES >> 20} MB; give one that is")
+    raise InputError(f"is not a file of at most {most_bytes >> 20:,} MB; give one that is")
 
 
-def read_table_bytes(path: Path) -> bytes:
-    """As `read_bytes`, for a caller that has not named the file in its errors."""
-    with located(path):
-        return read_bytes(path)
+def streamed_lines(
+    path: Path, encoding: str | None, on_progress: Callable[[int, int], None]
+) -> Iterator[str]:
+    """What `decode` gives, line by line. Progress is in bytes."""
+    with open_table(path) as file:
+        known = _marked_encoding(file.read(_SEARCHED_BYTES)) or encoding
+        file.seek(0)
+        size, shown = path.stat().st_size, 0
+        errors = "strict" if known else "surrogateescape"
+        text = io.TextIOWrapper(file, known or "utf-8", errors)
+        try:
+            while line := text.readline(_LONGEST_LINE):
+                if len(line) == _LONGEST_LINE or "\0" in line:
+                    raise InputError(_NOT_TEXT)
+                if not (known or line.isascii()):
+                    line = decode(line.encode(errors=errors))
+                yield line.lstrip("\ufeff").rstrip("\x1a\n") + "\n"
+                if file.tell() - shown > _MOST_HELD_BYTES / 8:
+                    on_progress(shown := file.tell(), size)
+        except UnicodeError:
+            raise InputError(f"is damaged {text.encoding.upper()} text; save it as UTF-8") from None
+        finally:
+            text.close()
 
 
 def read_text(path: Path) -> str:
@@ -90,7 +136,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         # Keys and numbers are ASCII in every code page, so a wrong guess can only misspell a name.
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError("is not a text file; save it as plain text in UTF-8")
+        raise InputError(_NOT_TEXT)
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 

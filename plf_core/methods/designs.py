@@ -32,6 +32,31 @@ def balanced_scores(pairs: int, inputs: int, rng: np.random.Generator) -> FloatA
     return np.concatenate([scores, -scores])
 
 
+class StepOrder:
+    """The measured steps in turn, again and again. An `rng` shuffles them, which a sample that is
+    sorted by outage state needs: its rare states would else all fall in December.
+    """
+
+    def __init__(self, steps: int, size: int, rng: np.random.Generator | None) -> None:
+        self.draws, self._steps, self._size = size // steps, steps, size
+        self._key = None if rng is None else rng.integers(2**64, dtype=np.uint64)
+
+    def places(self, scenarios: IntArray) -> IntArray:
+        """In a run of `draws` whole histories."""
+        if self._key is None:
+            return scenarios
+        places = np.array(scenarios, dtype=np.uint64).ravel()
+        _shuffle(places, self._size, _half_bits(self._size), self._key)
+        return places.astype(int).reshape(np.shape(scenarios))
+
+    def steps(self, scenarios: IntArray) -> IntArray:
+        return self.places(scenarios) % self._steps
+
+
+def _half_bits(size: int) -> int:
+    return (max(size - 1, 15).bit_length() + 1) // 2
+
+
 class _Random:
     def __init__(self, inputs: int, rng: np.random.Generator) -> None:
         self._inputs = inputs
@@ -57,9 +82,7 @@ class _LatinHypercube:
 
     def scores(self, first: int, count: int) -> FloatArray:
         strata = np.empty((count, self._keys.size))
-        _shuffled(
-            first, self._size, (max(self._size - 1, 15).bit_length() + 1) // 2, self._keys, strata
-        )
+        _shuffled(first, self._size, _half_bits(self._size), self._keys, strata)
         within = 0.5 if self._at_medians else self._random.stream(first).random(strata.shape)
         return ndtri(((strata + within) / self._size).clip(1e-16, 1 - 1e-16))
 
@@ -112,19 +135,28 @@ def _scrambled(value: np.uint64) -> np.uint64:
     return value ^ (value >> np.uint64(31))
 
 
-@compiled
-def _shuffled(first: int, size: int, half_bits: int, keys: IntArray, strata: FloatArray) -> None:
+@inlined
+def _permuted(index: np.uint64, size: int, half_bits: int, key: np.uint64) -> np.uint64:
     """A Feistel network permutes the indices; one that lands beyond `size` goes round again."""
     shift, mask = np.uint64(half_bits), np.uint64((1 << half_bits) - 1)
+    while True:
+        left, right = index >> shift, index & mask
+        for turn in range(4):
+            mixed = _scrambled(key + right + (np.uint64(turn) << np.uint64(32)))
+            left, right = right, left ^ (mixed & mask)
+        index = (left << shift) | right
+        if index < np.uint64(size):
+            return index
+
+
+@compiled
+def _shuffled(first: int, size: int, half_bits: int, keys: IntArray, strata: FloatArray) -> None:
     for row in range(strata.shape[0]):
         for column in range(keys.size):
-            index = np.uint64(first + row)
-            while True:
-                left, right = index >> shift, index & mask
-                for turn in range(4):
-                    mixed = _scrambled(keys[column] + right + (np.uint64(turn) << np.uint64(32)))
-                    left, right = right, left ^ (mixed & mask)
-                index = (left << shift) | right
-                if index < np.uint64(size):
-                    break
-            strata[row, column] = index
+            strata[row, column] = _permuted(np.uint64(first + row), size, half_bits, keys[column])
+
+
+@compiled
+def _shuffle(indices: IntArray, size: int, half_bits: int, key: np.uint64) -> None:
+    for place in range(indices.size):
+        indices[place] = _permuted(indices[place], size, half_bits, key)

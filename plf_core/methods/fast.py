@@ -8,7 +8,7 @@ import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.distributions.moments import Moments
-from plf_core.errors import listing
+from plf_core.errors import InputError, listing
 from plf_core.methods.agreement import CHECKED_TAIL, AgreementTally, Claims, cdf_errors
 from plf_core.methods.estimate import DENSITIES
 from plf_core.methods.mixture import mix_states
@@ -16,7 +16,7 @@ from plf_core.methods.outage_report import OutageReport
 from plf_core.methods.point_estimate import PointScheme
 from plf_core.methods.result import Density, ProbabilisticFlows
 from plf_core.methods.selection import QUANTILES, OutputSelection
-from plf_core.methods.sweeping import new_histogram, sweep
+from plf_core.methods.sweeping import main_sample, new_histogram, sweep
 from plf_core.outages.options import check_count
 
 # Twenty samples lie beyond CHECKED_TAIL. With outages, the tails come from rare states.
@@ -42,6 +42,11 @@ class _Figures(NamedTuple):
 
 def estimated(selection: OutputSelection) -> ProbabilisticFlows:
     setup, options = selection.setup, selection.options
+    equipment = setup.model.mean_equipment
+    if setup.model.has_profiles and (equipment.switched or equipment.merit_order):
+        raise InputError(
+            f"{options.method} cannot follow units that go on and off; use the method history"
+        )
     if setup.outages is not None:
         check_count(setup.outages, "sample them with the method mc")
     setup.runtime.progress("Solving the points", 0, None)
@@ -99,7 +104,7 @@ def _checked(flows: ProbabilisticFlows, claims: Claims, samples: int) -> Probabi
     check = AgreementTally(claims, selection.bounds, selection.resolution)
     histogram = new_histogram(selection)
     fast = flows._densities[selection.options.density]
-    sweep(selection, "mc", samples, [*check.tallies, histogram])
+    sweep(selection, main_sample(selection, "mc", samples), [*check.tallies, histogram])
     selection.add_counts(table, check.violations)
     errors = np.hstack(
         [cdf_errors(fast(block), histogram.distributions(block)) for block in selection.blocks()]

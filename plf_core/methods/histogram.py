@@ -37,6 +37,7 @@ class HistogramTally:
     def add(self, flows: Flows, chunk: Chunk) -> None:
         if not self._started:
             pilot = np.nan_to_num(flows.values[flows.converged if flows.converged.any() else [0]])
+            pilot = pilot[:, : self._least_std.size]
             self.centre_on(np.median(pilot[:512], axis=0), pilot.std(axis=0))
         _add_to_bins(flows.values, self._centre, self._gain, self._counts, self._range)
 

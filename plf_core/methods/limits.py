@@ -135,14 +135,22 @@ def limit_set(
     q_limits: str,
     network: Network,
     topology: Topology,
-    freed: BoolArray | None = None,
+    freed: BoolArray | bool = False,
+    at_times_freed: BoolArray | bool = False,
 ) -> tuple[LimitSet, list[str]]:
-    """The limits, and notes on them. `freed` buses count as load buses, as after an outage."""
-    is_load = (topology.bus_type == BusType.PQ) | (False if freed is None else freed)
+    """The limits, and notes on them. `freed` buses count as load buses, as after an outage.
+
+    So do those that are only at times freed, in a band that includes their set point.
+    """
+    is_load = (topology.bus_type == BusType.PQ) | freed
+    at_times = at_times_freed & ~is_load
     bounds: dict[str, Bounds] = {}
     notes = []
     if limits is not None:
-        bounds["vm_pu"] = _voltage_bounds(limits, network, topology, is_load)
+        rows, lower, upper = _voltage_bounds(limits, network, topology, is_load | at_times)
+        widens = at_times[rows] & (limits.voltage_buses == "load")
+        held_pu = np.where(widens, topology.vm_set_pu[rows], np.nan)
+        bounds["vm_pu"] = rows, np.fmin(lower, held_pu), np.fmax(upper, held_pu)
         if limits.l_index is not None:
             bounds["l_index"] = _up_to(limits.l_index, is_load)
     if q_limits == "constrain":

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from plf_core.errors import InputError, suggestion, warn
+from plf_core.formats.tables.files import TableSource
 from plf_core.formats.text import read_table_bytes
 from plf_core.methods.fast import estimated
 from plf_core.methods.limits import Limits
@@ -56,11 +57,12 @@ def probabilistic_load_flow(
 
     Args:
         network: The grid, as `read_case` gives it.
-        inputs: Any of `Loads`, `Wind`, `Pv`, `GeneratorStates`, `Impedances` and `Correlation`,
-            and at most one each of `SlackVoltage`, `Balancing` and `Outages`.
+        inputs: Any of `Loads`, `Wind`, `Pv`, `GeneratorStates`, `Impedances`, `Correlation` and
+            `Profiles`, and at most one each of `SlackVoltage`, `Balancing` and `Outages`.
         method: The fast methods are the point estimates "pem2", "pem3", "pem3n", "pem5" and
             "pem7", with that many points for each input, and the linear "cumulant". Monte Carlo
-            ("mc"), Latin hypercubes ("lhs", "lhs-median") and "sobol" sample.
+            ("mc"), Latin hypercubes ("lhs", "lhs-median") and "sobol" sample. "history" solves
+            every measured step.
         rng: The source of every sample. The default is a new generator with the seed 0.
         limits: The ranges that get a violation probability.
         q_limits: A generator at its Q limit lets go of its voltage ("enforce"), holds it with
@@ -108,9 +110,8 @@ def probabilistic_load_flow(
     bounds = Limits.checked(limits) if isinstance(limits, dict) else limits
     runtime = Runtime.of(threads, progress)
     streams = _Streams(rng or np.random.default_rng(0))
-    setup = grid_setup(
-        network, given, bounds, q_limits, runtime, streams, cache(read_table_bytes), controls
-    )
+    tables = TableSource(cache(read_table_bytes), runtime.progress)
+    setup = grid_setup(network, given, bounds, q_limits, runtime, streams, tables, controls)
     all_states = any(isinstance(each, Outages) and each.sample_all_states for each in given)
     flows = analyse(setup, options, all_states)
     warn(notes := [*_gaps(flows), *range_notes([setup])])

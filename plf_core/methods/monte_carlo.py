@@ -1,4 +1,4 @@
-"""Monte Carlo, Latin hypercube and Sobol sampling of every output."""
+"""Monte Carlo, Latin hypercube and Sobol sampling of every output, and the measured steps."""
 
 import math
 
@@ -7,11 +7,14 @@ import numpy as np
 from plf_core.errors import InputError
 from plf_core.methods.outage_report import StateTally
 from plf_core.methods.result import ProbabilisticFlows
-from plf_core.methods.sample import Tally
+from plf_core.methods.sample import HISTORY, Tally
 from plf_core.methods.selection import QUANTILES, OutputSelection
-from plf_core.methods.sweeping import new_histogram, sweep
+from plf_core.methods.step_results import StepResults
+from plf_core.methods.step_tally import StepTally
+from plf_core.methods.sweeping import main_sample, new_histogram, sweep
 from plf_core.methods.tails import TailTally
 from plf_core.methods.tallies import MomentTally, ViolationTally
+from plf_core.methods.unseen import unseen_upper
 
 _SAMPLES, _MOST_SAMPLES = 1_000_000, 20_000_000
 
@@ -20,6 +23,16 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
     options, outages = selection.options, selection.setup.outages
     if options.samples == 0:
         raise InputError(f"samples is 0; {options.method} needs at least 1")
+    setup, steps = selection.setup, selection.setup.model.steps
+    if options.method == HISTORY:
+        if steps is None:
+            raise InputError(
+                "the method history needs measured steps; add [[profiles]], or a history with no "
+                "fit and no stated correlation"
+            )
+        options = options.replace(
+            samples=setup.sample_size(options.samples or _SAMPLES), precision=None
+        )
     if options.precision and outages is not None:
         raise InputError("precision cannot stop a sample that is sorted by outage; give samples")
     most = options.samples or (_MOST_SAMPLES if options.precision else _SAMPLES)
@@ -36,7 +49,10 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
         )
 
     tallies: list[Tally] = [moments, histogram, tails, counts]
-    sweep(selection, options.method, most, [*tallies, *([by_state] if by_state else [])], precise)
+    sample, by_step = main_sample(selection, options.method, most), None
+    if steps is not None and sample.order is not None:
+        by_step = StepTally(steps.times, sample.order, selection.limited, setup.limits.bounds)
+    sweep(selection, sample, [*tallies, *(each for each in (by_state, by_step) if each)], precise)
     levels = [[QUANTILES["q10"]], [QUANTILES["q90"]]]
     middle = np.hstack(
         [histogram.distributions(block).quantile(levels) for block in selection.blocks()]
@@ -49,6 +65,11 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
     table["mean_error"], table["std_error"] = moments.standard_errors
     risk = table.violation_probability
     table["violation_probability_error"] = np.sqrt(risk * (1 - risk) / counts.samples)
+    if by_step is not None and setup.is_exact:
+        table["sampled_probability_upper"] = table.sampled_probability
+        table[["mean_error", "std_error", "violation_probability_error"]] *= 0
+    if (unseen := unseen_upper(setup, risk.to_numpy()[selection.limited])) is not None and by_step:
+        table["unseen_risk_upper"] = selection.for_limited(unseen)
     notes = []
     if options.precision and not precise():
         notes.append(
@@ -64,6 +85,7 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
         _densities={"empirical": histogram.distributions},
         _counts=counts,
         _outage_report=by_state.report() if by_state else None,
+        _steps=StepResults.of(setup, by_step) if by_step else None,
     )
 
 

@@ -7,11 +7,12 @@ from pydantic import Field
 from plf_core.errors import InputError
 from plf_core.methods.designs import DESIGNS
 from plf_core.methods.estimate import DENSITIES
+from plf_core.methods.sample import HISTORY
 from plf_core.methods.schemes import SCHEMES
 from plf_core.powerflow.outputs import QUANTITIES
 from plf_core.schema.section import Count, Number, Section, choice
 
-METHODS = (*SCHEMES, *DESIGNS)
+METHODS = (*SCHEMES, *DESIGNS, HISTORY)
 
 
 class PlfOptions(Section):
@@ -33,7 +34,7 @@ class PlfOptions(Section):
 
     def refuse_unused(self, density: str | None, precision: float | None) -> None:
         """For a caller's arguments. A study may hold keys that only another method uses."""
-        if self.is_fast and precision is not None:
+        if (self.is_fast or self.method == HISTORY) and precision is not None:
             raise InputError(
                 f"precision is for sampling; remove it, or use mc in place of {self.method}"
             )

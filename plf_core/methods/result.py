@@ -16,6 +16,7 @@ from plf_core.errors import InputError, listing, suggestion
 from plf_core.methods.contributions import contributions
 from plf_core.methods.outage_report import OutageReport
 from plf_core.methods.selection import OutputSelection
+from plf_core.methods.step_results import StepResults
 from plf_core.methods.tallies import ViolationTally
 from plf_core.network.names import NameIndex
 from plf_core.powerflow.outputs import QUANTITIES
@@ -44,6 +45,7 @@ class ProbabilisticFlows:
     _densities: Mapping[str, Density]
     _counts: ViolationTally | None
     _outage_report: OutageReport | None
+    _steps: StepResults | None = None
 
     def distribution(
         self, quantity: str, element: int | str = 0, density: str | None = None
@@ -82,6 +84,16 @@ class ProbabilisticFlows:
     def contributions(self) -> pd.DataFrame:
         """For the riskiest outputs, each `input`'s `share` of the variance."""
         return contributions(self._selection, self.outputs)
+
+    @property
+    def steps(self) -> pd.DataFrame | None:
+        """With the method "history", one row for each measured step."""
+        return self._steps.steps if self._steps else None
+
+    @property
+    def violation_hours(self) -> pd.DataFrame | None:
+        """With the method "history", how long and when each limit is broken."""
+        return self._steps.violation_hours if self._steps else None
 
     @property
     def samples(self) -> int:

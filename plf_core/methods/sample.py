@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.methods.designs import design
+from plf_core.methods.designs import StepOrder, design
 from plf_core.outages.load_flows import SidedLoadFlow
 from plf_core.outages.states import INTACT, OutageStates, State
 from plf_core.parallel import ordered_map
@@ -16,6 +16,7 @@ from plf_core.powerflow.flows import Flows
 from plf_core.runtime import RemoteMap
 from plf_core.uncertainty.model import UncertaintyModel
 
+HISTORY = "history"  # the method that takes every measured step in turn
 _BUS_SOLUTIONS_PER_CHUNK = 2**18
 _CHUNKS_PER_SHARD = 16
 
@@ -40,7 +41,10 @@ class Tally(Protocol):
 
 
 class Sample:
-    """Independent scenarios that can be drawn again at will, sorted by their outage state."""
+    """Independent scenarios that can be drawn again at will, sorted by their outage state.
+
+    With the method HISTORY, `order` gives each scenario's measured step.
+    """
 
     def __init__(
         self,
@@ -52,7 +56,12 @@ class Sample:
     ) -> None:
         self.size = size
         self._model = model
-        self._design = design(method, size, len(model.inputs), rng)
+        self.order: StepOrder | None = None
+        inputs, self._draws = len(model.inputs), True
+        if method == HISTORY and model.steps is not None:
+            self.order = StepOrder(len(model.steps), size, rng if outages else None)
+            inputs, self._draws = model.drawn, model.varies_within_steps
+        self._design = design(method, size, inputs, rng)
         self.states = [(INTACT, size)] if outages is None else outages.draw(size, rng)
         groups = _BUS_SOLUTIONS_PER_CHUNK // len(model.mean_network.buses) // 64
         self._chunk_size = 64 * max(groups, 1)
@@ -107,7 +116,7 @@ class Sample:
 
         def pick(chunk: Chunk) -> FloatArray:
             wanted = offsets(chunk)
-            return self._model.at_scores(self._design.scores(chunk.first, wanted[-1] + 1)[wanted])
+            return self._inputs(chunk.first, wanted[-1] + 1, wanted)
 
         chunks = [chunk for chunk in self.chunks() if offsets(chunk).size]
         nothing = np.zeros((0, len(self._model.inputs)))
@@ -122,8 +131,13 @@ class Sample:
             size = min(2 * size, _CHUNKS_PER_SHARD)
 
     def _solve(self, batch_flows: BatchLoadFlows, chunk: Chunk) -> Flows:
-        inputs = self._model.at_scores(self._design.scores(chunk.first, chunk.size))
-        return batch_flows(chunk.state).solve(inputs)
+        return batch_flows(chunk.state).solve(self._inputs(chunk.first, chunk.size, slice(None)))
+
+    def _inputs(self, first: int, count: int, wanted: IntArray | slice) -> FloatArray:
+        if self.order is None:
+            return self._model.at_scores(self._design.scores(first, count)[wanted])
+        scores = self._design.scores(first, count)[wanted] if self._draws else None
+        return self._model.at_steps(self.order.steps(first + np.arange(count)[wanted]), scores)
 
     def _tally_shard(
         self, batch_flows: BatchLoadFlows, blanks: list[Tally], shard: list[Chunk]

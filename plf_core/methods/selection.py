@@ -12,7 +12,9 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.distributions.binomial import upper_bound
 from plf_core.distributions.moments import Moments
 from plf_core.methods.options import PlfOptions
+from plf_core.methods.sample import HISTORY
 from plf_core.methods.setup import GridSetup
+from plf_core.methods.step_tally import step_quantities
 from plf_core.methods.tallies import ViolationTally
 from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
@@ -20,7 +22,15 @@ from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution, with_nam
 from plf_core.runtime import Runtime
 
 QUANTILES = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
-_ON_REQUEST = ("p_to_mw", "q_to_mvar", "voltage_deviation_pu", "buses_unsupplied")
+_ON_REQUEST = (
+    "p_to_mw",
+    "q_to_mvar",
+    "voltage_deviation_pu",
+    "buses_unsupplied",
+    "vm_min_pu",
+    "vm_max_pu",
+    "curtailed_mw",
+)
 _REGULATED = {
     "tap_ratio": Device.TAP,
     "tap_position": Device.TAP,
@@ -44,6 +54,7 @@ class OutputSelection:
         usual = [name for name in QUANTITIES if name not in _ON_REQUEST]
         asked = usual if options.quantities is None else options.quantities
         wanted = {*asked, "vm_pu", "loss_mw", *setup.limits.outputs.rows}
+        wanted |= set(step_quantities(setup) * (options.method == HISTORY))
         rows = {name: _elements(setup, name) for name in QUANTITIES if name in wanted}
         outputs = Outputs(rows)
         limited = [

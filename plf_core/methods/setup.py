@@ -1,41 +1,37 @@
 """A grid with its random inputs, limits and outages, made ready to solve."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from plf_core.errors import InputError, located, warn
+from plf_core.formats.tables.files import TableSource
 from plf_core.methods.designs import balanced_scores
 from plf_core.methods.limits import Limits, LimitSet, limit_set
-from plf_core.methods.sample import Sample
+from plf_core.methods.sample import HISTORY, Sample
 from plf_core.network.model import Network
-from plf_core.network.selection import bus_rows
-from plf_core.network.topology import analyse_topology, unsupplied_buses
-from plf_core.network.voltage_dependence import with_zip_shares
+from plf_core.network.topology import unsupplied_buses
 from plf_core.outages.load_flows import StateLoadFlows
 from plf_core.outages.options import Outages, outage_states
 from plf_core.outages.states import OutageStates
 from plf_core.powerflow.batch_flow import BatchLoadFlow
-from plf_core.powerflow.injections import within_q_limits
 from plf_core.powerflow.mixed_sides import mixed_margins
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import EquippedPowerFlow, PowerFlow
 from plf_core.runtime import Runtime
-from plf_core.uncertainty.builder import uncertainty_model
-from plf_core.uncertainty.controls import with_control_blocks
-from plf_core.uncertainty.histories.grouping import History, read_histories
+from plf_core.uncertainty.histories.grouping import History
+from plf_core.uncertainty.idle_units import freed_buses
 from plf_core.uncertainty.inputs.blocks import (
     Balancing,
-    Correlation,
     Input,
-    RandomBlock,
-    VoltageDependence,
 )
 from plf_core.uncertainty.model import UncertaintyModel
+from plf_core.uncertainty.model_building import built_model
 
 Streams = Callable[..., np.random.Generator]  # the generator for a purpose, named by any words
+_ROWS_PER_RISK, _COMMON_RISK = 3.7, 0.01  # n clean rows bound a risk at 3.7 / n, at 97.5 %
 _MARGIN_PAIRS = 32
 _CERTAIN_TOLERANCE_PU = 1e-11  # with one scenario, slopes by differences are worth the steps
 
@@ -61,7 +57,12 @@ class GridSetup:
     @property
     def is_certain(self) -> bool:
         varies = any(not each.marginal.quadrature.is_constant for each in self.model.inputs)
-        return self.outages is None and not varies
+        return self.outages is None and not varies and self.model.steps is None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a sample has every scenario: the only one, or each measured step."""
+        return self.outages is None and not self.model.varies_within_steps
 
     @property
     def lost_supply(self) -> tuple[int, float]:
@@ -83,10 +84,16 @@ class GridSetup:
         margins = mixed_margins(flows, outputs, input_map, self.model.at_scores(scores))
         return StateLoadFlows(flows, outputs, input_map, margins)
 
+    def sample_size(self, least: int) -> int:
+        """Every measured step counts equally often. With nothing else random, once is all."""
+        steps = 1 if self.model.steps is None else len(self.model.steps)
+        return steps * (1 if self.is_exact else math.ceil(least / steps))
+
     def draw(self, size: int, *purpose: str | int) -> Sample:
-        """A sample from this setup's own stream. With nothing random, one scenario is all."""
+        """A sample of at least this size, from this setup's own stream."""
         rng = self.streams(*purpose, *self.labels.values())
-        return Sample(self.model, 1 if self.is_certain else size, rng, outages=self.outages)
+        method = "mc" if self.model.steps is None else HISTORY
+        return Sample(self.model, self.sample_size(size), rng, method, self.outages)
 
 
 def grid_setup(
@@ -96,34 +103,25 @@ def grid_setup(
     q_limits: str,
     runtime: Runtime,
     streams: Streams,
-    read: Callable[[Path], bytes],
+    tables: TableSource,
     controls: str,
 ) -> GridSetup:
-    """`read` gives the bytes of a table of measurements."""
-    topology, given = analyse_topology(network), list(inputs)
+    given = list(inputs)
     for each in given:
         if not isinstance(each, Input | Outages):
             raise InputError(f"inputs: found {each!r:.60}; give Loads, Wind, Pv and the like")
     for kind in (Balancing, Outages):
         if sum(isinstance(each, kind) for each in given) > 1:
             raise InputError(f"inputs: there are several {kind.__name__}; give one")
-    blocks = [each for each in given if isinstance(each, RandomBlock)]
-    histories, history_notes = read_histories(blocks, read)
-    as_run = with_control_blocks(network, given, controls)
-    as_run = as_run if q_limits == "ignore" else within_q_limits(as_run)
-    for number, block in enumerate([b for b in given if isinstance(b, VoltageDependence)], 1):
-        with located(f"voltage_dependence[{number}].buses"):
-            as_run = with_zip_shares(as_run, bus_rows(network, topology, block.buses), block.shares)
-    model = uncertainty_model(
-        as_run,
-        topology,
-        list(zip(blocks, histories, strict=True)),
-        [each for each in given if isinstance(each, Correlation)],
-        next((each for each in given if isinstance(each, Balancing)), Balancing()),
-    )
-    bounds, limit_notes = limit_set(limits, q_limits, network, topology)
+    inputs_alone = [each for each in given if not isinstance(each, Outages)]
+    built = built_model(network, inputs_alone, q_limits, controls, tables)
+    model, network_as_run, topology = built.model, built.network, built.topology
+    off = np.isin(np.arange(len(network.generators)), model.mean_equipment.switched)
+    freed = freed_buses(network_as_run, topology, off)
+    bounds, limit_notes = limit_set(limits, q_limits, network_as_run, topology, False, freed)
+    history_notes = [*built.notes, *_fit_notes(built.histories, limits)]
     outages = [
-        outage_states(each, network, topology) for each in given if isinstance(each, Outages)
+        outage_states(each, network_as_run, topology) for each in given if isinstance(each, Outages)
     ]
     warn([*history_notes, *limit_notes])
     runtime.progress("Preparing the load flow", 0, None)
@@ -138,8 +136,20 @@ def grid_setup(
         limits=bounds,
         flow=flow if model.inputs else flow.refined(_CERTAIN_TOLERANCE_PU),
         outages=outages[0] if outages else None,
-        histories=[history for history in histories if history is not None],
+        histories=built.histories,
         notes=(*flow.notes, *history_notes, *limit_notes),
         runtime=runtime,
         streams=streams,
     )
+
+
+def _fit_notes(histories: Sequence[History], limits: Limits | None) -> list[str]:
+    """Where no risk is stated, only for rows too few to show a tail of one in a hundred."""
+    risk = limits.risk if limits is not None and "risk" in limits.given() else _COMMON_RISK
+    return [
+        f"The {each.fit} fit to {each.label} rests on {each.values.size:,} rows, which support no "
+        f"risk under {_ROWS_PER_RISK / each.values.size:.2g}. Anything rarer follows from the "
+        "shape of that distribution, and not from the data."
+        for each in histories
+        if each.fit and each.values.size * risk < _ROWS_PER_RISK
+    ]

@@ -13,21 +13,26 @@ def new_histogram(selection: OutputSelection) -> HistogramTally:
     return HistogramTally.for_resolution(selection.resolution)
 
 
+def main_sample(selection: OutputSelection, method: str, samples: int) -> Sample:
+    setup = selection.setup
+    rng = setup.streams(MAIN_SAMPLE, *setup.labels.values())
+    return Sample(setup.model, samples, rng, method, setup.outages)
+
+
 def sweep(
     selection: OutputSelection,
-    method: str,
-    samples: int,
+    sample: Sample,
     tallies: Sequence[Tally],
     enough: Callable[[], bool] = lambda: False,
 ) -> None:
     setup, runtime = selection.setup, selection.setup.runtime
-    rng = setup.streams(MAIN_SAMPLE, *setup.labels.values())
-    stage = ", ".join(["Sampling", *setup.labels.values()])
-    Sample(setup.model, samples, rng, method, setup.outages).sweep(
+    action = "Sampling" if sample.order is None else "Solving the steps"
+    stage = ", ".join([action, *setup.labels.values()])
+    sample.sweep(
         setup.batch_flows(selection.outputs),
         tallies,
         runtime.threads,
-        lambda done: runtime.progress(stage, done, samples),
+        lambda done: runtime.progress(stage, done, sample.size),
         enough,
         runtime.remote_map,
     )

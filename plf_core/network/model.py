@@ -21,6 +21,7 @@ from plf_core.network.elements import (
     Storage,
     Switches,
 )
+from plf_core.network.profiles import CaseProfiles
 from plf_core.network.regulators import Compensators, Regulators
 from plf_core.network.tables import Branches, Buses, BusType, DcLines, Generators, Table
 from plf_core.network.taps import TapPositions, with_ratios
@@ -83,6 +84,7 @@ class Network:
         bank_states, tap_positions, capability_curves: What banks, taps and generators can do.
         switches: Those between two buses.
         regulators, compensators: The automatic voltage controls, and the SVCs and STATCOMs.
+        profiles: The time series of a SimBench net.
 
     Raises:
         InputError: The base is not positive, or an element is at a bus that does not exist.
@@ -105,6 +107,7 @@ class Network:
     switches: Switches = field(default_factory=Switches.empty)
     regulators: Regulators = field(default_factory=Regulators.empty)
     compensators: Compensators = field(default_factory=Compensators.empty)
+    profiles: CaseProfiles | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.base_mva < np.inf:

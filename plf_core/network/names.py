@@ -15,7 +15,8 @@ Label = int | str  # a bus's number or a row counted from 1, or else a name
 
 
 def table_of(network: Network, kind: str) -> Table:
-    return getattr(network, kind.replace(" ", "_") + ("es" if kind in ("bus", "branch") else "s"))
+    ending = {"bus": "es", "branch": "es", "storage": ""}.get(kind, "s")
+    return getattr(network, kind.replace(" ", "_") + ending)
 
 
 def _texts(network: Network, table: Table, ending: str) -> list[str]:
@@ -106,12 +107,16 @@ class NameIndex:
                     self._plain.setdefault(_plain(text), []).append(row)
             self._exact = named | self._exact
 
+    def rows(self, name: str) -> IntArray:
+        """All with this name, from 0."""
+        return np.unique(self._exact.get(name) or self._plain.get(_plain(name), [])).astype(int)
+
     def numbers(self, label: Label) -> list[int]:
         """One, or those of all windings of a three-winding transformer."""
         if not isinstance(label, str):
             return [label]
         text = label.strip()
-        rows = np.unique(self._exact.get(text) or self._plain.get(_plain(text), [])).astype(int)
+        rows = self.rows(text)
         found = self._numbers[rows].tolist()
         if text.isdecimal() and (not found or int(text) in self._numbers):
             if found and int(text) not in found:

@@ -80,6 +80,8 @@ class Circuit:
         kind = topology.bus_type.copy()
         kind[list(regulators.q_rows[Device.GENERATOR])] = BusType.PQ
         limited = (kind == BusType.PV) & np.isfinite(q_range).any(axis=1) & enforced
+        switching = topology.generator_rows[injections.switched.rows]
+        limited[switching] = kind[switching] == BusType.PV
         grid = Grid(
             admittance=admittance,
             series=_series_entries(network, topology, pattern, entries),

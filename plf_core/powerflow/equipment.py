@@ -71,12 +71,27 @@ class Response(NamedTuple):
     most_mw: float = np.inf
 
 
+class Headroom(NamedTuple):
+    """How far a running unit can go down and up from its schedule."""
+
+    unit: int
+    least_mw: float
+    most_mw: float
+
+
 @dataclass(frozen=True)
 class Equipment:
-    """The slack unit takes whatever the `responses` leave of its island's imbalance."""
+    """The slack unit takes whatever is left of its island's imbalance.
+
+    Either `responses` share in it, or the `merit_order` does and then the `curtailed` units.
+    A `switched` unit holds no voltage while its scheduled P is 0.
+    """
 
     plants: tuple[Plant, ...] = ()
     responses: tuple[Response, ...] = ()
+    merit_order: tuple[Headroom, ...] = ()
+    curtailed: tuple[int, ...] = ()
+    switched: tuple[int, ...] = ()
 
 
 def shared_by(weights: FloatArray, slack: int) -> tuple[Response, ...]:

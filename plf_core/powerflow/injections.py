@@ -8,8 +8,9 @@ from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from plf_core.network.model import Network
 from plf_core.network.topology import Topology
 from plf_core.network.voltage_dependence import zip_parts
-from plf_core.powerflow.equipment import Equipment, Response
-from plf_core.powerflow.kernel.layout import Devices
+from plf_core.powerflow.equipment import Equipment, Headroom, Response
+from plf_core.powerflow.kernel.layout import LEAST_RUNNING_PU, Devices
+from plf_core.powerflow.switched_units import SwitchedUnits
 
 
 class InjectionLayout:
@@ -31,6 +32,7 @@ class InjectionLayout:
         plants = equipment.plants
         self.first_unit = 2 * (int(topology.live_nodes.sum()) + regulators)
         self._regulators = regulators
+        self.switched = SwitchedUnits.of(network, topology, equipment.switched, enforce_q_limits)
         self.first_plant = self.first_unit + len(network.generators)
         sites = dict.fromkeys((plant.kind, plant.bus_row) for plant in plants)
         first_total = self.first_plant + len(plants)
@@ -44,6 +46,10 @@ class InjectionLayout:
         offset, self.zip_share = zip_parts(as_run)
         offset[:, 1::2] -= self.zip_share[:, 1::2] * self._q_cut_mvar[:, None]
         follows = (offset != 0).any(axis=1) | (self.zip_share != 0).any(axis=1)
+        for table in (network.loads, network.static_generators, network.storage):
+            follows[network.bus_rows(table.bus[table.zip_shares.any(axis=1)])] = (
+                True  # also with no power yet
+            )
         self._zip_buses = np.flatnonzero(follows & topology.live_buses)
         self._first_zip = first_total + 2 * len(sites)
         self.zip_row = np.zeros(len(network.buses), dtype=int)
@@ -88,7 +94,9 @@ class InjectionLayout:
         units = every_unit[able]
         _, share, *powers_mw = responses[able].T
         unit_bus, island = self._topology.generator_rows[units], self._topology.island
-        balanced = np.isin(island, island[unit_bus]) & self._topology.live_nodes
+        in_turn, headroom_mw, curtailed = self._merit_order()
+        node, switched = self._topology.generator_rows, self.switched.rows
+        balanced = np.isin(island, island[node[np.r_[units, in_turn]]]) & self._topology.live_nodes
         sloping, slope_terms = self._curve_pieces()
         curved, curve_terms = self._q_v_pieces()
         return Devices(
@@ -108,9 +116,30 @@ class InjectionLayout:
             curve_bus=_indices(self._position[self.plant_bus[curved]]),
             curve_row=_indices(self.plant_total[curved] + 1),
             curve_terms=curve_terms,
+            merit_bus=_indices(self._position[node[in_turn]]),
+            merit_row=_indices(self.first_unit + in_turn),
+            merit_terms=headroom_mw.ravel() / base_mva,
+            curtailed_bus=_indices(self._position[node[curtailed]]),
+            curtailed_row=_indices(self.first_unit + curtailed),
+            switched_bus=_indices(self._position[node[switched]]),
+            switched_row=_indices(self.first_unit + switched),
+            switched_terms=self.switched.terms.ravel(),
             number=self._regulators
-            + sum(map(len, (places, units, self._zip_buses, sloping, curved))),
+            + sum(map(len, (places, units, self._zip_buses, sloping, curved, in_turn, switched))),
         )
+
+    def _merit_order(self) -> tuple[IntArray, FloatArray, IntArray]:
+        """After an outage: the units that are still in their slack's island, with their headroom;
+        and those there that can be curtailed.
+        """
+        topology = self._topology
+        table = np.array(self.equipment.merit_order, dtype=float).reshape(-1, len(Headroom._fields))
+        units, curtailed = table[:, 0].astype(int), np.array(self.equipment.curtailed, dtype=int)
+        island = topology.island[topology.generator_rows]
+        able = topology.live_generators & np.isin(
+            island, island[units[topology.slack_generators[units]]]
+        )
+        return units[able[units]], table[able[units], 1:], curtailed[able[curtailed]]
 
     def _curve_pieces(self) -> tuple[IntArray, FloatArray]:
         """The unit of each sloping piece of a capability curve, and the pieces' terms."""
@@ -123,6 +152,7 @@ class InjectionLayout:
                 if regulating[unit] and run > 0 and any(rises):
                     units.append(unit)
                     terms += [low[0], high[0], np.clip(p_pu, low[0], high[0]), *rises / run]
+                    terms.append(LEAST_RUNNING_PU * (unit in self.equipment.switched))
         return np.array(units, dtype=int), np.array(terms, dtype=float)
 
     def _q_v_pieces(self) -> tuple[IntArray, FloatArray]:

@@ -15,15 +15,17 @@ class Target(IntEnum):
 
     LOAD = 0  # bus; MW + j Mvar
     PLANT = 1  # plant; MW + j Mvar
-    GENERATOR = 2  # generator; MW
-    SET_POINT = 3  # bus; p.u.
-    REGULATOR = 4  # regulator; p.u. on its set point
-    RATING = 5  # regulator; Mvar on its compensator's rating
-    ADMITTANCE = 6  # branch; share of its series admittance
-    SHUNT = 7  # bus; Mvar
-    INVERSE_TAP = 8  # branch; 1 / ratio
-    INVERSE_TAP_SQUARED = 9  # branch; 1 / ratio^2
-    Y_FF, Y_FT, Y_TF, Y_TT = range(10, 14)  # branch; that admittance of each circuit, in p.u.
+    INJECTION = 2  # bus; MW + j Mvar given, whatever its voltage
+    GENERATOR = 3  # generator; MW
+    SET_POINT = 4  # bus; p.u.
+    REGULATOR = 5  # regulator; p.u. on its set point
+    RATING = 6  # regulator; Mvar on its compensator's rating
+    CURRENT_PART, IMPEDANCE_PART = 7, 8  # bus; MW + j Mvar of its demand that follow V, and V^2
+    ADMITTANCE = 9  # branch; share of its series admittance
+    SHUNT = 10  # bus; Mvar
+    INVERSE_TAP = 11  # branch; 1 / ratio
+    INVERSE_TAP_SQUARED = 12  # branch; 1 / ratio^2
+    Y_FF, Y_FT, Y_TF, Y_TT = range(13, 17)  # branch; that admittance of each circuit, in p.u.
 
 
 BRANCH_ENTRIES = (Target.Y_FF, Target.Y_FT, Target.Y_TF, Target.Y_TT)
@@ -75,7 +77,8 @@ class InputMap:
 
     def sizes_pu(self, base_mva: float) -> FloatArray:
         """The size of each gain, with powers in per unit."""
-        return np.abs(self.gain) / np.where(self.target <= Target.GENERATOR, base_mva, 1)
+        parts = np.isin(self.target, (Target.CURRENT_PART, Target.IMPEDANCE_PART))
+        return np.abs(self.gain) / np.where(parts | (self.target <= Target.GENERATOR), base_mva, 1)
 
     def onto(self, target: Target) -> Links:
         """Those of one kind of target."""

@@ -88,6 +88,15 @@ def _injection_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
     yield source, 2 * position[bus] + 1, gain.imag
     for offset, part in enumerate((gain.real, gain.imag) * 2):
         yield source, injections.zip_row[bus] + offset, part * injections.zip_share[bus, offset]
+    source, bus, gain = input_map.onto(Target.INJECTION)
+    gain = gain * topology.live_buses[bus] * per_mva
+    yield source, 2 * position[bus], -gain.real
+    yield source, 2 * position[bus] + 1, -gain.imag
+    for offset, target in ((0, Target.CURRENT_PART), (2, Target.IMPEDANCE_PART)):
+        source, bus, gain = input_map.onto(target)
+        gain = gain * (injections.zip_row[bus] > 0) * per_mva
+        yield source, injections.zip_row[bus] + offset, gain.real
+        yield source, injections.zip_row[bus] + offset + 1, gain.imag
     source, plant, gain = input_map.onto(Target.PLANT)
     bus = injections.plant_bus[plant]
     gain = gain * topology.live_buses[bus] * per_mva

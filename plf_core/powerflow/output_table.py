@@ -20,9 +20,11 @@ _BUS_CODES = {"vm_pu": codes.VM, "va_degree": codes.VA, "l_index": codes.L_INDEX
 _SYSTEM_CODES = {
     "loss_mw": codes.P_LOSS,
     "loss_mvar": codes.Q_LOSS,
+    "curtailed_mw": codes.CURTAILED,
     "l_index_max": codes.L_INDEX,
     "voltage_deviation_pu": codes.DEVIATION,
 }
+_EXTREMES = {"vm_min_pu": codes.VM_LOWEST, "vm_max_pu": codes.VM_HIGHEST}
 _SETTINGS = ("tap_ratio", "tap_position", "bank_state")
 
 
@@ -100,6 +102,10 @@ def _system(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     if name == "buses_unsupplied":
         count = float(unsupplied_buses(circuit.network, circuit.topology).sum())
         return _Group(np.full(rows.size, codes.FIXED), rows, rows, np.full((rows.size, 1), count))
+    if name in _EXTREMES:
+        counted = np.zeros((rows.size, circuit.grid.kind.size))
+        counted[:, circuit.position[circuit.topology.live_buses & circuit.network.real_buses]] = 1
+        return _Group(np.full(rows.size, _EXTREMES[name]), rows, rows, counted)
     last_bus = np.full(rows.size, circuit.grid.kind.size - 1)
     return _Group(np.full(rows.size, _SYSTEM_CODES[name]), rows, last_bus, np.zeros((rows.size, 0)))
 
@@ -152,6 +158,8 @@ def _generator(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     terms[follows] = _q_shares(bus[follows], units.q_min_mvar[follows], units.q_max_mvar[follows])
     code = np.where(follows, codes.Q_GEN, codes.FIXED)
     q_rows = np.zeros(bus.size, dtype=int)
+    switched = circuit.injections.switched.rows
+    code[switched], q_rows[switched] = codes.Q_SWITCHED, np.arange(switched.size)
     for node, q_row in circuit.regulators.q_rows[Device.GENERATOR].items():
         shares = follows & (topology.generator_rows == node)
         code[shares], q_rows[shares] = codes.Q_REMOTE, q_row

@@ -40,6 +40,9 @@ QUANTITIES = {
     "l_index_max": "system",
     "voltage_deviation_pu": "system",
     "buses_unsupplied": "system",
+    "vm_min_pu": "system",
+    "vm_max_pu": "system",
+    "curtailed_mw": "system",
 }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from plf_core.errors import InputError, located, warn
-from plf_core.formats.tables.cells import Formula, StoredNumber, TableFile, plain_name
+from plf_core.formats.tables.files import Formula, StoredNumber, TableFile, plain_name
 from plf_core.formats.tables.matrix import read_matrix
 from plf_core.formats.tables.rows import TOTAL, Row, read_table
 from plf_core.formats.text import known_encoding, refuse_escapes, user_path
@@ -35,7 +35,7 @@ def named_files(keys: Any) -> Iterator[Any]:
     if hasattr(keys, "given"):  # a section that is checked already
         keys = keys.given()
     if _names_a_file(keys) and keys["file"] is not None:
-        yield keys["file"]
+        yield from keys["file"] if isinstance(keys["file"], list | tuple) else [keys["file"]]
     if isinstance(keys, Mapping | list | tuple):
         for entry in keys.values() if isinstance(keys, Mapping) else keys:
             yield from named_files(entry)

@@ -16,7 +16,7 @@ from plf_core.uncertainty.model import UncertaintyModel
 def responses(
     balancing: Balancing, network: Network, topology: Topology, random_units: set[int]
 ) -> tuple[Response, ...]:
-    if balancing.method in ("slack", "table"):
+    if balancing.method in ("slack", "table", "merit-order"):
         return ()
     island = topology.island[topology.generator_rows]
     with located("balancing.generators"):
@@ -25,7 +25,9 @@ def responses(
             main = np.bincount(topology.island[topology.live_buses]).argmax()
             rows = np.setdiff1d(rows[island[rows] == main], list(random_units))
         elif clash := sorted(random_units & set(rows.tolist())):
-            raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
+            raise InputError(
+                f"generator {clash[0] + 1} has a random or measured output; leave it out here"
+            )
         if np.unique(island[rows]).size != 1:
             raise InputError("give one or more generators, all in the same island")
     slacks = np.flatnonzero(topology.slack_generators & (island == island[rows[0]]))
@@ -61,7 +63,9 @@ def with_table(
     with located("balancing"):
         rows = generator_rows(model.mean_network, topology, balancing.generators)
         if clash := sorted(random_units & set(rows.tolist())):
-            raise InputError(f"generator {clash[0] + 1} has a random output; leave it out here")
+            raise InputError(
+                f"generator {clash[0] + 1} has a random or measured output; leave it out here"
+            )
         base_mw = None if balancing.base_mw is None else np.array(balancing.base_mw)
         if base_mw is not None and base_mw.size != rows.size:
             raise InputError("give one base_mw for each generator")

@@ -1,6 +1,6 @@
 """Builds the uncertainty model from the user's blocks of inputs."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -59,6 +59,7 @@ def uncertainty_model(
     blocks: Sequence[tuple[RandomBlock, History | None]],
     correlations: Sequence[Correlation],
     balancing: Balancing,
+    profiled_units: Collection[int] = (),
 ) -> UncertaintyModel:
     """The inputs are numbered kind by kind, so the order of different kinds does not matter."""
     builder = _Builder(network, topology)
@@ -78,11 +79,18 @@ def uncertainty_model(
     for number, correlation in enumerate(correlations, 1):
         with _inside(f"correlation[{number}]"):
             builder.blocks.append(named_block(correlation, builder.inputs))
-    shared = responses(balancing, network, topology, builder.random_units)
+    taken = {*builder.random_units, *profiled_units}
+    shared = responses(balancing, network, topology, taken)
     equipment = Equipment(tuple(builder.plants), shared)
     stated, rows = with_histories(builder.blocks, builder.measured)
-    model = UncertaintyModel(builder.fixed_network(), equipment, builder.inputs, stated, rows)
-    return with_table(model, balancing, topology, builder.random_units)
+    # A history with a fit or a stated correlation is drawn through the copula, and not by rows.
+    altered = {column for columns, _ in stated for column in columns.tolist()}
+    groups = {history.group for column, history in builder.measured.items() if column in altered}
+    as_measured = {n: each for n, each in builder.measured.items() if each.group not in groups}
+    model = UncertaintyModel(
+        builder.fixed_network(), equipment, builder.inputs, stated, rows, as_measured
+    )
+    return with_table(model, balancing, topology, taken)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from plf_core.uncertainty import hermite
 from plf_core.uncertainty.copula import Copula
 from plf_core.uncertainty.joint_rows import JointRows
 from plf_core.uncertainty.marginals import SCORES, STANDARD_NORMAL, Discrete, Marginal, Quadrature
+from plf_core.uncertainty.steps import Steps
 
 _SERIES_LIMIT = 0.9  # a loading above this makes the Hermite series converge too slowly
 _NEGLIGIBLE_VARIANCE = 1e-5
@@ -49,7 +50,11 @@ def input_correlation(copula: Copula | JointRows, marginals: Sequence[Marginal])
     return matrix
 
 
-def independent_factors(copula: Copula | JointRows, marginals: Sequence[Marginal]) -> list[Factor]:
+def independent_factors(
+    copula: Copula | JointRows | Steps, marginals: Sequence[Marginal]
+) -> list[Factor]:
+    if isinstance(copula, Steps):
+        return _factors_of_steps(copula)
     if isinstance(copula, JointRows):
         return _measured_factors(copula, marginals)
     normal = STANDARD_NORMAL.quadrature
@@ -82,6 +87,19 @@ def _measured_factors(rows: JointRows, marginals: Sequence[Marginal]) -> list[Fa
         shape = Discrete((component / (component.std() or 1)).round(10)).quadrature
         factors.append(Factor(rows.columns, stds * direction, shape))
     return factors
+
+
+def _factors_of_steps(steps: Steps) -> list[Factor]:
+    """Likewise."""
+    values = np.concatenate(list(steps.chunks()))
+    values -= values.mean(axis=0)
+    stds = values.std(axis=0)
+    values /= np.where(stds > 0, stds, 1)
+    directions = _principal(values.T @ values / len(values))
+    return [
+        Factor(steps.columns, stds * direction, Discrete((each / each.std()).round(10)).quadrature)
+        for direction, each in zip(directions.T, (values @ directions).T, strict=True)
+    ]
 
 
 def _series(marginals: Sequence[Marginal]) -> FloatArray:

@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -16,8 +16,10 @@ from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.uncertainty.copula import Block, Copula, copulas
 from plf_core.uncertainty.factors import Factor, independent_factors, input_correlation
+from plf_core.uncertainty.histories.grouping import History
 from plf_core.uncertainty.joint_rows import JointRows
 from plf_core.uncertainty.marginals import STANDARD_NORMAL, Marginal
+from plf_core.uncertainty.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,11 @@ class RandomInput:
 
 
 class UncertaintyModel:
-    """Methods work with each input's deviation from its mean, around the mean grid."""
+    """Methods work with each input's deviation from its mean, around the mean grid.
+
+    The first `drawn` inputs have distributions of their own, and the rest are profiles. `steps`
+    holds those, and any `histories` that were measured with them.
+    """
 
     def __init__(
         self,
@@ -42,8 +48,10 @@ class UncertaintyModel:
         inputs: Sequence[RandomInput],
         correlations: Sequence[Block] = (),
         measured: Sequence[JointRows] = (),
+        histories: Mapping[int, History] = {},
     ) -> None:
-        self.inputs = tuple(inputs)
+        self.inputs, self.drawn, self.histories = tuple(inputs), len(inputs), histories
+        self.steps: Steps | None = None
         self.means = np.array([each.marginal.quadrature.mean for each in inputs])
         input_map = InputMap.of(each.effects for each in inputs)
         at_mean = replace(input_map, gain=input_map.gain * self.means[input_map.source])
@@ -68,8 +76,44 @@ class UncertaintyModel:
         changed.input_map = self.input_map.joined(more_effects)
         return changed
 
+    def with_steps(self, steps: Steps | None, more_inputs: Sequence[RandomInput]) -> Self:
+        """With further inputs, whose means are in the mean grid already."""
+        changed = copy.copy(self)
+        vars(changed).pop("stds", None)
+        changed.steps, changed.inputs = steps, (*self.inputs, *more_inputs)
+        changed.means = np.r_[self.means, np.zeros(len(more_inputs))]
+        more_effects = InputMap.of(each.effects for each in more_inputs)
+        changed.input_map = self.input_map.joined(more_effects, len(self.inputs))
+        if steps is not None and changed.has_profiles:
+            changed.copulas = [c for c in self.copulas if c.columns[0] not in steps.columns]
+        return changed
+
+    @property
+    def has_profiles(self) -> bool:
+        return self.drawn < len(self.inputs)
+
+    @property
+    def varies_within_steps(self) -> bool:
+        """Whether anything is random beside the steps."""
+        own = set() if self.steps is None else set(self.steps.columns.tolist())
+        others = (each for n, each in enumerate(self.inputs[: self.drawn]) if n not in own)
+        return any(not each.marginal.quadrature.is_constant for each in others)
+
     def at_scores(self, scores: FloatArray) -> FloatArray:
         """The deviations that (scenarios, inputs) independent normal scores map to, in place."""
+        self._draw(scores)
+        if self.steps is not None and self.has_profiles:
+            self.steps.fill(scores, self.steps.at_scores(scores[:, self.drawn]))
+        return scores
+
+    def at_steps(self, steps: IntArray, scores: FloatArray | None = None) -> FloatArray:
+        """The deviations at these steps. Other inputs follow (steps, `drawn`) scores, if given."""
+        deviations = np.zeros((steps.size, len(self.inputs)))
+        if scores is not None:
+            deviations[:, : self.drawn] = self._draw(scores)
+        return deviations if self.steps is None else self.steps.fill(deviations, steps)
+
+    def _draw(self, scores: FloatArray) -> FloatArray:
         for copula in self.copulas:
             copula.correlate(scores)
         for marginal, columns in self._columns.items():
@@ -80,13 +124,15 @@ class UncertaintyModel:
     @cached_property
     def factors(self) -> list[Factor]:
         """Independent factors whose sum has the inputs' means and covariances."""
-        linked = {column for copula in self.copulas for column in copula.columns.tolist()}
+        joint: list[Copula | JointRows | Steps] = [*self.copulas]
+        joint += [self.steps] if self.steps is not None and self.has_profiles else []
+        linked = {column for copula in joint for column in copula.columns.tolist()}
         factors = [
             Factor(np.array([column]), np.ones(1), each.marginal.quadrature)
             for column, each in enumerate(self.inputs)
             if column not in linked
         ]
-        for copula in self.copulas:
+        for copula in joint:
             factors += independent_factors(copula, self._marginals(copula.columns))
         return [factor for factor in factors if not factor.quadrature.is_constant]
 
@@ -100,7 +146,10 @@ class UncertaintyModel:
         for copula in self.copulas:
             matrix = input_correlation(copula, self._marginals(copula.columns))
             product[copula.columns] = np.einsum("ij,jn->in", matrix, product[copula.columns])
-        return self.stds[:, None] * product
+        product *= self.stds[:, None]
+        if self.steps is not None and self.has_profiles:
+            product[self.steps.columns] = self.steps.covariance_times(slopes[self.steps.columns])
+        return product
 
     def _marginals(self, columns: IntArray) -> list[Marginal]:
         return [self.inputs[column].marginal for column in columns]

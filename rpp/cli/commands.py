@@ -56,14 +56,22 @@ def init(
     out: Annotated[
         Path | None, text_option("FILE", "The study to write. Default: CASE.toml.")
     ] = None,
+    tables: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[TABLE...]", help="Measurements, with a column for each element."),
+    ] = None,
 ) -> None:
-    """Write a first study for a grid."""
+    """Write a first study for a grid, and for its measured year if it has one."""
+    from plf_core import ModelWarning
     from plf_core.formats.text import user_path
     from rpp.commands.init.run import write_template
 
     path = user_path(out or f"{Path(case).stem}.toml")
-    with reporting(quiet=True):
-        write_template(case, path)
+    with reporting(quiet=True) as (_, said):
+        write_template(case, path, tables or ())
+    notes = (str(each.message) for each in said if tables and each.category is ModelWarning)
+    for note in dict.fromkeys(notes):
+        typer.echo(f"Warning: {note}", err=True)
     typer.echo(f"Wrote {path}. Put in your own limits and prices, then run: rpp plan {path}")
 
 

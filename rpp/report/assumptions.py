@@ -26,6 +26,10 @@ def _assumptions(setups: Sequence[Setup]) -> list[Table]:
         ["Voltage controls", setup.study.power_flow.controls],
         ["Seed", str(setup.study.seed)],
     ]
+    if (steps := setup.model.steps) is not None:
+        clocks = steps.times.clocks
+        span = "" if clocks is None else f", from {clocks[0]} to {clocks[-1]}".replace("T", " ")
+        rows.append(["Measured steps", f"{len(steps):,} {steps.times.plural}{span}"])
     periods = dict.fromkeys(each.labels["period"] for each in setups if "period" in each.labels)
     rows += [["Periods (the first is shown)", listing(periods)]] * bool(periods)
     for key, value in setup.study.given().items():

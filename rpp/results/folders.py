@@ -1,7 +1,6 @@
 """A result folder: only an earlier run's own, unchanged files are ever replaced."""
 
 import errno
-import hashlib
 import json
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -9,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from experiments.folder import check_writable, clear_leftovers, leftovers, write_folder
-from experiments.records import RECORD_NAME, digest, written_files
+from experiments.records import RECORD_NAME, Content, digest, written_files
 from plf_core import InputError
 from plf_core.errors import listing
 
@@ -53,7 +52,7 @@ def earlier_files(folder: Path) -> dict[str, str]:
 
 
 def put_files(
-    folder: Path, files: Mapping[str, str | bytes], earlier: Collection[str], inputs: Iterable[Path]
+    folder: Path, files: Mapping[str, Content], earlier: Collection[str], inputs: Iterable[Path]
 ) -> list[str]:
     """Write the files, and say which others had to be given new names."""
     changed = {name: text for name, text in files.items() if _hash(folder / name) != digest(text)}
@@ -90,7 +89,6 @@ def _hash(path: Path) -> str | None:
     if not path.is_file():
         return None
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return digest(path)
     except OSError:
         return None

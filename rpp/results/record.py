@@ -8,9 +8,10 @@ from typing import Any
 
 from scipy import stats
 
-from experiments.records import RECORD_NAME, Record, digest, versions
+from experiments.records import RECORD_NAME, Content, Record, digest, versions
 from plf_core import Network
 from plf_core.formats.matpower_writer import case_text
+from plf_core.formats.stored_profiles import profile_bytes
 from plf_core.schema.section import Section
 from plf_core.uncertainty.inputs.coefficients import LabelledMatrix
 from plf_core.uncertainty.inputs.distributions import is_frozen
@@ -39,8 +40,8 @@ class _Inputs:
     """Collects the resolved inputs. Each study's keys are stored as JSON beside its case."""
 
     def __init__(self, description: RunDescription, files: InputFiles) -> None:
-        self._read = files.read
-        self.files: dict[str, str | bytes] = {}
+        self._read = files
+        self.files: dict[str, Content] = {}
         self.obstacle = description.obstacle
         self.arguments = {**description.arguments, "cases": [], "studies": []}
         for number, (study, case) in enumerate(description.studies, 1):
@@ -48,6 +49,8 @@ class _Inputs:
             self.arguments["cases"].append(
                 [self._add(f"case{suffix}.m", case_text(case, f"case{suffix}")), case.name]
             )
+            if study is not None and case.profiles and any(b.from_case for b in study.profiles):
+                self._add(f"case{suffix}.npz", profile_bytes(case.profiles))
             if study is not None:
                 keys = {
                     key: self._plain(value) for key, value in study.given().items() if key != "case"
@@ -59,7 +62,7 @@ class _Inputs:
         for name, text in description.tables.items():
             self.arguments[name] = self._add(f"{name}.csv", text)
 
-    def _add(self, name: str, content: str | bytes) -> str:
+    def _add(self, name: str, content: Content) -> str:
         self.files[f"inputs/{name}"] = content
         return f"inputs/{name}"
 
@@ -72,7 +75,11 @@ class _Inputs:
         if isinstance(value, LabelledMatrix):
             return {"rows": list(value), "labels": value.labels}
         if isinstance(value, Path):
-            content = self._read(value)
+            held = self._read.read(value)
+            if held is None and self._read.has_changed(value):
+                self.obstacle = f"{value.name} was changed before the results were written"
+                return value.name
+            content = value if held is None else held
             name = f"{digest(content)[:12]}/{value.name}"  # notes and reports show the name
             return self._add(name, content).removeprefix("inputs/")
         return [self._plain(entry) for entry in value] if isinstance(value, tuple) else value
@@ -96,10 +103,10 @@ def input_digest(study: Study, case: Network, read: InputFiles) -> str:
 def record_files(
     description: RunDescription,
     read: InputFiles,
-    results: Mapping[str, str | bytes],
-    pages: Mapping[str, str | bytes],
+    results: Mapping[str, Content],
+    pages: Mapping[str, Content],
     earlier: Mapping[str, str],
-) -> dict[str, str | bytes]:
+) -> dict[str, Content]:
     """The stored inputs and record.json. It goes on vouching for the `earlier` files that stay."""
     inputs = _Inputs(description, read)
     replaced = {*inputs.files, *results, RECORD_NAME}
@@ -120,5 +127,5 @@ def present_versions() -> dict[str, str]:
     return versions([DISTRIBUTION, *_PACKAGES.split()])
 
 
-def _digests(files: Mapping[str, str | bytes]) -> dict[str, str]:
+def _digests(files: Mapping[str, Content]) -> dict[str, str]:
     return {name: digest(content) for name, content in files.items()}

@@ -10,6 +10,8 @@ from rpp.study.setup import Setup
 # A count of n varies by about sqrt(n), so these are in standard deviations.
 _BOUND_DEVIATIONS = 2  # from a count to its bound at 97.5 %
 _SAFETY_DEVIATIONS = 1.4  # a plan at the budget then passes about nine times in ten
+# Up to so many allowed violations, a search can solve every step beyond a limit's quantile.
+MOST_KEPT_RANK = 24
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class ViolationBudget:
         if setup.is_certain:
             return cls(1, 0, 0)
         risk = setup.limits.risk
+        if setup.is_exact:  # the verdict will count the same steps, so there is no noise
+            steps = setup.sample_size(1)
+            allowed = int(risk * steps) + ((int(risk * steps) + 1) / steps <= risk)
+            room = round(math.sqrt(allowed) / 2) * (allowed > MOST_KEPT_RANK)
+            return cls(steps, allowed - room, allowed)
         verifying = verification_samples(risk, fewest)
         searching = verifying // 2
         at_risk = risk * searching
@@ -37,7 +44,9 @@ class ViolationBudget:
         noise = math.sqrt(passing * (1 / at_risk + 1 / (risk * verifying)))
         accepted = at_risk * (passing - (_SAFETY_DEVIATIONS + caution) * noise)
         target = accepted - math.sqrt(accepted)
-        return cls(searching // share, int(target / share), int(accepted / share))
+        samples = setup.sample_size(searching // share)
+        parts = share * (searching // share) / samples
+        return cls(samples, int(target / parts), int(accepted / parts))
 
     @property
     def target_risk(self) -> float:

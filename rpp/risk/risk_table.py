@@ -34,7 +34,7 @@ def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:
     """Half of the allowed risk lies beyond each end of a band."""
     limits = seen.setup.limits
     counts = seen.counts
-    upper = verdict.upper(seen)
+    upper, unseen = verdict.upper(seen), verdict.unseen_upper(seen)
     low, high = seen.tails.band(limits.risk / 2)
     return pd.DataFrame(
         {
@@ -53,6 +53,7 @@ def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:
             "samples": counts.samples,
             "band_low": low,
             "band_high": high,
+            **({} if unseen is None else {"unseen_risk_upper": unseen}),
         }
     )
 
@@ -116,9 +117,11 @@ def _narrowest_spread(seen: SampleStatistics) -> FloatArray:
 def _failure(row: dict[str, Any]) -> str:
     unit = f" {UNITS[row['quantity']]}".rstrip()
     name = element_name(row["quantity"], row["element"]) + situation(row)
+    is_exact = row["risk_upper"] == row["risk"] and "unseen_risk_upper" in row
+    bound = "" if is_exact else f"bound {probability(row['risk_upper'])}, "
     facts = [
         f"{name[0].upper()}{name[1:]}: risk {probability(row['risk'])} "
-        f"(bound {probability(row['risk_upper'])}, allowed {row['allowed_risk']:g})"
+        f"({bound}allowed {row['allowed_risk']:g})"
     ]
     if (short := row["lower_limit"] - row["band_low"]) > 0:
         facts.append(f"it reaches {short:.3g}{unit} below its limit of {row['lower_limit']:g}")

@@ -10,9 +10,13 @@ import numpy as np
 
 from plf_core import Flows
 from plf_core.arrays import FloatArray
+from plf_core.methods.limits import OBJECTIVES
 from plf_core.methods.sample import Chunk, Sample, Tally
+from plf_core.methods.step_tally import StepTally, step_quantities
 from plf_core.methods.tails import TailTally
 from plf_core.methods.tallies import ViolationTally
+from plf_core.methods.unseen import held_out_depth
+from plf_core.powerflow.outputs import Outputs
 from rpp.study.setup import Setup
 
 TAIL_RESERVE = 16  # scenarios kept beyond those that the risk allows
@@ -24,16 +28,16 @@ class ScoreTally:
     scenarios, and the first scenarios' own values for a paired comparison.
     """
 
-    def __init__(self, first_column: int) -> None:
-        self._first_column = first_column
+    def __init__(self, first_column: int, paired: int) -> None:
+        self._columns, self._paired = slice(first_column, first_column + OBJECTIVES), paired
         self._sums: list[FloatArray] = []
         self._first: list[FloatArray] = []
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
-        scores = flows.values[:, self._first_column :].copy()
+        scores = flows.values[:, self._columns].copy()
         self._sums.append(np.r_[flows.converged.sum(), scores[flows.converged].sum(axis=0)])
-        if chunk.first < PAIRED_SAMPLES:
-            self._first.append(scores[: PAIRED_SAMPLES - chunk.first])
+        if chunk.first < self._paired:
+            self._first.append(scores[: self._paired - chunk.first])
 
     def fork(self) -> Self:
         fork = copy.copy(self)
@@ -62,6 +66,7 @@ class SampleStatistics:
     tails: TailTally
     scores: ScoreTally
     further: Sequence[Any]  # the caller's own tallies
+    by_step: StepTally | None = None
 
     @property
     def risks(self) -> FloatArray:
@@ -74,17 +79,27 @@ def sample_statistics(
     stage: str,
     enough: Callable[[ViolationTally], bool] = lambda _: False,
     tallies: Sequence[Tally] = (),
+    by_step: bool = False,
 ) -> SampleStatistics:
-    limits, runtime = setup.limits, setup.runtime
-    tails = TailTally(len(limits), math.ceil(limits.risk * sample.size) + TAIL_RESERVE)
-    counts, scores = ViolationTally(*limits.bounds), ScoreTally(len(limits))
+    """`by_step` also keeps what a result says of measured steps."""
+    limits, runtime, steps = setup.limits, setup.runtime, setup.model.steps
+    outputs, depth = limits.watched, math.ceil(limits.risk * sample.size) + TAIL_RESERVE
+    step_tally = None
+    if by_step and steps is not None and sample.order is not None:
+        outputs = Outputs(
+            {**outputs.rows, **dict.fromkeys(step_quantities(setup), np.zeros(1, int))}
+        )
+        step_tally = StepTally(steps.times, sample.order, np.arange(len(limits)), limits.bounds)
+        depth += held_out_depth(setup, sample)
+    tails, counts = TailTally(len(limits), depth), ViolationTally(*limits.bounds)
+    scores = ScoreTally(len(limits), setup.sample_size(PAIRED_SAMPLES))
     stage = ", ".join([stage, *setup.labels.values()])
     sample.sweep(
-        setup.batch_flows(limits.watched, both_sides=True),
-        [counts, tails, scores, *tallies],
+        setup.batch_flows(outputs, both_sides=True),
+        [counts, tails, scores, *tallies, *([step_tally] if step_tally else [])],
         runtime.threads,
         lambda done: runtime.progress(stage, done, sample.size),
         lambda: enough(counts),
         runtime.remote_map,
     )
-    return SampleStatistics(setup, sample, counts, tails, scores, tallies)
+    return SampleStatistics(setup, sample, counts, tails, scores, tallies, step_tally)

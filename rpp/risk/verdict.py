@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from plf_core.arrays import FloatArray
 from plf_core.distributions.binomial import lower_bound, upper_bound
 from plf_core.methods.sample import Tally
+from plf_core.methods.unseen import held_out_violations, unseen_upper
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.study.setup import Setup
 
@@ -35,9 +36,15 @@ class Verdict:
         return 1 - _DOUBT / 2**self.attempt
 
     def upper(self, seen: SampleStatistics) -> FloatArray:
-        if seen.setup.is_certain:
+        if seen.setup.is_exact:
             return seen.risks
         return upper_bound(seen.counts.violations, seen.counts.samples, self.confidence)
+
+    def unseen_upper(self, seen: SampleStatistics) -> FloatArray | None:
+        """The bound for times that were not measured, if any input rests on measured ones."""
+        held_out = held_out_violations(seen.setup, seen.sample, seen.tails)
+        shares = (self.upper(seen) + held_out / seen.counts.samples).clip(max=1)
+        return unseen_upper(seen.setup, shares)
 
     @property
     def holds(self) -> bool:
@@ -57,7 +64,7 @@ class Verdict:
             counts = seen.counts
             return (
                 seen.risks
-                if seen.setup.is_certain
+                if seen.setup.is_exact
                 else lower_bound(counts.violations, counts.samples, confidence)
             )
 
@@ -102,6 +109,8 @@ class Verifier:
         size = math.ceil(factor * verification_samples(setup.limits.risk, self._fewest))
         sample = setup.draw(size, *purpose)
         stage = f"Verifying on {sample.size:,} fresh samples (attempt {self._attempts})"
+        if setup.is_exact and sample.order is not None:
+            stage = f"Verifying on all {sample.size:,} measured steps"
         too_many = setup.limits.risk * sample.size if give_up else math.inf
         return sample_statistics(
             setup,
@@ -109,4 +118,5 @@ class Verifier:
             stage,
             lambda counts: counts.violations.max(initial=0) > too_many,
             self._tallies(setup),
+            by_step=not give_up,
         )

@@ -3,37 +3,58 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from plf_core import Network
+from plf_core import Network, read_case
 from plf_core.errors import located
+from plf_core.formats.cases import is_simbench_code
 from plf_core.formats.text import find_file, read_table_bytes
 from plf_core.network.bundled import bundled_cases
 from rpp.study.schema import Study
 
 
 class InputFiles:
-    """Reads each file once, so that all periods and the record have the same bytes."""
+    """Reads each small file once, so that all periods and the record have the same bytes."""
 
     def __init__(self, studies: Iterable[Study] = (), others: Iterable[Path] = ()) -> None:
         named = (path for study in studies for path in _paths(study))
         self.paths = {path.absolute() for path in (*named, *others)}
-        self._contents: dict[Path, bytes] = {}
+        self._contents: dict[Path, bytes | None] = {}
+        self._marks: dict[Path, tuple[int, int] | None] = {}
 
-    def read(self, path: Path) -> bytes:
+    def read(self, path: Path) -> bytes | None:
+        """None for a large one."""
         if path not in self._contents:
-            self._contents[path] = read_table_bytes(path)
+            self._contents[path], self._marks[path] = read_table_bytes(path), _mark(path)
         return self._contents[path]
 
+    def has_changed(self, path: Path) -> bool:
+        """Since it was first read."""
+        return self._marks[path] != _mark(path)
 
-def case_path(study: Study) -> Path:
-    """For a study that names its case, and does not hold it."""
+
+def _mark(path: Path) -> tuple[int, int] | None:
+    try:
+        return path.stat().st_size, path.stat().st_mtime_ns
+    except OSError:
+        return None
+
+
+def case_of(study: Study) -> Network:
+    if isinstance(study.case, Network):
+        return study.case
+    if (path := _case_path(study)) is not None:
+        return read_case(path)
     with located(f"{study.place}: case"):
-        folder = study.file.parent if study.file else Path()
+        return read_case(study.case)
+
+
+def _case_path(study: Study) -> Path | None:
+    folder = study.file.parent if study.file else Path()
+    if isinstance(study.case, Network) or is_simbench_code(study.case, folder):
+        return None
+    with located(f"{study.place}: case"):
         return find_file(str(study.case), bundled_cases(), "case", folder)
 
 
 def _paths(study: Study) -> Iterator[Path]:
-    if study.file is not None:
-        yield study.file
-    if not isinstance(study.case, Network):
-        yield case_path(study)
+    yield from filter(None, (study.file, _case_path(study)))
     yield from study._tables

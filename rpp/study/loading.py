@@ -56,11 +56,15 @@ def with_paths(keys: Any, folder: Path) -> Any:
     if not isinstance(keys, dict):
         return keys
     return {
-        key: user_path(value, folder).absolute()
-        if key == "file" and isinstance(value, str)
-        else with_paths(value, folder)
+        key: _from_folder(value, folder) if key == "file" else with_paths(value, folder)
         for key, value in keys.items()
     }
+
+
+def _from_folder(files: Any, folder: Path) -> Any:
+    if isinstance(files, list):
+        return [_from_folder(each, folder) for each in files]
+    return user_path(files, folder).absolute() if isinstance(files, str) else files
 
 
 def _parse(text: str) -> dict[str, Any]:

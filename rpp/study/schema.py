@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, PrivateAttr
+from pydantic import AfterValidator, BeforeValidator, PrivateAttr, model_validator
 
-from plf_core import Network, Outages, read_case
+from plf_core import Network, Outages, Profiles, read_case
 from plf_core.methods.limits import Limits
 from plf_core.methods.options import PlfOptions
 from plf_core.schema.section import Count, NonNegative, Positive, Section, choice, one_message
@@ -99,6 +99,7 @@ class Study(Section):
     ]
     seed: Count = 0
     power_flow: PowerFlowOptions = PowerFlowOptions()
+    profiles: tuple[Profiles, ...] = ()
     loads: tuple[Loads, ...] = ()
     voltage_dependence: tuple[VoltageDependence, ...] = ()
     regulators: tuple[Regulator, ...] = ()
@@ -128,6 +129,17 @@ class Study(Section):
     def __init__(self, **keys: Any) -> None:
         super().__init__(**keys)
         self._tables = frozenset(map(table_path, named_files({**keys, "case": None})))
+
+    @model_validator(mode="after")
+    def _one_account_of_time(self) -> Self:
+        if self.profiles and self.periods:
+            raise ValueError("profiles cover the time by themselves; remove the periods")
+        return self
+
+    def _with_plf(self, **keys: Any) -> Self:
+        """With these keys of [plf]. The default method for profiles solves every step."""
+        is_open = self.profiles and "method" not in self.plf.given()
+        return self.replace(plf={"method": "history", **keys} if is_open else keys)
 
     @property
     def file(self) -> Path | None:

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from plf_core import InputError
-from plf_core.formats.tables.cells import TableFile
+from plf_core.formats.tables.files import TableFile
 from plf_core.formats.tables.matrix import read_matrix
 from plf_core.formats.tables.rows import read_table
 from plf_core.formats.tables.stamps import stamps, time_columns
-from plf_core.formats.text import MOST_BYTES
+from plf_core.formats.text import MOST_TABLE_BYTES
 
 NUMBERS = st.floats(-1e9, 1e9, allow_nan=False)
 
@@ -153,6 +153,6 @@ def test_a_workbook_is_searched_for_the_columns(tmp_path):
 
 def test_a_huge_file_is_refused_unread(path):
     with path.open("wb") as file:
-        file.truncate(MOST_BYTES + 1)
-    with pytest.raises(InputError, match="at most 256 MB"):
+        file.truncate(MOST_TABLE_BYTES + 1)
+    with pytest.raises(InputError, match="at most 16,384 MB"):
         read_table(TableFile(path), ["a"])

@@ -1,6 +1,7 @@
 """Reads tables as a study does."""
 
 import rpp
+from plf_core.formats.tables.files import TableSource
 from plf_core.formats.text import read_bytes
 from plf_core.uncertainty.histories.grouping import read_histories
 from tests.support import CASES
@@ -9,7 +10,7 @@ TABLES = CASES / "tables"
 
 
 def histories(study):
-    found, _ = read_histories([*study.loads, *study.wind], read_bytes)
+    found, _ = read_histories([*study.loads, *study.wind], TableSource(read_bytes))
     return found
 
 
@@ -19,5 +20,7 @@ def history(path, column="Load", **keys):
 
 
 def paired(*blocks):
-    found, notes = read_histories(rpp.Study(case="ieee14", loads=blocks).loads, read_bytes)
+    found, notes = read_histories(
+        rpp.Study(case="ieee14", loads=blocks).loads, TableSource(read_bytes)
+    )
     return [each.values for each in found], notes

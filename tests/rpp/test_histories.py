@@ -128,13 +128,13 @@ def test_lists_and_matrices_come_from_tables(tmp_path):
     assert (study.ratings[0].branches, study.ratings[0].mva) == ((1, 2), (50.5, 60))
 
 
-@pytest.mark.filterwarnings("ignore:The present")
+@pytest.mark.filterwarnings("ignore:The present", "ignore:unseen_risk_upper")
 def test_a_typical_year_of_wind_and_sun_gives_a_plan_that_replays(small_study, tmp_path):
     wind = small_study.wind[0].replace(speed={"file": TMY3, "column": "Wspd (m/s)"})
     sun = {"file": TMY3, "column": "GHI (W/m^2)", "divide_by": 1000}
     study = small_study.replace(wind=[wind], pv=[{"buses": [10], "rated_mw": 8, "irradiance": sun}])
     result = rpp.plan(study)
-    assert result.status == "verified"
+    assert (result.status, len(result.steps)) == ("verified", 8760)
     weather = pvlib.iotools.read_tmy3(TMY3, map_variables=True)[0]
     means = [history.values.mean() for history in prepare(study).histories]
     assert means == pytest.approx([weather.wind_speed.mean(), weather.ghi.mean() / 1000])

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 from plf_core.errors import InputError
 from plf_core.formats.extras import library
 
@@ -25,7 +27,12 @@ def net_from_json(text: str) -> Any:
         members["user_pf_options"] = {key: _plain(value) for key, value in options.items()}
         net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": members}
         with warnings.catch_warnings(action="ignore"):
-            return pandapower.from_json_string(json.dumps(net), convert=True)
+            read = pandapower.from_json_string(json.dumps(net), convert=True)
+        if isinstance(profiles := stored.get("profiles"), dict):
+            read["profiles"] = {
+                key: _frame(each) for key, each in profiles.items() if _is_table(each)
+            }
+        return read
     except Exception as error:  # pandapower has no error of its own for a damaged file
         raise InputError(
             f"is not a pandapower net ({error!r:.200}); save it with pandapower.to_json"
@@ -48,6 +55,17 @@ def _table(stored: dict[str, Any], plain: Callable[[Any], Any] | None = None) ->
         }
     kind = {"_module": "pandas.core.frame", "_class": "DataFrame"}
     return {**table, **kind, "_object": json.dumps(content)}
+
+
+def _frame(stored: dict[str, Any]) -> pd.DataFrame:
+    content = json.loads(stored["_object"])
+    if "data" not in content:
+        return pd.DataFrame(content)
+    table = pd.DataFrame(content["data"], columns=content["columns"])
+    if str(stored.get("dtype", {}).get("time")).startswith("datetime") and len(table):
+        in_ms = not isinstance(table.time.iloc[0], str)
+        table["time"] = pd.to_datetime(table.time, unit="ms" if in_ms else None)
+    return table
 
 
 def _plain(cell: Any) -> Any:

@@ -1,7 +1,7 @@
 """A whole net. Bus numbers are its indices plus one."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -18,6 +18,7 @@ from plf_core.formats.pandapower.injectors import (
     curve_of,
     scheduled_mw,
 )
+from plf_core.formats.pandapower.profiles import case_profiles
 from plf_core.formats.pandapower.rows import Element, elements, option
 from plf_core.formats.pandapower.transformers import Transformer
 from plf_core.network.model import Network
@@ -87,7 +88,10 @@ def _read(net: Any, name: str, late: Collection[str]) -> ReadNet:
     set_points = _add_sources(net, grid, xwards, late)
     ControllerReader(net, grid, branches.transformers, banks).add_all()
     grid.notes += _notes(net)
-    return ReadNet(grid.network(name), branches.transformers, banks, set_points)
+    profiles = case_profiles(net, [source.key for source, _ in set_points])
+    return ReadNet(
+        replace(grid.network(name), profiles=profiles), branches.transformers, banks, set_points
+    )
 
 
 def _add_sources(

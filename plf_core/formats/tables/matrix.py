@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from plf_core.errors import InputError, located
 from plf_core.formats.tables import numbers
-from plf_core.formats.tables.cells import DELIMITERS, Line, TableFile, splittings
+from plf_core.formats.tables.cells import DELIMITERS, splittings
+from plf_core.formats.tables.files import Line, TableFile
 from plf_core.formats.tables.rows import TITLE_LINES, is_marked
 
 ROUNDING = 1e-6  # single precision leaves a diagonal this far from 1

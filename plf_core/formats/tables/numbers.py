@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from plf_core.errors import InputError
-from plf_core.formats.tables.cells import Formula, StoredNumber
+from plf_core.formats.tables.files import Formula, StoredNumber
 
 _OTHER = {".": ",", ",": "."}
 _FORMS = {
@@ -70,6 +70,18 @@ class NumberForms:
             'decimals or thousands; set decimal = "," or "." beside the file, or remove the marks '
             "of thousands"
         )
+
+    def mark(self) -> str | None:
+        """The decimal mark of the whole table. None if no number has a point or a comma."""
+        if self._decimal or len(self._marks_of_table) == 1:
+            return self._decimal or max(self._marks_of_table)
+        for row in self._rows:
+            for column, cell in row.items():
+                found = readings(cell)
+                if len(found) == 1 or len({*found.values()}) > 1:
+                    value = self.value(cell, column)
+                    return next(mark for mark in found if found[mark] == value)
+        return None
 
     def _decimal_mark(self, column: str, mark: str) -> str | None:
         """The decimal mark of a column that has `mark` before three last digits, if it is clear."""

@@ -1,17 +1,20 @@
 """Finds a table's header, and gives the rows under it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple
 
 from plf_core.errors import InputError, listing, suggestion
-from plf_core.formats.tables.cells import Formula, Line, TableFile, plain_name, splittings
+from plf_core.formats.tables.cells import splittings
+from plf_core.formats.tables.files import Formula, Line, TableFile, plain_name
 from plf_core.formats.tables.numbers import NumberForms
+from plf_core.formats.tables.parquet import parquet_headings, parquet_lines
 from plf_core.formats.text import encoding_advice
 
 TITLE_LINES = 200
+_ALWAYS_KEPT = 16  # columns: they hold the times, and show how the table writes its numbers
 TOTAL = re.compile(
     r"(grand |annual )?(total[a-z]{0,2}|totaal|sum(s|a|ma|me|men|mary)?|somm[ae]|[a-z]*summe"
     r"|gesamt[a-z]*|means?|mittel(wert)?|durchschnitt|moyenne|averages?|avg"
@@ -52,13 +55,27 @@ class _Header(NamedTuple):
     body: Iterable[Line]
 
 
-def read_table(file: TableFile, columns: Sequence[str]) -> TableRows:
-    """The rows under the first line that names these columns."""
+def read_table(
+    file: TableFile, columns: Sequence[str], wanted: Callable[[str], bool] = lambda name: True
+) -> TableRows:
+    """The rows under the first line that names these columns.
+
+    Of a wide table, only those, the first few and the ones with a `wanted` plain name are kept.
+    """
     required = [plain_name(column) for column in columns]
-    header = _find_header(file, columns)
+
+    def is_kept(place: int, name: str) -> bool:
+        return place < _ALWAYS_KEPT or name in required or wanted(name)
+
+    header = _parquet(file, columns, is_kept) if file.is_parquet else _find_header(file, columns)
     if twice := [name for name in required if header.names.count(name) > 1]:
         raise InputError(f"line {header.line.number}: column {twice[0]} appears twice; remove one")
-    body = [line for line in header.body if line.cells != header.line.cells]
+    lines = (line for line in header.body if line.cells != header.line.cells)
+    kept = [place for place, name in enumerate(header.names) if is_kept(place, name)]
+    if len(kept) < (width := len(header.names)) and not file.is_parquet:
+        lines = (Line(line.number, picked_cells(line, kept, width)) for line in lines)
+        header = header._replace(names=[header.names[place] for place in kept])
+    body = list(lines)
     places = [header.names.index(name) for name in required]
     comments, doubtful = _comments(body, places)
     cells = {
@@ -100,6 +117,17 @@ def _find_header(file: TableFile, columns: Sequence[str]) -> _Header:
     raise fault or _no_header(file, columns, seen)
 
 
+def _parquet(
+    file: TableFile, columns: Sequence[str], is_kept: Callable[[int, str], bool]
+) -> _Header:
+    headings = parquet_headings(file)
+    if not {*map(plain_name, columns)} <= {*map(plain_name, headings)}:
+        raise _no_header(file, columns, headings)
+    last = len(headings) - 1  # where pandas puts its index
+    kept = [each for n, each in enumerate(headings) if n == last or is_kept(n, plain_name(each))]
+    return _Header(Line(0, kept), list(map(plain_name, kept)), "", parquet_lines(file, kept))
+
+
 def _up_to_header(lines: Iterator[Line], required: set[str]) -> Iterator[Line]:
     unmarked = 0
     for line in lines:
@@ -121,7 +149,11 @@ def _count_words(cells: list[str]) -> int:
 
 def _no_header(file: TableFile, columns: Sequence[str], seen: list[str]) -> InputError:
     missing = [name for name in columns if plain_name(name) not in map(plain_name, seen)]
-    hint = "" if file.is_workbook or file.encoding else encoding_advice(file.data(), missing)
+    hint = (
+        ""
+        if file.is_workbook or file.is_parquet or file.encoding
+        else encoding_advice(file.start(), missing)
+    )
     if any(isinstance(cell, Formula) for cell in seen):
         hint = "A heading is a formula with no stored value; open the workbook and save it."
     if seen and missing and not hint:
@@ -155,9 +187,20 @@ def _comments(body: list[Line], places: list[int]) -> tuple[set[int], list[int]]
 
 
 def _cells(names: list[str], line: Line) -> dict[str, str]:
-    if any(line.cells[len(names) :]):
+    refuse_extra_cells(line, len(names))
+    return dict(zip(names, line.cells + [""] * len(names), strict=False))
+
+
+def picked_cells(line: Line, places: Sequence[int], width: int) -> list[str]:
+    if not is_marked(line):
+        refuse_extra_cells(line, width)
+    cells = line.cells + [""] * (width - len(line.cells))
+    return [cells[place] for place in places]
+
+
+def refuse_extra_cells(line: Line, width: int) -> None:
+    if any(line.cells[width:]):
         raise InputError(
             f"line {line.number}: there are more cells than columns; "
             "use a point as the decimal mark, or put quotes round a cell with a comma"
         )
-    return dict(zip(names, line.cells + [""] * len(names), strict=False))

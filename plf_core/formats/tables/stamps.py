@@ -5,13 +5,15 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
 from dateutil import parser
 
 from plf_core.errors import InputError
-from plf_core.formats.tables.cells import Formula
+from plf_core.formats.tables.files import Formula
 from plf_core.formats.tables.rows import Row
+from plf_core.formats.tables.spread_stamps import joined, part_of, spread_columns
 from plf_core.formats.tables.zones import Stamp, change_hour, zone_in_heading
 
 _NUMERIC = re.compile(r"(?<![\d./-])(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)")
@@ -32,7 +34,6 @@ _CLOCK = re.compile(
 _UNTIL = re.compile(r"(?<=[\d)a-z]) *[-\u2013] +(?=\d)|/(?=\d{4}-\d\d-\d\dT)", re.IGNORECASE)
 _HOUR = re.compile(r"(\d{1,2})[abx*]?", re.IGNORECASE)
 _HEADING = re.compile(r"dat|time|zeit|fecha|hora|heure|hour|day|stamp")
-_HOUR_HEADINGS = ("hour", "he", "hour_ending", "hr", "stunde", "heure", "hora", "ora", "uur")
 _ZONE_HEADINGS = ("time_zone", "timezone", "tz", "tz_cd", "zeitzone", "utc_offset")
 _FORWARD_AT, _BACK_AT = 2, 3  # when central Europe changes its clocks
 _EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -63,13 +64,20 @@ class _Parts(NamedTuple):
 def time_columns(rows: Sequence[Row]) -> list[str]:
     """The columns that seem to hold the date, and the time of day if that is apart."""
     first = rows[0].cells
+    if (spread := spread_columns(list(first))) and first[spread[0]][:4].isdecimal():
+        return spread
     clocks = [name for name, cell in first.items() if ":" in cell and not _split(cell).day]
-    hours = [name for name in first if name in _HOUR_HEADINGS]
+    counts = [name for part in ("hour", "period") for name in first if part_of(name) == part]
+    hours = [name for name in counts if part_of(name) == "hour" or first[name].isdecimal()]
     for name, cell in first.items():
         if is_date(cell, name):
             apart = not any(_split(row.cells[name]).clock for row in rows[:50])
             return [name, *(clocks or hours)[:apart]]
     return []
+
+
+def may_hold_times(heading: str) -> bool:
+    return bool(_HEADING.search(heading) or part_of(heading) or heading in _ZONE_HEADINGS)
 
 
 def is_date(cell: str, heading: str) -> bool:
@@ -92,6 +100,8 @@ def stamps(
 
     A heading's zone counts only if the user has given none.
     """
+    usual_zone = "" if given_zone else zone_in_heading("_".join(columns))
+    rows, columns = joined(rows, columns)
     parts = _parts(rows, columns)
     try:
         order = (
@@ -100,7 +110,6 @@ def stamps(
     except InputError as error:
         return [error] * len(rows)
     hours = _numbered_hours(rows, parts, columns[1], order, given_zone) if len(columns) > 1 else {}
-    usual_zone = "" if given_zone else zone_in_heading("_".join(columns))
     zone_column = next((name for name in _ZONE_HEADINGS if name in rows[0].cells), "")
     days: dict[str, datetime] = {}
     found: list[Stamp | InputError] = []
@@ -162,6 +171,7 @@ def _change_hour(day: str, day_first: bool, zone: tzinfo | None) -> int | None:
         return None
 
 
+@lru_cache(maxsize=1024)  # a date stands in many rows, and so does a time of day
 def _split(text: str) -> _Parts:
     """Of an interval, its start counts."""
     text = unicodedata.normalize("NFKC", text[:80]).replace("\u2212", "-")

@@ -1,6 +1,11 @@
 """What follows the solution: loads, machines, inverters, and units that share the slack."""
 
 from plf_core.compiled import inlined, internal
+from plf_core.powerflow.kernel.generation import (
+    follow_merit_order,
+    if_running,
+    set_switched_q_ranges,
+)
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     add,
@@ -59,11 +64,13 @@ def _follow_capability_curves(grid: Grid, work: Workspace) -> None:
     for bus in devices.slope_bus:
         least, most = load_pair(grid.q_range, bus)
         store_pair(work.q_range, bus, least, most)
+    set_switched_q_ranges(devices, work)
     for piece in range(devices.slope_bus.size):
-        terms, first = devices.slope_terms, 5 * piece
-        p = load(work.demand, devices.slope_row[piece])
-        on_piece = smaller(larger(p, load(terms, first)), load(terms, first + 1))
-        moved = on_piece - load(terms, first + 2)
+        terms, first, row = devices.slope_terms, 6 * piece, devices.slope_row[piece]
+        on_piece = smaller(
+            larger(load(work.demand, row), load(terms, first)), load(terms, first + 1)
+        )
+        moved = if_running(work, row, load(terms, first + 5), on_piece - load(terms, first + 2))
         changes = moved * load(terms, first + 3), moved * load(terms, first + 4)
         add_pair(work.q_range, devices.slope_bus[piece], changes[0], changes[1])
 
@@ -124,6 +131,7 @@ def respond(grid: Grid, work: Workspace) -> None:
         extra = smaller(larger(share * (imbalance - threshold), least), most)
         add(work.demand, 2 * devices.balancing_bus[unit], negative(extra))
         add(work.demand, devices.balancing_row[unit], extra)
+    follow_merit_order(devices, work, imbalance)
     _follow_capability_curves(grid, work)
 
 

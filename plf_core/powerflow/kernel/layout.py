@@ -26,6 +26,10 @@ MOVED_AT = 14  # the STEPS at which a tap or a bank last moved
 STEP_SIZE = 15  # the largest change of an angle or a magnitude in the last step
 _LANE_ROWS = 16
 
+# A switched unit's terms. It is off while the size of its P is under the first.
+IDLE_BELOW, LEAST_Q, MOST_Q, MIDDLE_Q, Q_WEIGHT, SWITCHED_TERMS = range(6)
+LEAST_RUNNING_PU = 1e-9
+
 
 class Pattern(NamedTuple):
     """Where the non-zeros are. It depends on the branches' ends alone.
@@ -58,10 +62,18 @@ class Devices(NamedTuple):
     zip_row: IntArray  # the first of four: its constant-current (P, Q), then constant-impedance
     slope_bus: IntArray  # one entry for each sloping piece of a unit's capability curve
     slope_row: IntArray  # where that unit's active power stands
-    slope_terms: FloatArray  # five each: the piece's ends, the scheduled P on it, and two slopes
+    slope_terms: FloatArray  # six each: its ends, the scheduled P on it, two slopes, and IDLE_BELOW
     curve_bus: IntArray  # one entry for each piece of a plant's Q(V) curve
     curve_row: IntArray  # where its reactive power is added up
     curve_terms: FloatArray  # four each: the piece's ends, the Q at its start, and its slope
+    merit_bus: IntArray  # the units that take up the imbalance in turn, cheapest first
+    merit_row: IntArray
+    merit_terms: FloatArray  # two each: how far it can go down and up from its schedule
+    curtailed_bus: IntArray  # the units that give way, in proportion, when those can go no lower
+    curtailed_row: IntArray
+    switched_bus: IntArray  # all regulating units of the buses where some are at times off
+    switched_row: IntArray
+    switched_terms: FloatArray  # SWITCHED_TERMS each
     number: int  # of all of them together, and of the regulators
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.elimination import factorise, substitute
+from plf_core.powerflow.kernel.generation import curtailment, switched_q
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
@@ -15,6 +16,7 @@ from plf_core.powerflow.kernel.lanes import (
     load,
     load_pair,
     magnitude,
+    select,
     smaller,
     splat,
     square_root,
@@ -25,7 +27,7 @@ from plf_core.powerflow.kernel.layout import Grid, Pattern, Workspace
 from plf_core.powerflow.kernel.regulated_power import add_regulated_admittances, state_row
 
 VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
-DEVIATION, Q_REMOTE, SETTING = range(12, 15)
+DEVIATION, Q_REMOTE, SETTING, Q_SWITCHED, VM_LOWEST, VM_HIGHEST, CURTAILED = range(12, 19)
 
 # Columns of `OutputTable.moved`: an output, and the rows of the currents that a tap adds to it.
 OUTPUT, NEAR_ROW, FAR_ROW = range(3)
@@ -73,6 +75,12 @@ def compute_outputs(
             value = _voltage_deviation(grid, work)
         elif code == SETTING:
             value = _by_setting(output_table, work, output)
+        elif code == Q_SWITCHED:
+            value = switched_q(grid.devices, work, output_table.other[output]) / grid.per_mva
+        elif code == VM_LOWEST or code == VM_HIGHEST:  # noqa: SIM109
+            value = _extreme_voltage(output_table, work, output)
+        elif code == CURTAILED:
+            value = curtailment(grid.devices, work) / grid.per_mva
         elif code == FIXED:
             value = load(output_table.terms, output_table.first_term[output])
         else:
@@ -182,6 +190,18 @@ def _reactive_share(grid: Grid, output_table: OutputTable, work: Workspace, outp
     imbalance = given / grid.per_mva - load(terms, first + 1)
     rise, fall = larger(imbalance, splat(0.0)), smaller(imbalance, splat(0.0))
     return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall
+
+
+@inlined
+def _extreme_voltage(output_table: OutputTable, work: Workspace, output: int) -> Lanes:
+    """Terms: for each bus, 1 if it counts."""
+    least, most = splat(np.inf), splat(0.0)
+    for bus in range(work.at_limit.shape[0]):
+        e, f = load_pair(work.voltage, bus)
+        counts = load(output_table.terms, output_table.first_term[output] + bus) > 0.0
+        least = select(counts, smaller(e * e + f * f, least), least)
+        most = select(counts, larger(e * e + f * f, most), most)
+    return square_root(least if output_table.code[output] == VM_LOWEST else most)
 
 
 @inlined

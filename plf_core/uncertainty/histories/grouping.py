@@ -1,23 +1,24 @@
 """Measured histories: lined up in time, and made into marginals."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, located
+from plf_core.formats.tables.files import TableSource
 from plf_core.uncertainty.fitting import fitted
 from plf_core.uncertainty.histories.series import SeriesReader
 from plf_core.uncertainty.histories.timelines import Moment, Pairing
+from plf_core.uncertainty.histories.times import Times
 from plf_core.uncertainty.inputs.blocks import Loads, RandomBlock, distribution_of
 from plf_core.uncertainty.inputs.distributions import Distributed
 from plf_core.uncertainty.marginals import Discrete, Marginal
 
 _POOR_FIT = 0.05  # the largest gap between two CDFs that a plot would hardly show
-ByMoment = dict[Moment, float]
+ByMoment = dict[Moment, int]  # the row
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,11 @@ class History:
     marginal: Marginal
     fit: str  # empty where the values are used as they are
     distance: float
+    times: Times
 
 
 def read_histories(
-    blocks: Sequence[RandomBlock], read: Callable[[Path], bytes]
+    blocks: Sequence[RandomBlock], tables: TableSource
 ) -> tuple[list[History | None], list[str]]:
     """Each block's history if it has one, and notes on them. Only a load's may be negative."""
     sources = {
@@ -41,17 +43,19 @@ def read_histories(
         for place, block in enumerate(blocks)
         if (source := distribution_of(block)) is not None and source.file is not None
     }
-    reader = SeriesReader(list(sources.values()), read)
+    if not tables.has_values:
+        return [_stand_in(sources[n], n) if n in sources else None for n in range(len(blocks))], []
+    reader = SeriesReader(list(sources.values()), tables)
     columns = {
         place: reader.read(source, signed=isinstance(source, Loads))
         for place, source in sources.items()
     }
     pairing = Pairing([column.timeline for column in columns.values()])
-    series = {
-        place: {at: values[row] for row, at in pairing.moments(timeline, ~np.isnan(values)).items()}
+    rows = {
+        place: {at: row for row, at in pairing.moments(timeline, ~np.isnan(values)).items()}
         for place, (values, timeline) in columns.items()
     }
-    groups, notes = _groups(sources, series), [*reader.notes, *pairing.notes]
+    groups, notes = _groups(sources, rows), [*reader.notes, *pairing.notes]
     if len(groups) > 1:
         notes.append(
             "These histories count as independent, since they have no dates or share too few "
@@ -59,12 +63,19 @@ def read_histories(
         )
     found: list[History | None] = [None] * len(blocks)
     for number, members in enumerate(groups):
-        moments = _common([sources[n] for n in members], [series[n] for n in members], notes)
+        moments = _common([sources[n] for n in members], [rows[n] for n in members], notes)
+        places = {n: np.array([rows[n][moment] for moment in moments]) for n in members}
+        times = columns[members[0]].timeline.times(places[members[0]])
         for n in members:
             with located(sources[n].file):
-                values = np.array([series[n][moment] for moment in moments])
-                found[n] = _history(sources[n], number, values, notes)
+                found[n] = _history(sources[n], number, columns[n].values[places[n]], times, notes)
     return found, notes
+
+
+def _stand_in(source: Distributed, group: int) -> History:
+    """Values that suit any kind of input, for a trial that reads no table."""
+    values = np.linspace(0.9, 1, 50)
+    return History(_label(source), group, values, Discrete(values), "", 0.0, Times("", values.size))
 
 
 def _common(sources: list[Distributed], series: list[ByMoment], notes: list[str]) -> list[Moment]:
@@ -79,16 +90,18 @@ def _common(sources: list[Distributed], series: list[ByMoment], notes: list[str]
     return moments
 
 
-def _history(source: Distributed, group: int, values: FloatArray, notes: list[str]) -> History:
+def _history(
+    source: Distributed, group: int, values: FloatArray, times: Times, notes: list[str]
+) -> History:
     if source.fit is None:
-        return History(_label(source), group, values, Discrete(values), "", 0.0)
+        return History(_label(source), group, values, Discrete(values), "", 0.0, times)
     fit = fitted(values, source.fit)
     if fit.distance > _POOR_FIT:
         notes.append(
             f"The {source.fit} fit to {_label(source)} is poor: its CDF is off by up to "
             f"{fit.distance:.2f}. Remove `fit` to use the measurements as they are."
         )
-    return History(_label(source), group, values, *fit)
+    return History(_label(source), group, values, *fit, times)
 
 
 def marginal_of(source: Distributed, history: History | None) -> Marginal:

@@ -1,6 +1,5 @@
 """One measured column, without the rows that are no measurements."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
@@ -11,18 +10,16 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, located
-from plf_core.formats.tables.cells import Formula, TableFile, plain_name, shape
+from plf_core.formats.tables.files import TableFile, TableSource, plain_name
+from plf_core.formats.tables.measurements import marks_of_gaps, outliers, trimmed
 from plf_core.formats.tables.numbers import NotANumberError
-from plf_core.formats.tables.rows import TOTAL, Row, read_table
-from plf_core.formats.tables.stamps import is_date, time_columns
+from plf_core.formats.tables.rows import Row, read_table
+from plf_core.formats.tables.stamps import may_hold_times, time_columns
 from plf_core.formats.tables.zones import named_zone
 from plf_core.uncertainty.histories.timelines import Timeline
 from plf_core.uncertainty.inputs.distributions import Distributed
 
 _SENSOR_OFFSET = 0.02  # of the largest value: a reading this far below 0 is a 0
-_MISSING_MARKS = (99, 99.9, 999, 999.9, 9900, 9999, 9999.9, 99999, 999999)
-_OUTLIER = 10  # times the 99 % quantile
-_FOOTER_ROWS = 12
 _CYCLES: dict[str, Callable[[datetime], object]] = {
     "day": lambda at: at.time(),
     "week": lambda at: (at.weekday(), at.time()),
@@ -43,16 +40,15 @@ class SeriesReader:
     What one block says of a file, such as its encoding, serves the other blocks of that file too.
     """
 
-    def __init__(self, blocks: Sequence[Distributed], read: Callable[[Path], bytes]) -> None:
+    def __init__(self, blocks: Sequence[Distributed], tables: TableSource) -> None:
         self.notes: list[str] = []
-        self._blocks, self._read = blocks, read
+        self._blocks, self._source = blocks, tables
         self._tables: dict[TableFile, list[Row]] = {}
         self._timelines: dict[tuple[object, ...], Timeline] = {}
 
     def read(self, block: Distributed, signed: bool) -> Series:
         path = Path(block.file or "")
-        content = self._read(path)
-        file = TableFile(path, block.sheet, self._key(block, "encoding"), block.decimal, content)
+        file = self._source.file(path, block.sheet, self._key(block, "encoding"), block.decimal)
         with located(path):
             rows = self._rows(file, block.column or "", block.time)
             values = self._values(block, path, rows, plain_name(block.column or ""), signed)
@@ -71,25 +67,16 @@ class SeriesReader:
     def _rows(self, file: TableFile, column: str, time: Sequence[str]) -> list[Row]:
         rows = self._tables.get(file)
         if not rows or not {plain_name(name) for name in (column, *time)} <= set(rows[0].cells):
-            table = read_table(file, [column, *time])
-            self.notes += table.notes
-            rows = self._tables[file] = self._trimmed(table.rows, file.path)
+            beside = (each for each in self._blocks if each.file == file.path)
+            others = {plain_name(name or "") for b in beside for name in (b.column, *b.time)}
+            table = read_table(
+                file, [column, *time], lambda name: name in others or may_hold_times(name)
+            )
+            rows, footers = trimmed(table.rows, file.path)
+            self.notes += [*table.notes, *footers]
+            self._tables[file] = rows
         if len(rows) < 2:
             raise InputError(f"column {column} has under two values; give more")
-        return rows
-
-    def _trimmed(self, rows: list[Row], path: Path) -> list[Row]:
-        """Without units under the header, and without totals and remarks at the end."""
-        starts = (n for n, row in enumerate(rows) if _has_figures(row) or time_columns([row]))
-        rows = rows[next(starts, len(rows)) :]
-        body, left_out = rows[: max(len(rows) - _FOOTER_ROWS, 1)], list[int]()
-        dated = time_columns(rows)[:1] if rows else []
-        while len(rows) > len(body) and _is_footer(rows[-1], body, dated):
-            left_out.insert(0, rows.pop().line)
-        if left_out:
-            self.notes.append(
-                f"In {path.name}, line {listing(left_out)} is a footer, and left out."
-            )
         return rows
 
     def _timeline(self, block: Distributed, path: Path, rows: list[Row]) -> Timeline:
@@ -117,10 +104,7 @@ class SeriesReader:
                 if not isinstance(error, NotANumberError):
                     raise InputError(f"line {row.line}: {problem}") from None
                 faults[place] = problem
-        marked = np.isin(np.abs(values), _MISSING_MARKS)
-        usual = np.abs(np.nan_to_num(values[~marked]))
-        largest = usual.max(initial=0) or np.inf
-        absent = marked & (np.abs(values) > 3 * largest)
+        absent, largest = marks_of_gaps(values)
         absent |= (values < -_SENSOR_OFFSET * largest) & (not signed)
         for place in np.flatnonzero(absent).tolist():
             faults[place] = f"{block.column} is {values[place]:g}, which is no measurement; mend it"
@@ -128,37 +112,17 @@ class SeriesReader:
             first = min(faults)
             raise InputError(f'line {rows[first].line}: {faults[first]}, or set gaps = "skip"')
         values = np.where(absent, np.nan, values)
-        far = np.abs(values) > _OUTLIER * (np.nanquantile(np.abs(values), 0.99) or np.inf)
         for places, words in (
             (sorted(faults), f"has no {block.column}, and is left out"),
-            (np.flatnonzero(far).tolist(), f"has a {block.column} far beyond the rest: check it"),
+            (
+                np.flatnonzero(outliers(values)).tolist(),
+                f"has a {block.column} far beyond the rest: check it",
+            ),
         ):
             if places:
                 lines = listing(rows[place].line for place in places)
                 self.notes.append(f"In {path.name}, line {lines} {words}.")
         return values / block.divide_by
-
-
-def _has_figures(row: Row) -> bool:
-    if any(isinstance(cell, Formula) for cell in row.cells.values()):
-        return True
-    return any(re.match(r"[-+\u2212]?[.,]?\d(?!\d*/[a-z])", cell) for cell in row.cells.values())
-
-
-def _is_footer(row: Row, body: list[Row], dated: list[str]) -> bool:
-    """A row with a date never is. Others are, if they stand out where the rows are told apart."""
-    if any(is_date(row.cells[name], name) and not TOTAL.match(row.cells[name]) for name in dated):
-        return False
-    first, *_ = *dated, *row.cells
-    usual = {shape(each.cells[first]) for each in body}
-    if dated and shape(row.cells[first]) not in usual:
-        return True
-    is_word = bool(re.fullmatch(r"\D*[^\W\d]\D*", row.cells[first]))
-    if is_word and len(row.cells) > 1 and all("9" in each for each in usual):
-        return True
-    labels = [(name, cell) for name, cell in row.cells.items() if TOTAL.match(cell)]
-    is_total = any(all(each.cells[name] != cell for each in body) for name, cell in labels)
-    return is_total or not _has_figures(row)
 
 
 def _without_cycle(values: FloatArray, times: Mapping[int, datetime], cycle: str) -> FloatArray:

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 
-from plf_core.arrays import BoolArray
+import numpy as np
+
+from plf_core.arrays import BoolArray, IntArray
 from plf_core.errors import InputError, listing
 from plf_core.formats.tables.rows import Row
 from plf_core.formats.tables.stamps import stamps
 from plf_core.formats.tables.zones import Stamp, breaks, instants
+from plf_core.uncertainty.histories.times import Moments, Times
 
 # A row's time, or its line where no time is needed. The count tells a repeated clock hour apart.
 Moment = tuple[datetime | int, int]
@@ -49,6 +52,17 @@ class Timeline:
             if rows[place]:
                 raise InputError(f"{self.path}: {fault} (the times are needed {purpose})")
 
+    def times(self, places: IntArray) -> Times:
+        """Of these rows. They have no dates if one of their stamps cannot be read."""
+        if not self.is_dated or any(place in self._faults for place in places.tolist()):
+            return Times(self.path.name, places.size)
+
+        def moments(by_place: dict[int, datetime]) -> Moments:
+            return np.array([by_place[place] for place in places.tolist()], dtype="M8[s]")
+
+        instants = moments(self.instants) if self.instants else None
+        return Times.dated(self.path.name, moments(self.clocks), instants)
+
     def notes(self) -> list[str]:
         times = self.instants or self.clocks
         if self._faults or not (places := breaks(list(times.values()))):
@@ -65,7 +79,7 @@ class Pairing:
         zoned = [each for each in dated if each.instants]
         self._by_time = len(dated) > 1
         self._by_instant = len(zoned) == len(dated)
-        self.notes = _doubts(dated)
+        self.notes = doubts(dated)
         self._clock_at: dict[datetime, datetime] = {}
         if zoned and not self._by_instant:
             first = zoned[0]
@@ -97,7 +111,7 @@ class Pairing:
         return moments
 
 
-def _doubts(dated: Sequence[Timeline]) -> list[str]:
+def doubts(dated: Sequence[Timeline]) -> list[str]:
     """What may leave the tables an hour apart. What all have in common cannot."""
     notes = []
     if len({each.doubtful_zone for each in dated}) > 1:

@@ -24,6 +24,7 @@ from plf_core.schema.tables import participation
 from plf_core.uncertainty.inputs.coefficients import Coefficients
 from plf_core.uncertainty.inputs.controls import ControlBlock
 from plf_core.uncertainty.inputs.distributions import Distributed, DistributionKeys
+from plf_core.uncertainty.inputs.profiles import Profiles
 
 CURVE_EXPONENTS = {"linear": 1, "quadratic": 2, "cubic": 3}
 Share = Annotated[NonNegative, Field(le=1)]
@@ -369,8 +370,13 @@ class Balancing(Section):
     """Which generators cover load and losses beyond the case's schedule.
 
     Args:
-        method: "slack", "participation", "hand-over" or "table". docs/inputs.md describes them.
-        generators: "all", or rows counted from 1.
+        method: "slack", "participation", "hand-over", "merit-order" or "table". docs/inputs.md
+            describes them.
+        generators: "all", or rows counted from 1. For a merit order, a list is that order.
+        reserve, must_run: For a merit order, the share of the load by which the running units'
+            Pmax exceeds it; and the units that are never off.
+        idle_units: A unit that a profile or the merit order leaves at 0 MW is "off", or does
+            still "regulate" its voltage. By default it is off, except in a case's own profiles.
         weights: For participation: "capacity", "schedule", "equal", or one for each generator.
         slack_p_max_mw: For hand-over, in place of the slack's Pmax.
         base_mw, shares: For a table, each generator's output at the mean, and for each input's
@@ -380,7 +386,9 @@ class Balancing(Section):
         InputError: A key is unknown, or its value is wrong.
     """
 
-    method: Annotated[str, choice("slack", "participation", "hand-over", "table")] = "slack"
+    method: Annotated[
+        str, choice("slack", "participation", "hand-over", "merit-order", "table")
+    ] = "slack"
     generators: RowChoice = "all"
     weights: Annotated[
         Annotated[str, choice("capacity", "schedule", "equal")] | Numbers,
@@ -389,6 +397,9 @@ class Balancing(Section):
     slack_p_max_mw: Number | None = None
     base_mw: Numbers | None = None
     shares: dict[str, Numbers] | None = None
+    reserve: Annotated[NonNegative, Field(le=1)] = 0.1
+    must_run: RowList = ()
+    idle_units: Annotated[str, choice("off", "regulate")] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -400,12 +411,13 @@ class Balancing(Section):
         fitting = {
             "participation": "generators weights",
             "hand-over": "generators slack_p_max_mw",
+            "merit-order": "generators reserve must_run",
             "table": "generators base_mw shares",
         }
         if self.method == "table" and not self.shares:
             raise ValueError('give file = "participation.csv", or generators and their shares')
         for key in sorted(
-            self.model_fields_set - {"method", *fitting.get(self.method, "").split()}
+            self.model_fields_set - {"method", "idle_units", *fitting.get(self.method, "").split()}
         ):
             raise ValueError(f"{key} has no effect with the method {self.method!r}; change either")
         return self
@@ -413,7 +425,7 @@ class Balancing(Section):
 
 # A bare distribution is the slack's voltage, as in a study.
 RandomBlock = Loads | Wind | Pv | GeneratorStates | Impedances | DistributionKeys
-Input = RandomBlock | Correlation | Balancing | VoltageDependence | ControlBlock
+Input = RandomBlock | Correlation | Balancing | VoltageDependence | ControlBlock | Profiles
 
 
 def distribution_of(block: RandomBlock) -> Distributed | None:

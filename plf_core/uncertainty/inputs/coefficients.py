@@ -10,7 +10,7 @@ from pydantic import WrapValidator
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, warn
-from plf_core.formats.tables.cells import plain_name
+from plf_core.formats.tables.files import plain_name
 from plf_core.formats.tables.matrix import ROUNDING
 from plf_core.schema import tables
 from plf_core.schema.section import Number, Numbers, one_message

@@ -4,34 +4,20 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 from scipy import stats
 
 from plf_core.errors import InputError, suggestion
-from plf_core.formats.tables.zones import named_zone
-from plf_core.formats.text import known_encoding
-from plf_core.schema.section import NonNegative, Number, Numbers, Positive, Section, choice
-from plf_core.schema.tables import decimal_mark, table_path
+from plf_core.schema.section import NonNegative, Number, Numbers, Positive, choice
+from plf_core.schema.tables import table_path
 from plf_core.uncertainty.fitting import FITS
+from plf_core.uncertainty.inputs.table_keys import TableKeys
 from plf_core.uncertainty.marginals import Discrete, Marginal, from_scipy
 
 _HISTORY_KEYS = (
     "file column sheet encoding decimal time day_first time_zone shift_hours divide_by gaps "
     "remove_periodic fit"
 )
-
-
-def _one_or_two(columns: Any) -> Any:
-    if not isinstance(columns, str | list | tuple) or (
-        not isinstance(columns, str) and len(columns) > 2
-    ):
-        raise ValueError("name one column, or two for the date and the time of day")
-    return [columns] if isinstance(columns, str) else columns
-
-
-def _known_zone(name: str) -> str:
-    named_zone(name)
-    return name
 
 
 def is_frozen(value: Any) -> bool:
@@ -62,7 +48,7 @@ def states(values: tuple[float, ...], probabilities: tuple[float, ...] | None) -
     return Discrete(values, probabilities)
 
 
-class Distributed(Section):
+class Distributed(TableKeys):
     """The keys of any distribution. `_FORMS` lists the sets of keys that each short name takes."""
 
     _FORMS: ClassVar[dict[str, tuple[str, ...]]] = {
@@ -77,15 +63,7 @@ class Distributed(Section):
 
     file: Annotated[Path, AfterValidator(table_path)] | None = None
     column: str | None = None
-    sheet: str | None = None
-    encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
-    decimal: Annotated[str, AfterValidator(decimal_mark)] | None = None
-    time: Annotated[tuple[str, ...], BeforeValidator(_one_or_two)] = ()
-    day_first: bool | None = None
-    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
-    shift_hours: Annotated[Number, Field(ge=-48, le=48)] | None = None
     divide_by: Positive = 1.0
-    gaps: Annotated[str, choice("refuse", "skip")] = "refuse"
     remove_periodic: Annotated[str, choice("day", "week", "year")] | None = None
     fit: Annotated[str, choice(*FITS)] | None = None
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from plf_core import InputError, Network
 from plf_core.distributions.base import Distribution
+from plf_core.errors import warn
 from plf_core.methods.limits import LOSS
 from plf_core.network.names import NameIndex
 from plf_core.schema.tables import PARTICIPATION_FORMAT_VERSION
@@ -16,6 +17,7 @@ from rpp.commands.dispatch.measuring import Measurement
 from rpp.commands.dispatch.units import Decision, DispatchUnits
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription, solver_obstacle
+from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.risk.risk_table import failures_in_words, risk_table
 from rpp.risk.verdict import Verdict
 from rpp.study.schema import Study
@@ -44,6 +46,7 @@ class DispatchData(Result):
     confidence: float
     notes: tuple[str, ...]
     _measured: Mapping[str, Measurement]
+    _evidence: MeasuredEvidence | None = None
 
     @classmethod
     def of(
@@ -81,7 +84,10 @@ class DispatchData(Result):
         limits, (buses_lost, _) = fleet.setup.study.limits, fleet.setup.lost_supply
         if buses_lost and limits is not None and limits.lost_supply == "violation":
             status, reasons = "infeasible", [_NO_SUPPLY, *reasons]
+        evidence = MeasuredEvidence.of(risks[CHOSEN], verdict.statistics)
+        warn(unseen := evidence.notes if evidence and status == "verified" else [])
         return cls(
+            _evidence=evidence,
             study=fleet.setup.study,
             case=fleet.setup.case,
             status=status,
@@ -96,13 +102,18 @@ class DispatchData(Result):
             ),
             samples=measured[CHOSEN].statistics.counts.samples,
             confidence=verdict.confidence,
-            notes=(*fleet.setup.notes, *notes),
+            notes=(*fleet.setup.notes, *notes, *unseen),
             _measured=measured,
         )
 
     @property
     def succeeded(self) -> bool:
         return self.status == "verified"
+
+    @property
+    def unseen_risk_upper(self) -> float:
+        """The largest bound on a limit's risk at times that were not measured; NaN with none."""
+        return evidence_record(self._evidence)["unseen_risk_upper"]
 
     @property
     def participation(self) -> pd.DataFrame:
@@ -146,6 +157,7 @@ class DispatchData(Result):
             **{name: getattr(self, name) for name in ("solver", "status", "samples", "confidence")},
             "reason": " ".join(self.reasons),
             "allowed_risk": self.risk.allowed_risk.iloc[0],
+            **evidence_record(self._evidence),
             "strategies": self.strategies.to_dict("index"),
         }
 
@@ -154,6 +166,7 @@ class DispatchData(Result):
             "participation": self.participation,
             "participation_economic": self.participations["economic"],
             "risk": self.risk,
+            **(self._evidence.tables.files if self._evidence and self._evidence.tables else {}),
         }
 
     def _description(self) -> RunDescription:

@@ -79,7 +79,7 @@ def measure_like(
     setup = fleet.under(decision)
     sample = setup.draw(verdict.statistics[0].sample.size, *verdict.purpose)
     seen = sample_statistics(
-        setup, sample, f"Measuring {name}", tallies=further_tallies(fleet, setup)
+        setup, sample, f"Measuring {name}", tallies=further_tallies(fleet, setup), by_step=True
     )
     return measurement(fleet, decision, seen)
 

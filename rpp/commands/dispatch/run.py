@@ -1,6 +1,7 @@
 """Dispatch from a study to a verdict."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +14,8 @@ from rpp.commands.dispatch.measuring import further_tallies, measure_like, measu
 from rpp.commands.dispatch.result import DispatchResult
 from rpp.commands.dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
 from rpp.commands.dispatch.units import DispatchUnits
-from rpp.commands.registry import Command, csv_files
+from rpp.commands.registry import Command
+from rpp.report.steps import step_files
 from rpp.risk.loop import search_and_verify
 from rpp.risk.verdict import Verifier
 from rpp.study.dispatch_schema import CONE_SOLVER
@@ -115,4 +117,8 @@ def _dispatch(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
     return DispatchResult.of(fleet, {**measured, CHOSEN: chosen}, verdict, status, label, notes)
 
 
-COMMAND = Command(dispatch, csv_files("participation participation_economic risk"), {"solver": str})
+def _own_files(studies: Sequence[Study]) -> list[str]:
+    return ["participation.csv", "participation_economic.csv", "risk.csv", *step_files(studies[0])]
+
+
+COMMAND = Command(dispatch, _own_files, {"solver": str})

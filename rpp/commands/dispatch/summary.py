@@ -44,11 +44,21 @@ def dispatch_summary(result: DispatchData) -> Summary:
     ]
     verdict = _VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0])
     lost = no_supply(*result._measured[CHOSEN].statistics.setup.lost_supply)
+    caveats, proofs = [lost] * bool(lost), [evidence(result.samples, result.confidence)]
+    if measured := result._evidence:
+        proofs, verdict = (
+            measured.explanation(*proofs),
+            measured.headline(verdict, result.succeeded),
+        )
+        tables += (
+            [table for table in measured.tables.summary() if table.rows] if measured.tables else []
+        )
+        caveats = [measured.caveat] * bool(measured.caveat and result.succeeded) + caveats
     return Summary(
         title=result.study.name or result.case.name,
-        verdict=with_caveat(verdict, lost, result.succeeded),
-        outcome=outcome(result.succeeded, bool(lost)),
-        explanation=[*result.reasons, evidence(result.samples, result.confidence)],
+        verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),
+        outcome=outcome(result.succeeded, bool(caveats)),
+        explanation=[*result.reasons, *proofs],
         tables=tables,
         notes=result.notes,
     )

@@ -48,6 +48,8 @@ class DispatchUnits:
                 "dispatch chooses the balancing of the intact grid; remove [outages] and "
                 "[balancing]"
             )
+        if (setup.model.input_map.onto(Target.GENERATOR).source >= setup.model.drawn).any():
+            raise InputError("dispatch chooses the generators' outputs; remove their profiles")
         island = topology.island[topology.generator_rows]
         usable = topology.live_generators & (
             island == np.bincount(topology.island[topology.live_buses]).argmax()

@@ -3,13 +3,14 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from string import Template
 
 import numpy as np
 
 from plf_core import InputError, PowerFlow, read_case
-from plf_core.arrays import FloatArray
+from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import located
 from plf_core.formats.cases import lists_tap_changers
 from plf_core.formats.saving import save_text
@@ -17,6 +18,7 @@ from plf_core.formats.text import user_path
 from plf_core.network.model import TAP_RANGE
 from plf_core.network.regulators import Device
 from plf_core.network.selection import bus_rows, one_for_each_node
+from rpp.commands.init.profiles import Year, first_year
 
 _MOST_CANDIDATES = 40
 _CONTROLS = """
@@ -37,7 +39,37 @@ def _set_points(vm_set_pu: FloatArray) -> str:
     )
 
 
-def write_template(case: str, path: Path) -> None:
+def _template(name: str) -> Template:
+    return Template(Path(__file__).with_name(name).read_text("utf-8"))
+
+
+def _quoted(value: object, study: Path) -> str:
+    """As TOML. A path starts from the study's folder."""
+    if isinstance(value, Path):
+        value = Path(os.path.relpath(value, study.parent)).as_posix()
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _year_text(year: Year, study: Path) -> str:
+    sections = [("[[profiles]]", each) for each in year.blocks] + [("[balancing]", year.balancing)]
+    return "\n".join(
+        "".join([f"{title}\n", *(f"{key} = {_quoted(v, study)}\n" for key, v in keys.items())])
+        for title, keys in sections
+        if keys
+    )
+
+
+def _year_extremes_pu(year: Year, buses: IntArray) -> FloatArray:
+    outputs = year.flows.outputs
+    own = outputs[(outputs.quantity == "vm_pu") & outputs.element.isin(buses)]
+    if own.q0001.isna().all():
+        raise InputError("no step of the profiles has a solution; check their units")
+    return np.array([own.q0001.min(), own.q9999.max()])
+
+
+def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists already; choose another name with --out")
     network = read_case(case)
     with located(case):
         flow = PowerFlow(network, threads=1, controls="automatic")
@@ -70,15 +102,23 @@ def write_template(case: str, path: Path) -> None:
         else f"               # assumed: give your own branches and range"
         f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
     )
-    file = user_path(case)
-    place = Path(os.path.relpath(file, path.parent)).as_posix() if file.is_file() else case
-    text = Template(Path(__file__).with_name("template.txt").read_text("utf-8")).substitute(
-        case=json.dumps(place, ensure_ascii=False),
-        low=min(0.95, math.floor((vm_pu[loads].min() - 0.01) * 100) / 100),
-        high=max(1.05, math.ceil((vm_pu[loads].max() + 0.01) * 100) / 100),
-        span=f"{vm_pu[loads].min():.3f} to {vm_pu[loads].max():.3f}",
+    file, span_pu = user_path(case), vm_pu[loads]
+    inputs = _template("random_inputs.txt").substitute(
+        bus=candidates[0], most=f"{10 * step_mvar:g}"
+    )
+    if tables or network.profiles:
+        year = first_year(network, [user_path(each) for each in tables])
+        inputs, span_pu = (
+            _year_text(year, path),
+            _year_extremes_pu(year, network.buses.number[loads]),
+        )
+    text = _template("template.txt").substitute(
+        case=_quoted(file if file.is_file() else case, path),
+        inputs=inputs,
+        low=min(0.95, math.floor((span_pu.min() - 0.01) * 100) / 100),
+        high=max(1.05, math.ceil((span_pu.max() + 0.01) * 100) / 100),
+        span=f"{span_pu.min():.3f} to {span_pu.max():.3f}",
         candidates=candidates.tolist(),
-        bus=candidates[0],
         step=f"{step_mvar:g}",
         most=f"{10 * step_mvar:g}",
         taps=off + taps,

@@ -11,6 +11,7 @@ from plf_core.arrays import FloatArray
 from plf_core.errors import warn
 from plf_core.methods.limits import DEVIATION, LOSS, OBJECTIVES
 from plf_core.methods.unit_ranges import range_notes
+from plf_core.methods.unseen import blocks_of
 from plf_core.network.topology import analyse_topology, unsupplied_buses
 from plf_core.outages.states import INTACT
 from plf_core.wording import unsettled_note
@@ -20,6 +21,7 @@ from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.remedies import reasons_of
 from rpp.commands.plan.result import PlanResult
+from rpp.risk.evidence import MeasuredEvidence
 from rpp.risk.risk_table import risk_table
 from rpp.risk.statistics import PAIRED_SAMPLES, SampleStatistics, sample_statistics
 from rpp.risk.verdict import Verdict
@@ -63,8 +65,10 @@ def plan_result(
     )
     time_shares = np.array([seen.setup.weight for seen in after])
     hours = sum(period.hours for period in problem.study.periods) or HOURS_PER_YEAR
+    measured = MeasuredEvidence.of(risk, after)
     warn(
         found := [
+            *(measured.notes if measured and verdict.holds else ()),
             *_hours_notes(hours),
             *range_notes([seen.setup for seen in after]),
             *_control_notes(problem, after),
@@ -102,6 +106,7 @@ def plan_result(
         confidence=verdict.confidence,
         attempts=verdict.attempt,
         search=search,
+        _measured=measured,
         notes=tuple(
             dict.fromkeys(
                 [
@@ -174,7 +179,18 @@ def savings(before: SampleStatistics, after: SampleStatistics) -> tuple[FloatArr
         saved = before.scores.means - after.scores.means
     else:
         saved = before.scores.means - solved.sum(axis=0) / (len(solved) or np.nan)
-    gaps = (old - new)[~np.isnan(old - new)[:, LOSS]]
+    both = ~np.isnan(old - new)[:, LOSS]
+    gaps = (old - new)[both]
+    if (
+        (steps := after.setup.model.steps) is not None
+        and after.sample.order is not None
+        and both.any()
+    ):
+        blocks = blocks_of(steps.times, steps.demand_mw)[
+            after.sample.order.steps(np.flatnonzero(both))
+        ]
+        sums = [np.bincount(blocks, each - each.mean()) for each in gaps.T]  # steps hang together
+        return saved, np.linalg.norm(sums, axis=1) / len(gaps)
     error = (
         gaps.std(axis=0) / math.sqrt(before.tails.solved)
         if len(gaps)

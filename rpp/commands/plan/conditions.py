@@ -9,7 +9,8 @@ from plf_core.errors import InputError, located
 from plf_core.methods.limits import Limits, LimitSet, limit_set
 from plf_core.network.tables import BusType
 from plf_core.outages.options import check_count
-from plf_core.outages.states import INTACT, OutageStates
+from plf_core.outages.states import INTACT
+from plf_core.uncertainty.idle_units import freed_buses
 from rpp.study.setup import Setup
 
 _MOST_CONTINGENCIES, _MOST_CONDITIONS = 500, 10_000
@@ -29,9 +30,8 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
     if study.outages.planning == "risk":  # no state is left out of a verified risk
         if outages.unlimited().count == 1:
             raise InputError('outages: give availabilities, or set planning = "contingencies"')
-        return [
-            replace(period, outages=outages.unlimited(), limits=_over_all_states(period, outages))
-        ]
+        limits = _limits(period, study.limits, False, outages.generators.unavailability > 0)
+        return [replace(period, outages=outages.unlimited(), limits=limits)]
     check_count(outages, 'set planning = "risk"', _MOST_CONTINGENCIES)
     if (total := outages.count * periods) > _MOST_CONDITIONS:
         raise InputError(
@@ -41,14 +41,17 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
     own = study.outages.limits
     wanted = study.limits.replace(**own.given()) if own and study.limits else study.limits
     with located("outages"):
-        limits = _limits(period, wanted, None)
+        limits = _limits(period, wanted, False)
     found = [replace(period, outages=None, labels={**period.labels, "contingency": "intact"})]
     for state in outages.states():
         if state != INTACT:
             flow = period.flow.without(*state)
             labels = {**period.labels, "contingency": outages.name(state)}
             freed = period.flow.topology.regulated_buses & (flow.topology.bus_type == BusType.PQ)
-            after = _limits(period, wanted, freed) if freed.any() else limits
+            failed = np.isin(np.arange(len(flow.network.generators)), state.generators)
+            after = (
+                _limits(period, wanted, freed, failed) if freed.any() or failed.any() else limits
+            )
             notes = tuple(
                 f"After {labels['contingency']}: {note}"
                 for note in flow.topology.notes
@@ -68,25 +71,15 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
     return found
 
 
-def _limits(period: Setup, wanted: Limits | None, freed: BoolArray | None) -> LimitSet:
+def _limits(
+    period: Setup, wanted: Limits | None, freed: BoolArray | bool, failing: BoolArray | bool = False
+) -> LimitSet:
+    """A bus is limited too if its generators are all off at times, or `failing`."""
     q_limits, topology = period.study.power_flow.q_limits, period.flow.topology
-    return limit_set(wanted, q_limits, period.limits.network, topology, freed)[0]
-
-
-def _over_all_states(period: Setup, outages: OutageStates) -> LimitSet:
-    """A bus whose generators can all fail is limited too, in a band that includes its set point."""
-    topology, wanted = period.flow.topology, period.study.limits
-    lasting = topology.regulating_generators & (outages.generators.unavailability == 0)
-    freed = topology.regulated_buses & ~np.isin(
-        topology.node_rows, topology.generator_rows[lasting]
+    network = period.limits.network
+    off = (
+        np.isin(np.arange(len(network.generators)), period.model.mean_equipment.switched) | failing
     )
-    if not freed.any() or wanted is None:
-        return period.limits
-    limits = _limits(period, wanted, freed)
-    own, rows = limits.outputs.columns("vm_pu"), limits.outputs.rows["vm_pu"]
-    lower, upper = limits.lower.copy(), limits.upper.copy()
-    held_pu = np.where(
-        freed[rows] & (wanted.voltage_buses == "load"), topology.vm_set_pu[rows], np.nan
-    )
-    lower[own], upper[own] = np.fmin(lower[own], held_pu), np.fmax(upper[own], held_pu)
-    return replace(limits, lower=lower, upper=upper)
+    return limit_set(
+        wanted, q_limits, network, topology, freed, freed_buses(network, topology, off)
+    )[0]

@@ -13,9 +13,11 @@ from plf_core.errors import InputError, suggestion
 from rpp.commands.plan.controls import KINDS, RELAYS
 from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
 from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
+from rpp.report.steps import StepTables
 from rpp.results.base import Result, csv_text, study_record
 from rpp.results.folders import INTERRUPTED_FOLDER, holds_finished_result
 from rpp.results.record import RunDescription, solver_obstacle
+from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
 
@@ -77,6 +79,31 @@ class PlanData(Result):
     expected_load_lost_mw: float
     front: pd.DataFrame | None = None
     interrupted: bool = False
+    _measured: MeasuredEvidence | None = None
+
+    @property
+    def unseen_risk_upper(self) -> float:
+        """The largest bound on a limit's risk at times that were not measured; NaN with none."""
+        return evidence_record(self._measured)["unseen_risk_upper"]
+
+    @property
+    def _steps(self) -> StepTables | None:
+        return self._measured.tables if self._measured else None
+
+    @property
+    def steps(self) -> pd.DataFrame | None:
+        """One row for each measured step, with the plan in place."""
+        return self._steps.steps if self._steps else None
+
+    @property
+    def violation_hours(self) -> pd.DataFrame | None:
+        """How long and when each limit is broken in those steps."""
+        return self._steps.violation_hours if self._steps else None
+
+    @property
+    def operations(self) -> pd.DataFrame | None:
+        """How often each automatic tap and bank moves in them."""
+        return self._steps.operations if self._steps else None
 
     @property
     def planned_case(self) -> Network:
@@ -210,6 +237,7 @@ class PlanData(Result):
             **study_record(self.study, self.case),
             **(asdict(self.search) if self.search else {}),
             **{name: getattr(self, name) for name in self._FIGURES.split()},
+            **evidence_record(self._measured),
             "capacitors": self.capacitors.to_dict("records"),
             "reactors": self.reactors.to_dict("records"),
             "taps": self.taps.to_dict("records"),
@@ -224,6 +252,7 @@ class PlanData(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         # After `verify`, plan.csv may be the user's own file, in this very folder.
         tables = {"risk": self.risk, "plan" if self.search else "tested_plan": self.plan}
+        tables |= self._steps.files if self._steps else {}
         return tables if self.front is None else {**tables, "front": self.front}
 
     def _cases(self) -> dict[str, Network]:

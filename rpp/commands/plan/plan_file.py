@@ -7,7 +7,7 @@ import pandas as pd
 
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located, suggestion
-from plf_core.formats.tables.cells import StoredNumber, TableFile, plain_name
+from plf_core.formats.tables.files import StoredNumber, TableFile, plain_name
 from plf_core.formats.tables.rows import Row, TableRows, read_table
 from plf_core.network.names import NameIndex, name_columns, tap_positions
 from plf_core.schema.tables import is_name

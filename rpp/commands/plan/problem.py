@@ -9,7 +9,7 @@ subject to   P(output outside its limits) <= risk, in each period and contingenc
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -33,6 +33,7 @@ from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.prediction import PointEstimatePredictor, Predictor, predicted
 from rpp.commands.plan.ranges import CAPACITORS
+from rpp.commands.plan.step_prediction import StepPredictor
 from rpp.risk.tails import excess
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
@@ -64,28 +65,32 @@ class PlanningProblem:
     def of(
         cls, study: Study, runtime: Runtime | None = None, files: InputFiles | None = None
     ) -> Self:
-        periods = prepare_periods(study, runtime, files)
-        with located(study.place):
-            if study.plan is None:
-                raise InputError(
-                    "plan: this section is missing; add prices and controls under [plan]"
-                )
-        setups = conditions(periods)
-        with located(study.place):
-            controls = Controls.of(study, study.plan, setups)
-        problem = cls(study, study.plan, controls, [], [], controls.existing).estimated(setups)
+        if (planning := study.plan) is None:
+            raise InputError(
+                f"{study.place}: plan: this section is missing; add prices and controls under "
+                "[plan]"
+            )
+
+        def checked(periods: list[Setup]) -> tuple[list[Setup], Controls]:
+            setups = conditions(periods)
+            with located(study.place):
+                return setups, Controls.of(study, planning, setups)
+
+        setups, controls = checked(prepare_periods(study, runtime, files, checked))
+        problem = cls(study, planning, controls, [], [], controls.existing).estimated(setups)
         # With no solution before the plan, any constant serves the search.
         (scores,), _ = problem._predict(controls.existing[None])
         loss_mw = float(np.nan_to_num(scores[LOSS]))
         return replace(problem, start=problem._first_point(), loss_before_mw=loss_mw)
 
     def estimated(self, setups: Sequence[Setup]) -> Self:
-        """The problem on these conditions, by point estimates."""
-        schemes = {
-            model: PointScheme(model, self.options.method) for model in {s.model for s in setups}
-        }
-        predictors = [
-            PointEstimatePredictor(setup.limits, schemes[setup.model]) for setup in setups
+        """The problem on these conditions, by point estimates or on a few steps of profiles."""
+        scheme = cache(lambda model: PointScheme(model, self.options.method))
+        predictors: list[Predictor] = [
+            StepPredictor.first(setup, setup.model.steps)
+            if setup.model.steps and setup.model.has_profiles
+            else PointEstimatePredictor(setup.limits, scheme(setup.model))
+            for setup in setups
         ]
         return replace(self, conditions=setups, predictors=predictors)
 

@@ -44,8 +44,11 @@ class PlanResult(PlanData):
 
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.commands.plan.plots import front_figure, limit_figures
+        from rpp.report.step_plots import step_figures
 
-        figures = limit_figures(self.risk)
+        figures = limit_figures(self.risk) | (
+            step_figures(self._steps.worst) if self._steps else {}
+        )
         if self.front is not None and self.study.plan is not None:
             figures["Cost against risk"] = front_figure(
                 self.front, self.study.plan.objective, self.allowed_risk

@@ -17,6 +17,7 @@ from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.result import PlanResult
 from rpp.commands.plan.search import PlanSearch
 from rpp.commands.registry import Command
+from rpp.report.steps import step_files
 from rpp.risk.loop import Tested, search_and_verify
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
@@ -151,7 +152,14 @@ def _status(
 
 def _own_files(studies: Sequence[Study]) -> list[str]:
     by_period = [f"planned_case_{number + 1}.m" for number in range(len(studies[0].periods))]
-    return ["plan.csv", "risk.csv", "front.csv", "planned_case.m", *by_period]
+    return [
+        "plan.csv",
+        "risk.csv",
+        "front.csv",
+        "planned_case.m",
+        *by_period,
+        *step_files(studies[0]),
+    ]
 
 
 COMMAND = Command(plan, _own_files, {"solver": str})

@@ -10,9 +10,11 @@ from experiments import stream
 from plf_core.arrays import FloatArray
 from plf_core.methods.limits import OBJECTIVES
 from rpp.commands.plan.correction import SampledPredictor
+from rpp.commands.plan.prediction import Predictor
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
-from rpp.risk.budget import ViolationBudget
+from rpp.commands.plan.step_prediction import StepPredictor
+from rpp.risk.budget import MOST_KEPT_RANK, ViolationBudget
 from rpp.risk.tails import sampled_correction
 from rpp.study.setup import Setup
 
@@ -164,14 +166,20 @@ class PlanSearch:
     def _correct(self, caution: int, share: int = 1) -> SampledPlan:
         problem, point = self._problem, self._point
         violation = float(problem.economics.overruns(point[None]).clip(0).sum())
-        predictors = []
+        predictors: list[Predictor] = []
         scores = np.zeros(OBJECTIVES)
         worst_risk = 0.0
-        for plain, setup in zip(problem.conditions, problem.under(point), strict=True):
+        for plain, setup, earlier in zip(
+            problem.conditions, problem.under(point), problem.predictors, strict=True
+        ):
             budget = ViolationBudget.of(setup, caution, share)
             stage = f"Correcting on {budget.samples:,} samples (round {self.rounds})"
             seen, tails, beyond = sampled_correction(setup, budget, stage, "correction", caution)
-            predictors.append(SampledPredictor.fitted(seen, tails, plain, problem.controls, point))
+            fitting = seen, tails, plain, problem.controls, point
+            if setup.is_exact and setup.model.steps and budget.accepted <= MOST_KEPT_RANK:
+                predictors.append(StepPredictor.fitted(*fitting, earlier))
+            else:
+                predictors.append(SampledPredictor.fitted(*fitting))
             violation += beyond
             scores += setup.weight * seen.scores.means if setup.weight else 0
             worst_risk = max(worst_risk, seen.risks.max(initial=0))

@@ -39,12 +39,17 @@ def plan_summary(result: PlanData) -> Summary:
     ]
     risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
     verdict = _VERDICTS[result.status].format(risk=risk)
-    caveats = _caveats(result)
+    caveats, proofs = _caveats(result), [proof]
+    if measured := result._measured:
+        proofs = measured.explanation(proof)
+        tables += measured.tables.summary() if measured.tables else []
+        verdict = measured.headline(verdict, result.succeeded)
+        caveats = [measured.caveat] * bool(measured.caveat and result.succeeded) + caveats
     return Summary(
         title=result.study.name or result.planned_case.name,
         verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),
         outcome=outcome(result.succeeded, bool(caveats)),
-        explanation=[*result.reasons, proof, *_both_sides(result)],
+        explanation=[*result.reasons, *proofs, *_both_sides(result)],
         tables=[
             *(table for table in tables if table.rows),
             _risks(result, "Worst risks with the plan", ""),
@@ -56,8 +61,14 @@ def plan_summary(result: PlanData) -> Summary:
 
 def _both_sides(result: PlanData) -> list[str]:
     table = result.planned_case.regulators
+    banded = table.acts & (table.deadband_pu > 0)
     note = "Each scenario is solved with its regulators coming from below and from above."
-    return [note] * bool((table.acts & (table.deadband_pu > 0)).any())
+    if len(set(table.bus[banded])) > 1 or len(set(table.device[banded])) > 1:
+        note += (
+            " Those that affect one another are taken to the very edges of their deadbands, so "
+            "the risks lie on the safe side."
+        )
+    return [note] * bool(banded.any())
 
 
 def _caveats(result: PlanData) -> list[str]:
@@ -189,8 +200,8 @@ def _overall(result: PlanData) -> Table:
         ],
         [
             "Worst limit's risk",
-            with_bound(result.worst_risk_before, result.worst_risk_upper_before),
-            with_bound(result.worst_risk, result.worst_risk_upper),
+            _risk(result, result.worst_risk_before, result.worst_risk_upper_before),
+            _risk(result, result.worst_risk, result.worst_risk_upper),
         ],
     ]
     conditions = result.conditions
@@ -217,10 +228,16 @@ def _risks(result: PlanData, title: str, suffix: str) -> Table:
             element_label(limit.quantity, limit.element, limit.name) + situation(limit._asdict()),
             span(limit.lower_limit, limit.upper_limit),
             margin(limit.margin, limit.quantity),
-            with_bound(limit.risk_before, limit.risk_upper_before),
-            with_bound(limit.risk, limit.risk_upper),
+            _risk(result, limit.risk_before, limit.risk_upper_before),
+            _risk(result, limit.risk, limit.risk_upper),
         ]
         for limit in worst.itertuples()
     ]
     caption = "" if risk.any() else "No limit was broken, so these are the ones with least margin."
     return Table(title, ["Output", "Limits", "Margin", "Before", "After"], rows, 5, caption)
+
+
+def _risk(result: PlanData, value: float, upper: float) -> str:
+    """A share of the measured steps has no bound of its own."""
+    is_exact = result._measured is not None and result._measured.is_exact
+    return probability(value) if is_exact else with_bound(value, upper)

@@ -12,6 +12,7 @@ from plf_core import Network
 from plf_core.distributions.base import Distribution
 from plf_core.errors import InputError
 from plf_core.methods.result import ProbabilisticFlows
+from rpp.report.steps import StepTables
 from rpp.report.wording import no_supply
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription
@@ -44,6 +45,7 @@ class PlfData(Result):
     notes: tuple[str, ...]
     _setups: Sequence[Setup]
     _flows: Sequence[ProbabilisticFlows]  # one for each period
+    _steps: StepTables | None = None
 
     @classmethod
     def of(cls, study: Study, setups: Sequence[Setup], flows: Sequence[ProbabilisticFlows]) -> Self:
@@ -63,6 +65,7 @@ class PlfData(Result):
             outages = {key: over_time(each[key] for each in by_period) for key in by_period[0]}
             outages["states"] = max(each["states"] for each in by_period)
         any_violation = over_time(found.any_violation_probability for found in flows)
+        by_step = [(setup.labels, found._steps) for setup, found in periods if found._steps]
         losses = (found.outputs["mean"][found.outputs.quantity == "loss_mw"] for found in flows)
         return cls(
             study=study,
@@ -83,7 +86,28 @@ class PlfData(Result):
             notes=tuple(dict.fromkeys(note for found in flows for note in found.notes)),
             _setups=setups,
             _flows=flows,
+            _steps=StepTables.of(by_step) if by_step else None,
         )
+
+    @property
+    def steps(self) -> pd.DataFrame | None:
+        """With the method "history", one row for each measured step."""
+        return self._steps.steps if self._steps else None
+
+    @property
+    def violation_hours(self) -> pd.DataFrame | None:
+        """Likewise, how long and when each limit is broken."""
+        return self._steps.violation_hours if self._steps else None
+
+    @property
+    def operations(self) -> pd.DataFrame | None:
+        """Likewise, how often each automatic tap and bank moves."""
+        return self._steps.operations if self._steps else None
+
+    @property
+    def unseen_risk_upper(self) -> float:
+        """Likewise, the largest bound on a limit's risk at times that were not measured."""
+        return float(self.outputs.get("unseen_risk_upper", pd.Series(math.nan)).max())
 
     def distribution(
         self,
@@ -162,6 +186,8 @@ class PlfData(Result):
             "worst_risk": self.worst_risk,
             "any_violation_probability": self.any_violation_probability,
         }
+        if self._steps is not None:
+            record |= {"unseen_risk_upper": self.unseen_risk_upper, **self._steps.figures}
         if self.hours is not None:
             record["hours"] = sum(period.hours for period in self.study.periods)
             record["expected_hours_with_any_violation"] = self.hours.expected_hours.iloc[0]
@@ -169,7 +195,8 @@ class PlfData(Result):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         names = ("outputs", "contributions", "hours", "outage_states", "outage_ranking")
-        return {name: table for name in names if (table := getattr(self, name)) is not None}
+        tables = {name: table for name in names if (table := getattr(self, name)) is not None}
+        return tables | (self._steps.files if self._steps else {})
 
     def _description(self) -> RunDescription:
         return RunDescription("plf", {}, [(self.study, self.case)])

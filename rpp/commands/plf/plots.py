@@ -18,6 +18,7 @@ from rpp.report.plots import (
     panels,
     tightest,
 )
+from rpp.report.step_plots import step_figures
 from rpp.report.wording import UNITS, element_label
 
 
@@ -36,7 +37,7 @@ def plf_figures(result: PlfData) -> dict[str, Figure]:
     figures = {f"Voltage ranges{when}": voltage_quantiles(outputs)}
     if len(shown):
         figures[f"Densities{when}"] = densities(result, shown)
-    return figures
+    return figures | (step_figures(result._steps.worst) if result._steps else {})
 
 
 def densities(result: PlfData, outputs: pd.DataFrame) -> Figure:

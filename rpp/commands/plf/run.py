@@ -10,6 +10,7 @@ from plf_core.methods.unit_ranges import range_notes
 from plf_core.runtime import Progress
 from rpp.commands.plf.result import PlfResult
 from rpp.commands.registry import Command
+from rpp.report.steps import step_files
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.running import running
@@ -49,7 +50,7 @@ def plf(
     """
     arguments = {"method": method, "samples": samples, "density": density, "precision": precision}
     given = {key: value for key, value in arguments.items() if value is not None}
-    resolved = as_study(study, seed).replace(plf=given)
+    resolved = as_study(study, seed)._with_plf(**given)
     resolved.plf.refuse_unused(density, precision)
     files = InputFiles([resolved])
     with running(threads, progress, scheduler) as runtime:
@@ -67,6 +68,7 @@ def analysed(study: Study, periods: Sequence[Setup]) -> PlfResult:
 
 def _own_files(studies: Sequence[Study]) -> list[str]:
     names = ["outputs.csv", "contributions.csv", *["hours.csv"] * bool(studies[0].periods)]
+    names += step_files(studies[0])
     return names + ["outage_states.csv", "outage_ranking.csv"] * bool(studies[0].outages)
 
 

@@ -8,6 +8,7 @@ from plf_core.errors import listing
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
 from rpp.report.ranking import worst_first
+from rpp.report.steps import held_words
 from rpp.report.summary import Summary, Table, outcome
 from rpp.report.wording import (
     element_label,
@@ -37,8 +38,16 @@ def plf_summary(result: PlfData) -> Summary:
             "Scenarios with no solution count against every limit, and are left out of moments "
             "and quantiles."
         )
+    by_step = result._steps.summary() if result._steps else []
     tables = (
-        [_totals(result), _risks(result), *_hours(result), *_outages(result), _drivers(result)]
+        [
+            _totals(result),
+            *by_step,
+            _risks(result),
+            *_hours(result),
+            *_outages(result),
+            _drivers(result),
+        ]
         if has_figures
         else []
     )
@@ -65,6 +74,14 @@ def _no_figures(result: PlfData) -> tuple[str, list[str]]:
 
 
 def _verdict(result: PlfData) -> tuple[str, list[str]]:
+    if result._steps is not None:
+        worst = result._steps.worst
+        if math.isnan(result.unseen_risk_upper):
+            return f"Solved the {worst.times.count:,} measured {worst.times.plural}.", []
+        return f"The limits hold in {held_words(worst)}.", [
+            "For times that were not measured, the data show a risk of at most "
+            f"{probability(result.unseen_risk_upper)} for each limit."
+        ]
     if result.density == "empirical":
         few = f"The 1e-4 quantiles need {_SAMPLES_FOR_TAILS:,} samples or more to mean much."
         return f"Sampled {result.samples:,} scenarios.", [few] * (
@@ -122,7 +139,9 @@ def _risks(result: PlfData) -> Table:
         row = [_label(output), span(output.lower_limit, output.upper_limit)]
         row.append(margin(output.margin, output.quantity))
         row += [probability(output.violation_probability)] * estimated
-        if result.samples:
+        if result._steps:
+            row.append(with_bound(output.sampled_probability, output.unseen_risk_upper))
+        elif result.samples:
             row.append(with_bound(output.sampled_probability, output.sampled_probability_upper))
         rows.append(row)
     columns = [
@@ -130,7 +149,8 @@ def _risks(result: PlfData) -> Table:
         "Limits",
         "Margin",
         *["Estimated"] * estimated,
-        *["Sampled (95 % bound)"] * bool(result.samples),
+        *["Measured (at other times)" if result._steps else "Sampled (95 % bound)"]
+        * bool(result.samples),
     ]
     return Table(
         "Worst risks", columns, rows, 5, "The margin lies between the 1e-4 quantile and the limit."

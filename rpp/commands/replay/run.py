@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from experiments.records import RECORD_NAME, Record, RecordError, digest, written_files
-from plf_core import InputError, read_case
+from plf_core import InputError, Network, read_case
 from plf_core.errors import located
+from plf_core.formats.stored_profiles import profiles_from
 from plf_core.formats.text import user_path
 from plf_core.runtime import Progress
 from plf_core.schema.tables import named_files
@@ -93,6 +94,11 @@ def _call(record: Record, folder: Path) -> tuple[Command, Sequence[Any], dict[st
             raise KeyError(name)
         return folder / name
 
+    def case(file: str, name: str) -> Network:
+        beside = file.removesuffix(".m") + ".npz"
+        profiles = profiles_from(stored(beside).read_bytes()) if beside in record.inputs else None
+        return replace(read_case(stored(file)), name=name, profiles=profiles)
+
     def study_keys(name: str) -> dict[str, Any]:
         keys = json.loads(stored(name).read_bytes())
         for file in named_files(keys):
@@ -103,9 +109,7 @@ def _call(record: Record, folder: Path) -> tuple[Command, Sequence[Any], dict[st
         return with_paths(keys, folder / "inputs")
 
     try:
-        cases = [
-            replace(read_case(stored(file)), name=name) for file, name in record.arguments["cases"]
-        ]
+        cases = [case(file, name) for file, name in record.arguments["cases"]]
         studies = [
             Study.checked({**study_keys(file), "case": case})
             for file, case in zip(record.arguments["studies"], cases, strict=False)

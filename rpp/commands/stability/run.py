@@ -51,12 +51,9 @@ def stability(
     Raises:
         InputError: The study or an argument is wrong.
     """
-    given = as_study(study, seed).replace(
-        plf={
-            "quantities": ["l_index", "l_index_max", "loss_mvar"],
-            **({"method": method} if method else {}),
-        },
-        stability={} if samples is None else {"samples": samples},
+    given = as_study(study, seed).replace(stability={} if samples is None else {"samples": samples})
+    given = given._with_plf(
+        quantities=["l_index", "l_index_max", "loss_mvar"], **({"method": method} if method else {})
     )
     files = InputFiles([given])
     setup = prepare(given, Runtime.of(threads, progress), files)

@@ -1,6 +1,7 @@
 """The verdict on a given plan."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,8 @@ from rpp.commands.plan.assessment import plan_result
 from rpp.commands.plan.plan_file import read_plan
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.result import PlanResult
-from rpp.commands.registry import Command, csv_files
+from rpp.commands.registry import Command
+from rpp.report.steps import step_files
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
@@ -57,4 +59,8 @@ def verify(
         return replace(plan_result(problem, point, verdict, status, notes), _inputs=files)
 
 
-COMMAND = Command(verify, csv_files("tested_plan risk inputs/plan"), {"plan": Path})
+def _own_files(studies: Sequence[Study]) -> list[str]:
+    return ["tested_plan.csv", "risk.csv", "inputs/plan.csv", *step_files(studies[0])]
+
+
+COMMAND = Command(verify, _own_files, {"plan": Path})

@@ -1,0 +1,1 @@
+"""Wide tables of measurements, as inputs of the grid's elements."""

@@ -1,0 +1,73 @@
+"""Whether a table's values can be what their unit says."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.errors import InputError, listing
+from plf_core.formats.tables.measurements import outliers
+from plf_core.uncertainty.inputs.profiles import FACTOR, MEGA_PER_UNIT, Profiles
+from plf_core.uncertainty.profiles.elements import Elements
+from plf_core.uncertainty.profiles.matching import Match
+
+_MOST_RATIO = 30  # about the root of 1,000: beyond it, the next unit fits better
+_OVER_RATING = 1.05
+
+
+def value_notes(
+    values: FloatArray,
+    lines: IntArray,
+    found: Sequence[Match],
+    elements: Elements,
+    block: Profiles,
+) -> Iterator[str]:
+    """A column that is far too large, or a whole table far too small, is refused unless
+    the study states the unit.
+    """
+    at = np.array([np.abs(column).argmax() for column in values.T])
+    peaks = values[at, np.arange(at.size)]
+    own = np.abs(elements.power_mva) if block.is_q else elements.size_mw
+    sizes = np.array([own[each.rows].sum() for each in found])
+    mega = np.array([MEGA_PER_UNIT.get(block.unit or each.unit, 1) for each in found])
+    ratios = np.abs(peaks) * mega / np.where(sizes > 0, sizes, np.nan)
+    ratios = np.abs(peaks) if block.unit == FACTOR else ratios
+
+    def about(column: int) -> str:
+        return (
+            f"column {found[column].heading} reaches {peaks[column]:g} in line "
+            f"{lines[at[column]]}, which is {ratios[column]:.3g} times the "
+            f"{sizes[column]:.4g} {'MVA' if block.is_q else 'MW'} that the case has there"
+        )
+
+    known = np.flatnonzero(ratios > 0)
+    large = known[ratios[known] > _MOST_RATIO]
+    small = known[(ratios[known] < 1 / _MOST_RATIO) & (not block.is_q)]
+    if large.size or small.size:
+        words = about(
+            large[ratios[large].argmax()] if large.size else small[ratios[small].argmin()]
+        )
+        if block.unit is None and (large.size or small.size == known.size):
+            unit = ("kvar" if block.is_q else "kW") if large.size else FACTOR
+            raise InputError(
+                f'{words}; correct it, or set unit = "{unit}" or the like. With a unit, it is '
+                "taken as it is"
+            )
+        yield f"{words}{_others(large.size or small.size)}: check the unit."
+    elif elements.kind != "load":
+        rated = np.array([elements.rating_mw[each.rows].all() for each in found])
+        if (over := np.flatnonzero(rated & (ratios > _OVER_RATING))).size and block.unit != FACTOR:
+            yield f"{about(over[ratios[over].argmax()])}{_others(over.size)}. It is not cut back."
+    spiky = [n for n, column in enumerate(values.T) if outliers(column).any()]
+    if spiky:
+        places = (f"{found[n].heading} in line {lines[at[n]]}" for n in spiky)
+        yield f"a value is far beyond the rest of its column: check {listing(places, 4)}."
+    if elements.kind == "static generator" or elements.kind == "generator":
+        lows, highs = values.min(axis=0), values.max(axis=0)
+        if (negative := np.flatnonzero((highs <= 0) & (lows < 0))).size and not block.is_q:
+            names = listing(found[n].heading for n in negative.tolist())
+            yield f"column {names} is never positive, though generation counts as positive."
+
+
+def _others(count: int) -> str:
+    return f" (and so with {count - 1} more)" * (count > 1)

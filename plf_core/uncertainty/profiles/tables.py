@@ -1,0 +1,73 @@
+"""The columns that a block has read, and the joining of files that follow one another in time."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from plf_core.arrays import FloatArray
+from plf_core.errors import InputError, listing
+from plf_core.uncertainty.histories.times import Times
+from plf_core.uncertainty.profiles.matching import Link
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileTable:
+    """`values` is (rows, columns). The `links` count the same columns."""
+
+    headings: list[str]
+    links: list[Link]
+    values: FloatArray
+    times: Times
+    is_from_case: bool = False
+
+
+def stacked(tables: list[ProfileTable]) -> list[ProfileTable]:
+    """Files with the same elements follow one another in time."""
+    groups: dict[frozenset[int], list[ProfileTable]] = {}
+    for table in tables:
+        rows = frozenset(row for link in table.links for row in link.rows.tolist())
+        for other, (first, *_) in groups.items():
+            if other != rows and other & rows:
+                raise InputError(
+                    f"{first.times.source} and {table.times.source} share only some of their "
+                    "elements; give files with the same columns, or with none in common"
+                )
+        groups.setdefault(rows, []).append(table)
+    return [
+        each[0] if len(each) == 1 or not each[0].times.count else _joined(each)
+        for each in groups.values()
+    ]
+
+
+def _joined(tables: list[ProfileTable]) -> ProfileTable:
+    first, times = tables[0], [each.times for each in tables]
+    source = listing(each.source for each in times)
+    values = [_in_columns_of(first, each, source) for each in tables]
+    if len({each.step_s for each in times}) > 1:
+        raise InputError(f"{source} have the same columns, but not the same steps of time")
+    if not first.times.step_s:
+        joined = np.concatenate(values)
+        return replace(first, values=joined, times=Times(source, len(joined)))
+    clocks = [np.asarray(each.clocks) for each in times]
+    order = sorted(range(len(tables)), key=lambda n: clocks[n].min())
+    for earlier, later in pairwise(order):
+        if clocks[later].min() <= clocks[earlier].max():
+            raise InputError(
+                f"{times[earlier].source} and {times[later].source} both give column "
+                f"{first.headings[0]} at {clocks[later].min()}; remove the rows that overlap"
+            )
+    zoned = [each for n in order if (each := times[n].instants) is not None]
+    in_utc = np.concatenate(zoned) if len(zoned) == len(times) else None
+    every = Times.dated(source, np.concatenate([clocks[n] for n in order]), in_utc)
+    return replace(first, values=np.concatenate([values[n] for n in order]), times=every)
+
+
+def _in_columns_of(first: ProfileTable, table: ProfileTable, source: str) -> FloatArray:
+    """The table's values, in the first one's order of columns and in its units."""
+    wanted, own = ({tuple(k.rows): k for k in each.links[::-1]} for each in (first, table))
+    if wanted.keys() != own.keys():
+        raise InputError(f"{source} set the same elements by different columns; make them agree")
+    pairs = sorted(((link, own[rows]) for rows, link in wanted.items()), key=lambda p: p[0].column)
+    scales = [np.abs(new.gains).sum() / (np.abs(old.gains).sum() or 1) for old, new in pairs]
+    return table.values[:, [new.column for _, new in pairs]] * scales

@@ -1,0 +1,111 @@
+"""The blocks that put a user's tables, or a SimBench net's own profiles, into a first study."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from plf_core import (
+    Balancing,
+    InputError,
+    ModelWarning,
+    Network,
+    ProbabilisticFlows,
+    Profiles,
+    probabilistic_load_flow,
+)
+from plf_core.errors import listing, warn
+from plf_core.formats.tables.files import TableSource
+from plf_core.formats.text import read_table_bytes
+from plf_core.uncertainty.inputs.profiles import SETS
+from plf_core.uncertainty.profiles.matching import best_readings, matches
+from plf_core.uncertainty.profiles.reading import ProfileReader
+
+Keys = dict[str, Any]
+# Words in a file's name that say what its columns are, where their headings do not.
+_HINTS = {
+    "generator": ("gen", "wind", "pv", "solar", "hydro", "plant"),
+    "static_generator": ("gen", "wind", "pv", "solar", "hydro", "plant"),
+    "storage": ("stor", "batt"),
+}
+_KINDS = ("load", "generator", "static_generator", "storage", "load_q")
+_BALANCING = ({"method": "merit-order", "idle_units": "regulate"}, {"method": "participation"})
+
+
+class Year(NamedTuple):
+    blocks: list[Keys]
+    balancing: Keys
+    flows: ProbabilisticFlows
+
+
+def first_year(network: Network, tables: Sequence[Path]) -> Year:
+    """With the way of balancing that solves most steps."""
+    found = [block for path in tables for block in _blocks(network, path)]
+    blocks = [_readable(network, each) for each in found] or [{"from_case": True}]
+    trials = []
+    follows = tables and (network.generators.in_service & (network.generators.p_mw > 0)).sum() > 1
+    for balancing in (*(_BALANCING if follows else ()), Keys()):
+        inputs: list[Any] = [*(Profiles(**each) for each in blocks), Balancing(**balancing)]
+        try:
+            with warnings.catch_warnings(action="ignore", category=ModelWarning):
+                flows = probabilistic_load_flow(
+                    network,
+                    inputs,
+                    "history",
+                    quantities=[],
+                    controls="automatic",
+                )
+        except InputError:
+            if not balancing:
+                raise
+        else:
+            trials.append(Year(blocks, balancing, flows))
+            if flows.unsolved < flows.samples / 100:
+                break
+    best = min(trials, key=lambda each: each.flows.unsolved)
+    warn(best.flows.notes)
+    return best
+
+
+def _blocks(network: Network, path: Path) -> Iterator[Keys]:
+    """The kind that most columns fit, and then any others that the remaining ones do."""
+    reader, fits = ProfileReader(network, TableSource(read_table_bytes)), []
+    for sets in _KINDS:
+        block, elements = Profiles(file=(path,), sets=sets), reader.elements[SETS[sets][0]]
+        table = reader.open_file(block, path)
+        by = best_readings([table], elements, block.is_q)[0]
+        headings = {each.heading for each in matches(table, elements, by, block.is_q)}
+        is_hinted = any(word in path.stem.lower() for word in _HINTS.get(sets, ()))
+        fits.append((headings, is_hinted, {"file": path, "sets": sets, "by": by}))
+    used = set[str]()
+    for headings, _, keys in sorted(fits, key=lambda fit: (-len(fit[0]), not fit[1])):
+        if headings and not headings & used:
+            used |= headings
+            yield keys
+    if not used:
+        raise InputError(
+            f"{path}: no heading is a bus, an area or an element's name: found "
+            f"{listing(table.headings)}; `rpp pf` lists the buses and names"
+        )
+
+
+def _readable(network: Network, block: Keys) -> Keys:
+    """With `gaps` and a `unit` where the table needs them."""
+    keys, faults = block, list[InputError]()
+    for more in ({}, {"gaps": "skip"}):
+        for unit in (None, "kvar" if block["sets"] == "load_q" else "kW", "factor"):
+            keys = block | more | ({"unit": unit} if unit else {})
+            reader = ProfileReader(network, TableSource(read_table_bytes))
+            try:
+                reader.read([Profiles(**keys)])
+            except InputError as error:
+                faults.append(error)
+                if "set unit" not in str(error):
+                    break
+            else:
+                if unit and any("check the unit" in note for note in reader.notes):
+                    continue
+                note = f'By the size of its values, {block["file"].name} has unit = "{unit}".'
+                warn([note] * bool(unit))
+                return keys
+    raise faults[-1]

@@ -1,0 +1,95 @@
+"""What a verdict on measurements rests on, and what it says of other times."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from plf_core.methods.step_results import StepResults
+from plf_core.methods.unseen import BLOCK_DAYS, DOUBT, months_missing
+from plf_core.wording import situation
+from rpp.report.steps import StepTables, held_words
+from rpp.report.wording import probability
+from rpp.risk.statistics import SampleStatistics
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredEvidence:
+    """`tables` is None where the measured rows are drawn, and not solved one by one."""
+
+    unseen_risk_upper: float
+    is_supported: bool  # whether that is within the allowed risk
+    is_exact: bool
+    held: str
+    tables: StepTables | None
+    _months_missing: int
+
+    @classmethod
+    def of(cls, risk: pd.DataFrame, statistics: Sequence[SampleStatistics]) -> Self | None:
+        """None if no input rests on measured rows."""
+        if "unseen_risk_upper" not in risk:
+            return None
+        found = [
+            (seen.setup.labels, StepResults.of(seen.setup, seen.by_step, bool(seen.setup.weight)))
+            for seen in statistics
+            if seen.by_step is not None
+        ]
+        held = ""
+        if found:
+            labels, worst = min(found, key=lambda pair: pair[1].steps_held / pair[1].times.count)
+            held = held_words(worst) + situation(labels)
+        return cls(
+            float(risk.unseen_risk_upper.max()),
+            not (risk.unseen_risk_upper > risk.allowed_risk).any(),
+            all(seen.setup.is_exact for seen in statistics),
+            held,
+            StepTables.of(found) if found else None,
+            max(months_missing(seen.setup) for seen in statistics),
+        )
+
+    def headline(self, verdict: str, succeeded: bool) -> str:
+        if not succeeded:
+            return verdict + f" It holds in {self.held}." * bool(self.held)
+        if not self.held:
+            return verdict.replace("Verified", "Verified on the measurements")
+        return f"Verified on the measurements: it holds in {self.held}."
+
+    @property
+    def caveat(self) -> str:
+        bound = probability(self.unseen_risk_upper)
+        words = f"for times that were not measured the data show only a risk of at most {bound}"
+        return "" if self.is_supported else words
+
+    @property
+    def notes(self) -> list[str]:
+        if self.is_supported:
+            return []
+        remedy = "Give more years, or describe the inputs by distributions."
+        if self._months_missing:
+            remedy = f"The {self._months_missing} months with no rows count as broken."
+        return [
+            f"unseen_risk_upper is {probability(self.unseen_risk_upper)}, which is above the "
+            "allowed risk: the measurements are too few to show that other times keep to it. "
+            + remedy
+        ]
+
+    def explanation(self, sampled: str) -> list[str]:
+        """`sampled` says how risks are counted where more than the steps is random."""
+        counted = "Each measured step is solved once, so the risks are exact shares of them."
+        if not self.is_exact:
+            counted = f"{sampled} They are those of the measured times."
+        return [
+            counted,
+            f"At other times, each limit's risk is at most {probability(self.unseen_risk_upper)}, "
+            f"at {100 * (1 - DOUBT):g} % confidence. That takes blocks of {BLOCK_DAYS} days to be "
+            "independent, and other years to come from the same climate and demand.",
+        ]
+
+
+def evidence_record(evidence: MeasuredEvidence | None) -> dict[str, Any]:
+    if evidence is None:
+        return {"unseen_risk_upper": math.nan}
+    figures = evidence.tables.figures if evidence.tables else {}
+    return {"unseen_risk_upper": evidence.unseen_risk_upper, **figures}
