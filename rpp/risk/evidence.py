@@ -25,6 +25,7 @@ class MeasuredEvidence:
     held: str
     tables: StepTables | None
     _months_missing: int
+    _allowed_risk: float
 
     @classmethod
     def of(cls, risk: pd.DataFrame, statistics: Sequence[SampleStatistics]) -> Self | None:
@@ -47,6 +48,7 @@ class MeasuredEvidence:
             held,
             StepTables.of(found) if found else None,
             max(months_missing(seen.setup) for seen in statistics),
+            float(risk.allowed_risk.iloc[0]),
         )
 
     def headline(self, verdict: str, succeeded: bool) -> str:
@@ -81,7 +83,7 @@ class MeasuredEvidence:
         if not self.is_exact:
             counted = f"{sampled} They are those of the measured times."
         return [
-            counted,
+            f"{counted} Each limit by itself may be broken in a share of {self._allowed_risk:g}.",
             f"At other times, each limit's risk is at most {probability(self.unseen_risk_upper)}, "
             f"at {100 * (1 - DOUBT):g} % confidence. That takes blocks of {BLOCK_DAYS} days to be "
             "independent, and other years to come from the same climate and demand.",

@@ -1,5 +1,6 @@
 """The summary of a plan."""
 
+from plf_core.network.regulator_groups import groups_of
 from plf_core.wording import share, situation
 from rpp.commands.plan.data import PlanData
 from rpp.commands.plan.ranges import COMPENSATORS
@@ -63,7 +64,7 @@ def _both_sides(result: PlanData) -> list[str]:
     table = result.planned_case.regulators
     banded = table.acts & (table.deadband_pu > 0)
     note = "Each scenario is solved with its regulators coming from below and from above."
-    if len(set(table.bus[banded])) > 1 or len(set(table.device[banded])) > 1:
+    if sum(group.deadband_pu > 0 for group in groups_of(result.planned_case)) > 1:
         note += (
             " Those that affect one another are taken to the very edges of their deadbands, so "
             "the risks lie on the safe side."
