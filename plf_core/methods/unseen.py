@@ -13,12 +13,12 @@ from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.compiled import compiled
 from plf_core.methods.sample import Sample
 from plf_core.methods.setup import GridSetup
-from plf_core.methods.step_tally import MONTHS
 from plf_core.methods.tails import TailTally
 from plf_core.uncertainty.histories.times import Times
 
 BLOCK_DAYS = 3  # about as long as a spell of weather lasts
 DOUBT = 0.025
+DAYS_A_YEAR, _LONGEST_HARMLESS_GAP_DAYS = 365, 14
 _BLOCKS_A_YEAR, _HOURS_PER_BLOCK = 122, 24 * BLOCK_DAYS
 _CHANCE_DEVIATIONS = 3  # of the correlation between neighbouring rows that have no order
 _MOST_KEPT_OF_A_BLOCK = 2048
@@ -51,7 +51,7 @@ def mean_upper(shares: FloatArray, blocks: IntArray) -> FloatArray:
 def unseen_upper(setup: GridSetup, shares: FloatArray) -> FloatArray | None:
     """For limits with these shares of violations. None if nothing rests on measured rows.
 
-    A history that is drawn apart from the steps adds what its own rows leave open, and a month
+    A history that is drawn apart from the steps adds what its own rows leave open, and a season
     with no step counts as broken.
     """
     steps, drawn = setup.model.steps, list(_drawn_histories(setup))
@@ -59,17 +59,24 @@ def unseen_upper(setup: GridSetup, shares: FloatArray) -> FloatArray | None:
         return None
     upper = shares if steps is None else mean_upper(shares, blocks_of(steps.times, steps.demand_mw))
     upper = upper + sum(mean_upper(np.array(1 / blocks.size), blocks) for blocks in drawn)
-    return 1 - (1 - months_missing(setup) / MONTHS) * (1 - np.minimum(upper, 1))
+    return 1 - (1 - days_missing(setup) / DAYS_A_YEAR) * (1 - np.minimum(upper, 1))
 
 
-def months_missing(setup: GridSetup) -> int:
-    """A period may well be one season."""
+def days_missing(setup: GridSetup) -> int:
+    """Of the calendar, in gaps that are long enough to hide a season. A period may be just one."""
     steps = setup.model.steps
     every = [each.times for each in setup.histories if not each.fit] + (
         [steps.times] if steps else []
     )
-    dated = [each for each in every if each.clocks is not None and "period" not in setup.labels]
-    return max((MONTHS - np.unique(each.months).size for each in dated), default=0)
+    missing = [0]
+    for times in every:
+        if times.clocks is not None and "period" not in setup.labels:
+            days = np.unique(
+                (times.clocks.astype("M8[D]") - times.clocks.astype("M8[Y]")).astype(int)
+            )
+            gaps = np.diff(days, append=days[0] + DAYS_A_YEAR) - max(times.step_s // 86_000, 1)
+            missing.append(int(gaps[gaps > _LONGEST_HARMLESS_GAP_DAYS].sum()))
+    return max(missing)
 
 
 def _drawn_histories(setup: GridSetup) -> Iterator[IntArray]:

@@ -1,5 +1,6 @@
 """Joins profiles and histories into one run of steps."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,14 +11,22 @@ from scipy.stats import rankdata
 
 from plf_core.arrays import IntArray
 from plf_core.errors import InputError, listing, located
-from plf_core.formats.tables.files import TableSource
+from plf_core.formats.tables.files import TableSource, plain_name
 from plf_core.network.model import Network
 from plf_core.network.selection import bus_rows, numbers_of, static_generator_rows
 from plf_core.network.topology import Topology
 from plf_core.uncertainty.demand import demand_by_input
 from plf_core.uncertainty.histories.grouping import History
 from plf_core.uncertainty.histories.times import Times, aligned, rows_at
-from plf_core.uncertainty.inputs.blocks import Balancing, GeneratorStates, Input, Loads, Plants
+from plf_core.uncertainty.inputs.blocks import (
+    Balancing,
+    GeneratorStates,
+    Input,
+    Loads,
+    Plants,
+    RandomBlock,
+    distribution_of,
+)
 from plf_core.uncertainty.inputs.profiles import Profiles
 from plf_core.uncertainty.model import RandomInput, UncertaintyModel
 from plf_core.uncertainty.profiles.assignment import Assignment
@@ -42,7 +51,10 @@ class MeasuredProfiles:
         histories: Sequence[History],
         source: TableSource,
     ) -> None:
-        reader = ProfileReader(case, source)
+        balancing = next((each for each in given if isinstance(each, Balancing)), Balancing())
+        sources = [distribution_of(each) for each in given if isinstance(each, RandomBlock)]
+        in_use = {(each.file, plain_name(each.column or "")) for each in sources if each}
+        reader = ProfileReader(case, source, balancing.idle_units != "regulate", in_use)
         self._tables = reader.read(
             [each for each in given if isinstance(each, Profiles)], source.has_values
         )
@@ -51,8 +63,7 @@ class MeasuredProfiles:
             self._tables, reader.elements, _taken(network, topology, given)
         )
         self.units = self._assignment.rows("generator").tolist()
-        dispatched = any(isinstance(b, Balancing) and b.method == "merit-order" for b in given)
-        self.notes = [*reader.notes, *self._assignment.notes(dispatched)]
+        self.notes = [*reader.notes, *self._assignment.notes(balancing.method != "slack")]
         self._history_rows: dict[int, IntArray] = {}
         if source.has_values:
             self._align(histories)
@@ -76,6 +87,11 @@ class MeasuredProfiles:
         with located("profiles"):
             self._times, rows, notes = aligned([*own, *joined.values()])
         self.notes += notes
+        if any(each.marks_ends != own[0].marks_ends for each in joined.values()):
+            self.notes.append(
+                "Of the profiles and the histories, only some count to hour 24, and so mark the "
+                "ends of hours. If the others mark the starts, set shift_hours = -1 for them."
+            )
         self._rows, self._history_rows = (
             rows[: len(own)],
             dict(zip(joined, rows[len(own) :], strict=True)),
@@ -88,6 +104,9 @@ class MeasuredProfiles:
                 for table, at in zip(self._tables, self._rows, strict=True)
             ]
         )
+        # Blocks of loads act in proportion to the mean, so it must not be exactly 0.
+        peaks = np.concatenate([table.values.max(axis=0) for table in self._tables])
+        self._means = np.where(np.abs(self._means) < 1e-9 * peaks, 1e-7 * peaks, self._means)
 
     def idle_units(self, also_the_cases_own: bool) -> list[int]:
         """The generators whose profile is at times 0."""
@@ -106,6 +125,12 @@ class MeasuredProfiles:
         return table, int(column - firsts[table])
 
     def added_to(self, model: UncertaintyModel, topology: Topology) -> UncertaintyModel:
+        for history in model.correlated:
+            if history.group in self._history_rows:
+                raise InputError(
+                    f"{history.label} was measured with the profiles, and a stated correlation "
+                    "would part it from them; remove that correlation, or add a fit"
+                )
         effects = effects_by_column(self._assignment, self.network, model.mean_network)
         if not effects:
             raise InputError(
@@ -164,25 +189,32 @@ def _history_values(model: UncertaintyModel, group: int, rows: IntArray) -> Step
 
 def _overlap(history: Times, profile: Times) -> bool:
     if not (history.step_s and profile.step_s):
-        return (history.source, history.count) == (profile.source, profile.count)
+        return (history.source, history.rows_in_file) == (profile.source, profile.rows_in_file)
     by_instant = history.instants is not None and profile.instants is not None
     pairs = ((history, profile), (profile, history))
     return any((rows_at(*pair, by_instant) >= 0).mean() > 0.5 for pair in pairs)
 
 
-def _taken(network: Network, topology: Topology, given: Sequence[Input]) -> dict[str, IntArray]:
-    """The slacks, and the elements whose whole power another block gives."""
-    found: dict[str, list[int]] = {"generator": np.flatnonzero(topology.slack_generators).tolist()}
+def _taken(
+    network: Network, topology: Topology, given: Sequence[Input]
+) -> dict[tuple[str, str], IntArray]:
+    """By kind and part: the slacks, and the elements whose power another block gives."""
+    found: dict[tuple[str, str], list[int]] = defaultdict(list)
+    found["generator", "p"] += np.flatnonzero(topology.slack_generators).tolist()
     for block in given:
         with suppress(InputError):  # which the block's own turn reports, with its place
             if isinstance(block, GeneratorStates):
-                found["generator"] += [n - 1 for n in numbers_of(network, "generator", block.rows)]
+                found["generator", "p"] += [
+                    n - 1 for n in numbers_of(network, "generator", block.rows)
+                ]
             elif isinstance(block, Plants) and block.static_generators is not None:
                 rows = static_generator_rows(network, topology, block.static_generators)
-                found.setdefault("static generator", []).extend(rows.tolist())
+                for part in "pq":
+                    found["static generator", part] += rows.tolist()
             elif isinstance(block, Loads) and block.relative_to == "absolute":
                 numbers = network.buses.number[bus_rows(network, topology, block.buses)]
-                found.setdefault("load", []).extend(
-                    np.flatnonzero(np.isin(network.loads.bus, numbers))
-                )
-    return {kind: np.array(rows, dtype=int) for kind, rows in found.items()}
+                for part in block.part.replace("both", "pq"):
+                    found["load", part] += np.flatnonzero(
+                        np.isin(network.loads.bus, numbers)
+                    ).tolist()
+    return {key: np.array(rows, dtype=int) for key, rows in found.items()}

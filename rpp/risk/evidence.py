@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from plf_core.methods.step_results import StepResults
-from plf_core.methods.unseen import BLOCK_DAYS, DOUBT, months_missing
+from plf_core.methods.unseen import BLOCK_DAYS, DOUBT, days_missing
 from plf_core.wording import situation
 from rpp.report.steps import StepTables, held_words
 from rpp.report.wording import probability
@@ -24,7 +24,7 @@ class MeasuredEvidence:
     is_exact: bool
     held: str
     tables: StepTables | None
-    _months_missing: int
+    _days_missing: int
     _allowed_risk: float
 
     @classmethod
@@ -47,7 +47,7 @@ class MeasuredEvidence:
             all(seen.setup.is_exact for seen in statistics),
             held,
             StepTables.of(found) if found else None,
-            max(months_missing(seen.setup) for seen in statistics),
+            max(days_missing(seen.setup) for seen in statistics),
             float(risk.allowed_risk.iloc[0]),
         )
 
@@ -69,8 +69,8 @@ class MeasuredEvidence:
         if self.is_supported:
             return []
         remedy = "Give more years, or describe the inputs by distributions."
-        if self._months_missing:
-            remedy = f"The {self._months_missing} months with no rows count as broken."
+        if self._days_missing:
+            remedy = f"The {self._days_missing} days of the year with no rows count as broken."
         return [
             f"unseen_risk_upper is {probability(self.unseen_risk_upper)}, which is above the "
             "allowed risk: the measurements are too few to show that other times keep to it. "
@@ -87,7 +87,16 @@ class MeasuredEvidence:
             f"At other times, each limit's risk is at most {probability(self.unseen_risk_upper)}, "
             f"at {100 * (1 - DOUBT):g} % confidence. That takes blocks of {BLOCK_DAYS} days to be "
             "independent, and other years to come from the same climate and demand.",
+            *self._limits_of_the_rows(),
         ]
+
+    def _limits_of_the_rows(self) -> list[str]:
+        times = self.tables.worst.times if self.tables else None
+        if times is not None and times.clocks is None:
+            return ["The rows have no dates, so they are taken to cover all seasons."]
+        if times is not None and times.step_hours > 1:
+            return [f"The rows are {times.plural}, and say nothing of the peaks within one."]
+        return []
 
 
 def evidence_record(evidence: MeasuredEvidence | None) -> dict[str, Any]:

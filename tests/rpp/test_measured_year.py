@@ -171,7 +171,7 @@ def test_a_part_of_a_year_says_nothing_of_the_other_seasons(tmp_path):
     path = written(tmp_path, {"2": 50 * seasonal_load(np.random.default_rng(0), 24 * 181)})
     result = rpp.plan(feeder(path, limits={"vm_pu": [0.97, 1.1]}, plan=CHEAPEST))
     assert result.unseen_risk_upper > 0.5
-    assert any("6 months with no rows" in note for note in result.notes)
+    assert any("184 days of the year with no rows" in note for note in result.notes)
 
 
 def test_fitted_and_drawn_histories_are_doubted_too(tmp_path):
@@ -180,7 +180,7 @@ def test_fitted_and_drawn_histories_are_doubted_too(tmp_path):
     fitted = rpp.plf(feeder(loads=[{**history, "fit": "normal"}], **keys))
     assert any("rests on 200 rows" in note for note in fitted.notes)
     alone = rpp.plan(feeder(loads=[history], plan=CHEAPEST, **keys))
-    assert 3.7 / 200 < alone.unseen_risk_upper < 0.06  # its rows show no order
+    assert alone.unseen_risk_upper == pytest.approx(1 - 0.025 ** (1 / 200))  # rows with no order
     wind = [{"buses": [2], "rated_mw": 5, "output": {"distribution": "beta", "a": 2, "b": 3}}]
     stated = [{"inputs": ["load", "wind"], "coefficient": 0.2}]
     drawn = rpp.plan(feeder(loads=[history], wind=wind, correlation=stated, plan=CHEAPEST, **keys))
@@ -250,8 +250,8 @@ def test_a_unit_that_is_off_holds_no_voltage(tmp_path, load_mw, idle_units, q_li
     assert is_limited == (not runs[1:3].any())
 
 
-def test_a_unit_with_a_measured_output_of_nought_is_off(tmp_path):
-    block = {"file": written(tmp_path, {"2": [0, 40.0]}), "sets": "generator", "by": "row"}
+def test_a_unit_with_a_measured_output_near_nought_is_off(tmp_path):
+    block = {"file": written(tmp_path, {"2": [-0.05, 40.0]}), "sets": "generator", "by": "row"}
     steps = rpp.plf(rpp.Study(case="ieee14", profiles=[block])).steps
     cases = [read_case("ieee14").without(generator_rows=rows) for rows in ([1], [])]
     assert steps.loss_mw.tolist() == pytest.approx([rpp.pf(each).loss_mw for each in cases])

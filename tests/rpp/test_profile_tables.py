@@ -35,6 +35,12 @@ def with_titles(path):
     path.write_text("\n".join(["Metering export", "", *lines[:2], *rows, "Total,3604500"]))
 
 
+def by_day(path):
+    with pd.ExcelWriter(path) as book:
+        for day, rows in TABLE.groupby(TABLE.time.dt.day):
+            rows.to_excel(book, sheet_name=f"day {day}", index=False)
+
+
 FORMS = {
     "a.csv": lambda path: TABLE.to_csv(path, index=False),
     "german.csv": lambda path: TABLE.to_csv(
@@ -50,6 +56,8 @@ FORMS = {
         Hour=np.arange(72) % 24, Minute=0, **{"2": LOAD_MW}
     ).to_csv(path, index=False),
     "a.xlsx": lambda path: TABLE.to_excel(path, index=False, startrow=2),
+    "kwh.csv": lambda path: TABLE[["time"]].assign(**{"2 (kWh)": 1e3 * LOAD_MW}).to_csv(path),
+    "sheets.xlsx": by_day,
     "a.parquet": lambda path: TABLE.set_index("time").to_parquet(path),
 }
 
@@ -115,6 +123,7 @@ def test_a_history_of_the_same_times_joins_the_steps(tmp_path):
         (",41.75\n", ',"41.75\n', "line 4: a quote is not closed"),
         ("2023-01-01 02:00:00", "2023-01-41 02:00:00", "line 4: '2023-01-41' is not a date"),
         ("23:00:00,60.125\n$", "2", "line 73: it ends after 1 of 2 columns"),
+        ("Bus 2\n", "Bus 2\n,A\n", "column Bus 2 is in a, which is not a power"),
         ("Bus 2", "Bus 7", "no heading is the name of a load: found Bus 7"),
     ],
 )
@@ -152,7 +161,10 @@ def test_columns_and_elements_without_a_partner_are_listed(tmp_path):
         rpp.plf(rpp.Study(case="ieee14", profiles=[{"file": path, "sets": "load"}])).notes
     )
     assert "column 77 matches no element" in notes
-    assert "at bus 14 has no profile, and keeps the case's 143.1 MW" in notes
+    assert (
+        "at bus 14 has no profile. Unless another block varies it, it keeps the case's 143.1 MW"
+        in notes
+    )
 
 
 def test_headings_that_fit_in_two_ways_need_a_key(tmp_path):
@@ -217,3 +229,56 @@ def test_init_finds_what_the_tables_are(command, tmp_path):
         ("generator", "bus", None),
     ]
     assert rpp.plan(study).status == "verified"
+
+
+def test_an_energy_is_divided_by_its_step(tmp_path):
+    path = written(tmp_path, {"2 (MWh)": LOAD_MW / 4}, step="15min")
+    assert_solves(feeder(path), times=stamps(72, "15min"))
+
+
+def test_a_measured_q_overrides_one_that_follows_p_in_any_order(tmp_path):
+    q = {"file": written(tmp_path, {"2": 0 * LOAD_MW + 5}, "q.csv"), "sets": "load_q"}
+    steps = rpp.plf(feeder(q, written(tmp_path, {"2": LOAD_MW}))).steps
+    np.testing.assert_allclose(steps.vm_min_pu, two_bus_vm_pu(LOAD_MW / 100, 0.05), atol=1e-7)
+
+
+def test_a_change_of_resolution_is_refused(tmp_path):
+    times = stamps(36).append(stamps(36, "15min", "2023-01-02 12:00"))
+    TABLE.assign(time=times).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(InputError, match="line 39: from here the rows have another step"):
+        rpp.plf(feeder(tmp_path / "a.csv"))
+
+
+def test_tables_without_dates_stay_in_line_across_gaps(tmp_path):
+    blocks = []
+    for part, share, gap in (("p", 1, 5), ("q", 0.4, 40)):
+        values = np.where(np.arange(72) == gap, np.nan, share * LOAD_MW)
+        pd.DataFrame({"n": np.arange(72), "2": values}).to_csv(
+            tmp_path / f"{part}.csv", index=False
+        )
+        blocks.append({"file": tmp_path / f"{part}.csv", "sets": f"load_{part}", "gaps": "skip"})
+    load_pu = np.delete(LOAD_MW, [5, 40]) / 100
+    found = rpp.plf(feeder(*blocks)).steps.vm_min_pu
+    np.testing.assert_allclose(found, two_bus_vm_pu(load_pu, 0.4 * load_pu), atol=1e-7)
+
+
+@pytest.mark.parametrize("start", ["2023-03-25", "2023-10-28"])
+def test_periods_count_from_local_midnight_when_the_clocks_change(tmp_path, start):
+    times = pd.date_range(start, periods=200, freq="30min", tz="Europe/London")
+    table = pd.DataFrame({"Date": times.date, "2": (load_mw := np.resize(LOAD_MW, 200))})
+    table.assign(Period=table.groupby("Date").cumcount() + 1).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    study = feeder({"file": tmp_path / "a.csv", "time_zone": "Europe/London"})
+    assert_solves(study, load_mw, times.tz_localize(None))
+
+
+def test_a_stated_correlation_cannot_part_a_history_from_the_profiles(tmp_path):
+    path = written(tmp_path, {"2": LOAD_MW, "share": LOAD_MW / 100})
+    outputs = ({"file": path, "column": "share"}, {"distribution": "beta", "a": 2, "b": 2})
+    wind, pv = ([{"buses": [2], "rated_mw": 5, "output": each}] for each in outputs)
+    study = feeder(
+        path, wind=wind, pv=pv, correlation=[{"inputs": ["wind", "pv"], "coefficient": 0.1}]
+    )
+    with pytest.raises(InputError, match="would part it from them"):
+        rpp.plf(study)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 
 from plf_core.formats.tables.rows import Row
@@ -31,8 +31,13 @@ def spread_columns(headings: Sequence[str]) -> list[str]:
     return parts if {"year", "month", "day"} <= found.keys() else []
 
 
-def joined(rows: Sequence[Row], columns: Sequence[str]) -> tuple[Sequence[Row], Sequence[str]]:
-    """The same stamps as a date and a time of day. Those in one or two such columns stay."""
+def joined(
+    rows: Sequence[Row], columns: Sequence[str], change_hour: Callable[[str, bool], int]
+) -> tuple[Sequence[Row], Sequence[str]]:
+    """The same stamps as a date and a time of day. Those in one or two such columns stay.
+
+    `change_hour` says when the clocks change on a date, if they go forward and if not.
+    """
     parts = {part_of(column): column for column in columns}
     if len(columns) < 3 and parts.get("period") != (*columns, "", "")[1]:
         return rows, columns
@@ -45,7 +50,9 @@ def joined(rows: Sequence[Row], columns: Sequence[str]) -> tuple[Sequence[Row], 
         hours = [_whole(row.cells[parts["hour"]]) for row in rows]
         times = [f"{hour}:{minute:0>2}" for hour, minute in zip(hours, minutes, strict=True)]
     elif "period" in parts:
-        times = _period_starts(dates, [_whole(row.cells[parts["period"]]) for row in rows])
+        times = _period_starts(
+            dates, [_whole(row.cells[parts["period"]]) for row in rows], change_hour
+        )
     else:
         times = [row.cells.get(parts.get("time", ""), "0:00") for row in rows]
     stamped = [
@@ -64,7 +71,9 @@ def _date(year: str, month: str, day: str) -> str:
     return f"{year}-{month:0>2}-{day:0>2}" if month.isdecimal() else f"{day} {month} {year}"
 
 
-def _period_starts(dates: Sequence[str], periods: Sequence[str]) -> list[str]:
+def _period_starts(
+    dates: Sequence[str], periods: Sequence[str], change_hour: Callable[[str, bool], int]
+) -> list[str]:
     """The periods of a usual day divide it evenly."""
     numbers = {
         place: int(period)
@@ -76,10 +85,15 @@ def _period_starts(dates: Sequence[str], periods: Sequence[str]) -> list[str]:
         last_by_day[dates[place]] = max(last_by_day.get(dates[place], 0), number)
     usual = max(Counter(last_by_day.values()).items(), key=lambda n: n[::-1], default=[first])[0]
     length = timedelta(minutes=_MINUTES_A_DAY / (usual - first + 1))
-    # The further periods of the day on which clocks go back repeat its last hour.
-    last_hour = max(timedelta(hours=1) // length, 1)
-    starts = {
-        place: (number - first - last_hour * (usual < number <= usual + last_hour)) * length
-        for place, number in numbers.items()
+    hour = timedelta(hours=1)
+    changes = {
+        date: (way, change_hour(date, way > 0) * hour)
+        for date, last in last_by_day.items()
+        for way in (1, -1)
+        if (usual - last) * length == way * hour and (way < 0 or date != dates[-1])
     }
+    starts = {}
+    for place, number in numbers.items():
+        way, change = changes.get(dates[place], (0, hour))
+        starts[place] = (passed := (number - first) * length) + way * hour * (passed >= change)
     return [str(starts.get(place, f"period {period}")) for place, period in enumerate(periods)]

@@ -101,7 +101,12 @@ def stamps(
     A heading's zone counts only if the user has given none.
     """
     usual_zone = "" if given_zone else zone_in_heading("_".join(columns))
-    rows, columns = joined(rows, columns)
+
+    def change_at(day: str, forward: bool) -> int:
+        own = _change_hour(day, day_first is not False, given_zone)
+        return own or (_FORWARD_AT if forward else _BACK_AT)
+
+    rows, columns = joined(rows, columns, change_at)
     parts = _parts(rows, columns)
     try:
         order = (

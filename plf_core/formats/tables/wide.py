@@ -145,15 +145,15 @@ class _NumberReader:
 
 def open_wide(
     file: TableFile, is_wanted: Callable[[str], bool], time: Sequence[str] = ()
-) -> WideTable:
-    """Of its sheets and delimiters, the first with a wanted heading, or else the widest."""
+) -> list[WideTable]:
+    """Each sheet with a wanted heading, or the first such delimiter; or else the widest."""
     if file.is_parquet:
         headings = parquet_headings(file)
         others = [each for each in headings if not is_wanted(each)]
         start = parquet_lines(file, others, _SAMPLED_ROWS) if others else []
         times = _times(_rows(start, list(map(plain_name, others))), headings, time)
-        return WideTable(file, headings, [""] * len(headings), times)
-    found, fault = [], None
+        return [WideTable(file, headings, [""] * len(headings), times)]
+    found, wanted, fault = [], [], None
     for splitting, (_, lines) in enumerate(splittings(file)):
         try:
             head = list(islice(lines, TITLE_LINES + _SAMPLED_ROWS))
@@ -163,13 +163,19 @@ def open_wide(
         if (place := _header_place(head, is_wanted)) is not None:
             found.append((splitting, head[place:]))
             if len(head[place].cells) > 1 and any(map(is_wanted, _headings(head[place]))):
-                found = found[-1:]
-                break
+                wanted.append(found[-1])
+                if not file.is_workbook:
+                    break
     if fault and all(len(head[0].cells) == 1 for _, head in found):
         raise fault
     if not found:
         raise InputError("has no rows under a header; give a heading for each column")
-    splitting, (header, *body) = max(found, key=lambda each: len(each[1][0].cells))
+    widest = max(found, key=lambda each: len(each[1][0].cells))
+    return [_table(file, *each, time) for each in wanted or [widest]]
+
+
+def _table(file: TableFile, splitting: int, head: list[Line], time: Sequence[str]) -> WideTable:
+    header, *body = head
     headings = _headings(header)
     rows = _rows([line for line in body if not is_marked(line)], list(map(plain_name, headings)))
     units = [""] * len(headings)

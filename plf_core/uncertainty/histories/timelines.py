@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from plf_core.errors import InputError, listing
 from plf_core.formats.tables.rows import Row
 from plf_core.formats.tables.stamps import stamps
 from plf_core.formats.tables.zones import Stamp, breaks, instants
-from plf_core.uncertainty.histories.times import Moments, Times
+from plf_core.uncertainty.histories.times import Moments, Times, first_uneven_row
 
 # A row's time, or its line where no time is needed. The count tells a repeated clock hour apart.
 Moment = tuple[datetime | int, int]
@@ -54,14 +55,20 @@ class Timeline:
 
     def times(self, places: IntArray) -> Times:
         """Of these rows. They have no dates if one of their stamps cannot be read."""
-        if not self.is_dated or any(place in self._faults for place in places.tolist()):
-            return Times(self.path.name, places.size)
+        found = Times(self.path.name, places.size)
+        if self.is_dated and not any(place in self._faults for place in places.tolist()):
+            instants = _moments(self.instants, places) if self.instants else None
+            found = Times.dated(self.path.name, _moments(self.clocks, places), instants)
+        kept = np.isin(np.arange(len(self.lines)), places) if (np.diff(places) > 0).all() else None
+        return replace(found, kept=kept, marks_ends=self.marks_ends and not self.is_shifted)
 
-        def moments(by_place: dict[int, datetime]) -> Moments:
-            return np.array([by_place[place] for place in places.tolist()], dtype="M8[s]")
-
-        instants = moments(self.instants) if self.instants else None
-        return Times.dated(self.path.name, moments(self.clocks), instants)
+    def require_even_steps(self, places: IntArray) -> None:
+        if self.is_dated and (row := first_uneven_row(_moments(self.clocks, places))) is not None:
+            raise InputError(
+                f"{self.path}: line {self.lines[places[row]]}: from here the rows have another "
+                "step of time, or none, and would count wrongly; resample them to one step, or "
+                "name every column of the stamps under time"
+            )
 
     def notes(self) -> list[str]:
         times = self.instants or self.clocks
@@ -69,6 +76,10 @@ class Timeline:
             return []
         lines = listing(self.lines[place] for place in places)
         return [f"In {self.path.name}, the time jumps or repeats at line {lines}."]
+
+
+def _moments(by_place: dict[int, datetime], places: IntArray) -> Moments:
+    return np.array([by_place[place] for place in places.tolist()], dtype="M8[s]")
 
 
 class Pairing:

@@ -12,6 +12,7 @@ from plf_core.arrays import BoolArray, IntArray
 from plf_core.errors import InputError, listing
 
 Moments = NDArray[np.datetime64]
+_ROWS_OF_A_STEP = 24  # at an even distance: fewer may be gaps
 _STEP_NAMES = {900: "quarter-hours", 1800: "half-hours", 3600: "hours", 86400: "days"}
 
 
@@ -24,18 +25,29 @@ class Times:
     clocks: Moments | None = None
     instants: Moments | None = None
     step_s: int = 0  # the usual time from one row to the next
+    kept: BoolArray | None = None  # of the file's rows, where some are left out
+    marks_ends: bool = False
 
     @classmethod
     def dated(cls, source: str, clocks: Moments, instants: Moments | None) -> Self:
         gaps = np.abs(np.diff(clocks).astype(int))
         lengths, counts = np.unique(gaps[gaps > 0], return_counts=True)
-        if not lengths.size:
+        if not lengths.size or first_uneven_row(clocks) is not None:
             return cls(source, clocks.size)
         return cls(source, clocks.size, clocks, instants, int(lengths[counts.argmax()]))
 
     def at(self, rows: IntArray) -> Self:
         clocks, instants = (None if t is None else t[rows] for t in (self.clocks, self.instants))
-        return replace(self, count=rows.size, clocks=clocks, instants=instants)
+        return replace(self, count=rows.size, clocks=clocks, instants=instants, kept=None)
+
+    @property
+    def rows_in_file(self) -> int:
+        return self.count if self.kept is None else self.kept.size
+
+    @property
+    def places(self) -> IntArray:
+        """Each row's among those of its file."""
+        return np.arange(self.count) if self.kept is None else np.flatnonzero(self.kept)
 
     @property
     def step_hours(self) -> float:
@@ -73,6 +85,17 @@ class Times:
     @property
     def hours_of_day(self) -> IntArray:
         return np.asarray(self.clocks).astype("M8[h]").astype(int) % 24
+
+
+def first_uneven_row(clocks: Moments) -> int | None:
+    """Where a lasting other step begins, or where stamps start to repeat as a rule."""
+    gaps = np.abs(np.diff(clocks).astype(int))
+    if (gaps == 0).sum() > max(gaps.size / 4, 12):
+        return int(np.argmax(gaps == 0)) + 1
+    starts = np.flatnonzero(np.diff(gaps, prepend=-1))
+    lasting = starts[np.diff(starts, append=gaps.size) >= _ROWS_OF_A_STEP]
+    others = lasting[gaps[lasting] != gaps[lasting[:1]]] if lasting.size else lasting
+    return int(others[0]) + 1 if others.size else None
 
 
 class Alignment(NamedTuple):
@@ -121,12 +144,15 @@ def aligned(tables: Sequence[Times]) -> Alignment:
 def rows_at(steps: Times, table: Times, by_instant: bool) -> IntArray:
     """The table's row at each step, or -1. Rows with the same stamp are paired in their order."""
     if steps is table or not (steps.step_s and table.step_s):
-        if steps.count != table.count:
+        if steps.rows_in_file != table.rows_in_file:
             raise InputError(
-                f"{table.source} has {table.count:,} rows and {steps.source} {steps.count:,}, and "
-                "there are no dates to pair them by; name their columns under time"
+                f"{table.source} has {table.rows_in_file:,} rows and {steps.source} "
+                f"{steps.rows_in_file:,}, and there are no dates to pair them by; name their "
+                "columns under time"
             )
-        return np.arange(steps.count)
+        by_place = np.full(table.rows_in_file, -1)
+        by_place[table.places] = np.arange(table.count)
+        return by_place[steps.places]
     wanted, own = (
         np.asarray(each.instants if by_instant else each.clocks).astype(int)
         for each in (steps, table)

@@ -31,6 +31,7 @@ MEGA_PER_UNIT = {
     "kvar": 1e-3,
     "var": 1e-6,
 }
+MEGA_PER_UNIT |= {unit + "h": mega for unit, mega in MEGA_PER_UNIT.items()}  # energy in each step
 
 
 def _listed(files: Any) -> Any:
@@ -46,8 +47,8 @@ class Profiles(TableKeys):
             "static_generator", "static_generator_q" or "storage".
         by: Whether a heading is a "name", "bus", "area", "zone" or "row". By default, whichever
             fits most columns.
-        unit: "MW", "kW", "Mvar" and the like, or "factor" on the case's value. By default that of
-            each heading, or else MW and Mvar.
+        unit: "MW", "kW", "kWh", "Mvar" and the like, or "factor" on the case's value. By default
+            that of each heading, or else MW and Mvar.
         from_case: In place of all those, the profiles that a SimBench net carries.
         scale: A factor on every value.
         sheet, encoding, decimal, time, day_first, time_zone, shift_hours, gaps: How the table is

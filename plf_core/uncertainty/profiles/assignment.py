@@ -34,19 +34,28 @@ class Assignment:
         self,
         tables: Sequence[ProfileTable],
         elements: Mapping[str, Elements],
-        taken: Mapping[str, IntArray],
+        taken: Mapping[tuple[str, str], IntArray],
     ) -> None:
         self._elements, self._taken = elements, taken
         self._overruled = {kind: set[int]() for kind in elements}
         self.first_columns = np.cumsum([0, *(len(table.headings) for table in tables)])
         chosen: dict[tuple[str, str], dict[int, tuple[int, float]]] = {}
-        for table, first in zip(tables, self.first_columns.tolist(), strict=False):
-            for kind, part, column, rows, gains in table.links:
-                is_taken = np.isin(rows, taken.get(kind, []))
-                self._overruled[kind] |= set(rows[is_taken].tolist())
-                pairs = zip(rows[~is_taken].tolist(), gains[~is_taken].tolist(), strict=True)
-                own = chosen.setdefault((kind, part), {})
-                own |= {row: (first + column, gain) for row, gain in pairs}
+        links = [
+            link._replace(column=first + link.column)
+            for table, first in zip(tables, self.first_columns.tolist(), strict=False)
+            for link in table.links
+        ]
+        for kind, part, column, rows, gains, _ in sorted(links, key=lambda k: not k.is_implied):
+            is_taken = np.isin(rows, taken.get((kind, part), []))
+            self._overruled[kind] |= set(rows[is_taken].tolist())
+            pairs = zip(rows[~is_taken].tolist(), gains[~is_taken].tolist(), strict=True)
+            chosen.setdefault((kind, part), {}).update({row: (column, g) for row, g in pairs})
+        used = {column for own in chosen.values() for column, _ in own.values()}
+        self._unused = [
+            table.times.source
+            for table, first in zip(tables, self.first_columns.tolist(), strict=False)
+            if not used & set(range(first, first + len(table.headings)))
+        ]
         self.following = {
             key: Following(np.array(list(own)), *map(np.array, zip(*own.values(), strict=True)))
             for key, own in chosen.items()
@@ -86,23 +95,26 @@ class Assignment:
         return network.with_generation(p_mw)
 
     def notes(self, dispatched: bool) -> Iterator[str]:
-        """With a merit order, the other generators are `dispatched`."""
+        """The other generators are `dispatched` if any share in the balancing."""
+        if self._unused:
+            yield f"Other blocks override all that {listing(self._unused)} sets."
         for kind, elements in sorted(self._elements.items()):
             if overruled := sorted(self._overruled[kind]):
                 why = "is a slack, or has" if kind == "generator" else "has"
                 yield (
                     f"The {kind} {listing(map(elements.label, overruled))} {why} a block of its "
-                    "own, and does not follow its profile."
+                    "own, which takes the place of its profile."
                 )
             if not (rows := self.rows(kind)).size:
                 continue
             left = elements.in_service & (elements.power_mva != 0)
-            left[np.r_[rows, self._taken.get(kind, rows)]] = False
+            left[np.r_[rows, self._taken.get((kind, "p"), rows)]] = False
             names = [elements.label(row) for row in np.flatnonzero(left).tolist()]
             if names and not (dispatched and kind == "generator"):
                 yield (
                     f"The {kind} {listing(names, 20)} has no "
-                    f"profile, and keeps the case's {elements.power_mva.real[left].sum():.4g} MW."
+                    f"profile. Unless another block varies it, it keeps the case's "
+                    f"{elements.power_mva.real[left].sum():.4g} MW."
                 )
 
 

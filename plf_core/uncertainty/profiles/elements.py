@@ -52,6 +52,7 @@ class Elements:
         self.power_mva: ComplexArray = columns["p_mw"] + 1j * columns["q_mvar"]
         rating = columns["p_max_mw" if kind == "generator" else "rating_mva"]
         rating = np.where(np.isfinite(rating) & (kind != "load"), rating, 0)
+        self.least_mw: FloatArray = columns.get("p_min_mw", 0 * rating)
         self.rating_mw: FloatArray = rating
         self.size_mw: FloatArray = np.maximum(np.abs(columns["p_mw"]), rating)
         self._names = element_names(case, kind)
@@ -61,13 +62,17 @@ class Elements:
     def label(self, row: int) -> str:
         bus = self._listed.buses.number[self.bus_rows[row]]
         if row >= len(self._names):
-            return f"that at bus {bus}"
+            return f"at bus {bus}"
         return self._names[row] or f"{row + 1} at bus {bus}"
 
     def rows(self, heading: str, by: str) -> IntArray:
         """Empty if it stands for none. A single element may be out of service."""
         found = self._rows(heading, by)
         return found if found.size else self._rows(split_unit(heading)[0], by)
+
+    def unit_in(self, heading: str, by: str) -> str:
+        """Empty if it has none, as where a name merely ends like one."""
+        return "" if self._rows(heading, by).size else split_unit(heading)[1]
 
     def refuse_shared_name(self, heading: str) -> None:
         for index, kind in ((self._by_name, self.kind), (self._bus_by_name, "bus")):

@@ -1,5 +1,6 @@
 """Which column of a table sets which elements, and by how much."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,9 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError, listing
 from plf_core.formats.tables.wide import WideTable
 from plf_core.uncertainty.inputs.profiles import FACTOR, MEGA_PER_UNIT, READINGS, SETS, Profiles
-from plf_core.uncertainty.profiles.elements import Elements, split_unit
+from plf_core.uncertainty.profiles.elements import Elements
+
+_OTHER_UNIT = re.compile(r"%|[km]?(a|v|va|vah)|p\.? ?u\.?|m/s|w/m.*")
 
 
 class Match(NamedTuple):
@@ -27,15 +30,16 @@ class Link(NamedTuple):
     column: int
     rows: IntArray
     gains: FloatArray
+    is_implied: bool = False  # a Q that only follows its P, and gives way to a measured one
 
 
 def matches(table: WideTable, elements: Elements, by: str, is_q: bool) -> list[Match]:
     """A column whose unit is that of the other kind of power is left to another block."""
     found = []
     for place, (heading, below) in enumerate(zip(table.headings, table.units, strict=True)):
-        unit = split_unit(heading)[1] or below.strip("()[] ").lower()
-        unit = unit if unit in MEGA_PER_UNIT else ""
-        fits = not unit or ("var" in unit) == is_q
+        unit = elements.unit_in(heading, by) or below.strip("()[] ").lower()
+        unit = unit if unit in MEGA_PER_UNIT or _OTHER_UNIT.fullmatch(unit) else ""
+        fits = unit not in MEGA_PER_UNIT or ("var" in unit) == is_q
         if fits and not table.holds_times(place) and (rows := elements.rows(heading, by)).size:
             found.append(Match(place, heading, rows, unit))
     return found
@@ -63,6 +67,14 @@ def checked_matches(table: WideTable, elements: Elements, by: str, block: Profil
             f"{', with a unit of Q' * block.is_q}: found {listing(headings)}; {remedy}"
         )
     for each in found:
+        is_energy, given = each.unit.endswith("h"), block.unit or ""
+        if (each.unit not in ("", *MEGA_PER_UNIT) and not given) or (
+            is_energy and given[-1:] not in ("", "h")
+        ):
+            raise InputError(
+                f"column {each.heading} is in {each.unit}, which is not {given or 'a power'}; "
+                "convert it, or give the right unit"
+            )
         if by == "name" or (by == "bus" and np.unique(elements.bus_rows[each.rows]).size > 1):
             elements.refuse_shared_name(each.heading)
         for row in each.rows.tolist():
@@ -91,7 +103,7 @@ def links(column: int, match: Match, elements: Elements, block: Profiles) -> lis
         if parts == "pq":
             gains["q"] = own["q"] / sizes.sum() * MEGA_PER_UNIT[unit]
     return [
-        Link(elements.kind, part, column, match.rows, block.scale * gain)
+        Link(elements.kind, part, column, match.rows, block.scale * gain, part != parts[0])
         for part, gain in gains.items()
     ]
 

@@ -13,6 +13,7 @@ from plf_core.uncertainty.profiles.matching import Match
 
 _MOST_RATIO = 30  # about the root of 1,000: beyond it, the next unit fits better
 _OVER_RATING = 1.05
+_STANDBY_SHARE, _NOISE_SHARE = 0.1, 0.01  # of a unit's largest output
 
 
 def value_notes(
@@ -67,6 +68,24 @@ def value_notes(
         if (negative := np.flatnonzero((highs <= 0) & (lows < 0))).size and not block.is_q:
             names = listing(found[n].heading for n in negative.tolist())
             yield f"column {names} is never positive, though generation counts as positive."
+
+
+def without_standby(values: FloatArray, found: Sequence[Match], units: Elements) -> list[str]:
+    """Set to 0 what a meter shows of a unit that stands still, and say where."""
+    changed = []
+    for column, each in zip(values.T, found, strict=True):
+        least_mw = units.least_mw[each.rows].min()
+        shares = column / (column.max() if column.max() > 0 else np.inf)
+        is_still = (
+            (shares < 0)
+            & (shares > -_STANDBY_SHARE)
+            & (column.min() > -_STANDBY_SHARE * column.max())
+        )
+        is_still |= (shares > 0) & (shares < _NOISE_SHARE) & (least_mw > 0)
+        column[is_still] = 0
+        changed += [each.heading] * bool(is_still.any())
+    note = f"values near 0 in column {listing(changed)} count as 0: the unit stands still."
+    return [note] * bool(changed)
 
 
 def _others(count: int) -> str:

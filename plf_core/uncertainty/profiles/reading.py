@@ -1,15 +1,15 @@
 """A block's files, or the case's own profiles, as columns that are linked to elements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from plf_core.arrays import BoolArray
+from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located
-from plf_core.formats.tables.files import TableSource
+from plf_core.formats.tables.files import TableSource, plain_name
 from plf_core.formats.tables.measurements import marks_of_gaps
 from plf_core.formats.tables.numbers import NotANumberError
 from plf_core.formats.tables.wide import Columns, WideTable, open_wide
@@ -26,14 +26,22 @@ from plf_core.uncertainty.profiles.matching import (
     checked_matches,
     links,
 )
-from plf_core.uncertainty.profiles.plausibility import value_notes
+from plf_core.uncertainty.profiles.plausibility import value_notes, without_standby
 from plf_core.uncertainty.profiles.tables import ProfileTable, stacked
 
 
 class ProfileReader:
     """Collects `notes` on what it leaves out. `network` has every load in its table of loads."""
 
-    def __init__(self, case: Network, source: TableSource) -> None:
+    def __init__(
+        self,
+        case: Network,
+        source: TableSource,
+        idle_is_off: bool = False,
+        histories: Collection[tuple[Path | None, str]] = (),
+    ) -> None:
+        """`histories` are the files and plain names of the columns that other blocks read."""
+        self._idle_is_off, self._histories = idle_is_off, histories
         self.network, self.notes = with_every_load_listed(case), list[str]()
         kinds = {kind for kind, _ in SETS.values()}
         self.elements = {kind: Elements(case, self.network, kind) for kind in kinds}
@@ -45,18 +53,20 @@ class ProfileReader:
         for number, block in enumerate(blocks, 1):
             with located(f"profiles[{number}]"):
                 opened.append([] if block.from_case else self._open(block))
-        self.notes += _unused([pair for files in opened for pair in files])
+        self.notes += _unused([pair for files in opened for pair in files], self._histories)
         tables = []
         for number, (block, files) in enumerate(zip(blocks, opened, strict=True), 1):
             with located(f"profiles[{number}]"):
                 if block.from_case:
                     tables.append(self._from_case(block))
                 else:
-                    tables += stacked([self._table(block, *each, with_values) for each in files])
+                    tables += stacked(
+                        [self._table(block, *each, with_values) for each in files], self.notes
+                    )
         self.notes += doubts([each for each in self._timelines if each.is_dated])
         return tables
 
-    def open_file(self, block: Profiles, path: Path) -> WideTable:
+    def open_file(self, block: Profiles, path: Path) -> list[WideTable]:
         elements = self.elements[SETS[str(block.sets)][0]]
         file = self._source.file(path, block.sheet, block.encoding, block.decimal)
 
@@ -70,7 +80,7 @@ class ProfileReader:
 
     def _open(self, block: Profiles) -> list[tuple[WideTable, list[Match]]]:
         elements = self.elements[SETS[str(block.sets)][0]]
-        tables = [self.open_file(block, path) for path in block.file]
+        tables = [table for path in block.file for table in self.open_file(block, path)]
         by, *others = [block.by] if block.by else best_readings(tables, elements, block.is_q)
         if others:
             raise InputError(
@@ -100,11 +110,15 @@ class ProfileReader:
         timeline.require(measured, "for each step")
         self._timelines.append(timeline)
         kept = np.flatnonzero(measured)
+        timeline.require_even_steps(kept)
         times = timeline.times(kept)
         values, lines = columns.values, np.array(timeline.lines)[kept]
         values = values if measured.all() else values[kept]
         with located(path):
+            _energy_to_power(values, found, block, times)
             doubtful = list(value_notes(values, lines, found, elements, block))
+            if elements.kind == "generator" and self._idle_is_off:
+                doubtful += without_standby(values, found, elements)
         self.notes += [
             *columns.notes,
             *timeline.notes(),
@@ -175,11 +189,27 @@ class ProfileReader:
         return ProfileTable(own.names.tolist(), every, own.factors, times, is_from_case=True)
 
 
-def _unused(opened: Sequence[tuple[WideTable, list[Match]]]) -> Iterator[str]:
+def _energy_to_power(values: FloatArray, found: list[Match], block: Profiles, times: Times) -> None:
+    for column, each in enumerate(found):
+        if (block.unit or each.unit).endswith("h"):
+            if not times.step_s:
+                raise InputError(
+                    f"column {each.heading} is an energy, so its rows need dates; add them"
+                )
+            values[:, column] /= times.step_hours
+
+
+def _unused(
+    opened: Sequence[tuple[WideTable, list[Match]]], histories: Collection[tuple[Path | None, str]]
+) -> Iterator[str]:
     """Several blocks may share a table."""
     left: dict[tuple[Path, int], dict[int, str]] = {}
     for table, found in opened:
-        columns = {n: h for n, h in enumerate(table.headings) if h and not table.holds_times(n)}
+        columns = {
+            n: h
+            for n, h in enumerate(table.headings)
+            if h and not table.holds_times(n) and (table.file.path, plain_name(h)) not in histories
+        }
         own = left.setdefault((table.file.path, table.splitting), columns)
         for each in found:
             own.pop(each.place, None)

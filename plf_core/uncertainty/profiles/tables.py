@@ -22,7 +22,7 @@ class ProfileTable:
     is_from_case: bool = False
 
 
-def stacked(tables: list[ProfileTable]) -> list[ProfileTable]:
+def stacked(tables: list[ProfileTable], notes: list[str]) -> list[ProfileTable]:
     """Files with the same elements follow one another in time."""
     groups: dict[frozenset[int], list[ProfileTable]] = {}
     for table in tables:
@@ -35,12 +35,12 @@ def stacked(tables: list[ProfileTable]) -> list[ProfileTable]:
                 )
         groups.setdefault(rows, []).append(table)
     return [
-        each[0] if len(each) == 1 or not each[0].times.count else _joined(each)
+        each[0] if len(each) == 1 or not each[0].times.count else _joined(each, notes)
         for each in groups.values()
     ]
 
 
-def _joined(tables: list[ProfileTable]) -> ProfileTable:
+def _joined(tables: list[ProfileTable], notes: list[str]) -> ProfileTable:
     first, times = tables[0], [each.times for each in tables]
     source = listing(each.source for each in times)
     values = [_in_columns_of(first, each, source) for each in tables]
@@ -55,11 +55,17 @@ def _joined(tables: list[ProfileTable]) -> ProfileTable:
         if clocks[later].min() <= clocks[earlier].max():
             raise InputError(
                 f"{times[earlier].source} and {times[later].source} both give column "
-                f"{first.headings[0]} at {clocks[later].min()}; remove the rows that overlap"
+                f"{first.headings[0]} at {clocks[later].min()}; remove the rows that overlap, or "
+                "name one sheet"
             )
     zoned = [each for n in order if (each := times[n].instants) is not None]
     in_utc = np.concatenate(zoned) if len(zoned) == len(times) else None
     every = Times.dated(source, np.concatenate([clocks[n] for n in order]), in_utc)
+    for first_row in np.cumsum([clocks[n].size for n in order[:-1]]).tolist():
+        if not every.follows[first_row]:
+            notes.append(
+                f"Between {source}, the time jumps before {np.asarray(every.clocks)[first_row]}."
+            )
     return replace(first, values=np.concatenate([values[n] for n in order]), times=every)
 
 

@@ -1,5 +1,6 @@
 """The blocks that put a user's tables, or a SimBench net's own profiles, into a first study."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -28,7 +29,8 @@ _HINTS = {
     "static_generator": ("gen", "wind", "pv", "solar", "hydro", "plant"),
     "storage": ("stor", "batt"),
 }
-_KINDS = ("load", "generator", "static_generator", "storage", "load_q")
+_KINDS = ("load", "generator", "static_generator", "storage", "load_q", "static_generator_q")
+_REACTIVE = re.compile(r"(^|[\W_])q($|[\W_])|reactive|blind|[km]var", re.IGNORECASE)
 _BALANCING = ({"method": "merit-order", "idle_units": "regulate"}, {"method": "participation"})
 
 
@@ -41,7 +43,11 @@ class Year(NamedTuple):
 def first_year(network: Network, tables: Sequence[Path]) -> Year:
     """With the way of balancing that solves most steps."""
     found = [block for path in tables for block in _blocks(network, path)]
-    blocks = [_readable(network, each) for each in found] or [{"from_case": True}]
+    alike: dict[tuple[object, ...], Keys] = {}  # files with the same columns have other times
+    for keys, headings in found:
+        first = alike.setdefault((keys["sets"], keys["by"], headings), {**keys, "file": []})
+        first["file"].append(keys["file"])
+    blocks = [_readable(network, each) for each in alike.values()] or [{"from_case": True}]
     trials = []
     follows = tables and (network.generators.in_service & (network.generators.p_mw > 0)).sum() > 1
     for balancing in (*(_BALANCING if follows else ()), Keys()):
@@ -67,21 +73,24 @@ def first_year(network: Network, tables: Sequence[Path]) -> Year:
     return best
 
 
-def _blocks(network: Network, path: Path) -> Iterator[Keys]:
+def _blocks(network: Network, path: Path) -> Iterator[tuple[Keys, frozenset[str]]]:
     """The kind that most columns fit, and then any others that the remaining ones do."""
     reader, fits = ProfileReader(network, TableSource(read_table_bytes)), []
     for sets in _KINDS:
         block, elements = Profiles(file=(path,), sets=sets), reader.elements[SETS[sets][0]]
-        table = reader.open_file(block, path)
+        table = reader.open_file(block, path)[0]
         by = best_readings([table], elements, block.is_q)[0]
         headings = {each.heading for each in matches(table, elements, by, block.is_q)}
-        is_hinted = any(word in path.stem.lower() for word in _HINTS.get(sets, ()))
-        fits.append((headings, is_hinted, {"file": path, "sets": sets, "by": by}))
+        hints = 1 * any(
+            word in path.stem.lower() for word in _HINTS.get(sets.removesuffix("_q"), ())
+        )
+        hints += 2 * (block.is_q == bool(_REACTIVE.search(path.stem)))
+        fits.append((headings, hints, {"file": path, "sets": sets, "by": by}))
     used = set[str]()
-    for headings, _, keys in sorted(fits, key=lambda fit: (-len(fit[0]), not fit[1])):
+    for headings, _, keys in sorted(fits, key=lambda fit: (-len(fit[0]), -fit[1])):
         if headings and not headings & used:
             used |= headings
-            yield keys
+            yield keys, frozenset(headings)
     if not used:
         raise InputError(
             f"{path}: no heading is a bus, an area or an element's name: found "
@@ -93,7 +102,7 @@ def _readable(network: Network, block: Keys) -> Keys:
     """With `gaps` and a `unit` where the table needs them."""
     keys, faults = block, list[InputError]()
     for more in ({}, {"gaps": "skip"}):
-        for unit in (None, "kvar" if block["sets"] == "load_q" else "kW", "factor"):
+        for unit in (None, "kvar" if block["sets"].endswith("_q") else "kW", "factor"):
             keys = block | more | ({"unit": unit} if unit else {})
             reader = ProfileReader(network, TableSource(read_table_bytes))
             try:
@@ -105,7 +114,7 @@ def _readable(network: Network, block: Keys) -> Keys:
             else:
                 if unit and any("check the unit" in note for note in reader.notes):
                     continue
-                note = f'By the size of its values, {block["file"].name} has unit = "{unit}".'
+                note = f'By the size of its values, {block["file"][0].name} has unit = "{unit}".'
                 warn([note] * bool(unit))
                 return keys
     raise faults[-1]

@@ -45,6 +45,9 @@ def _template(name: str) -> Template:
 
 def _quoted(value: object, study: Path) -> str:
     """As TOML. A path starts from the study's folder."""
+    if isinstance(value, list):
+        entries = [_quoted(each, study) for each in value]
+        return entries[0] if len(entries) == 1 else f"[{', '.join(entries)}]"
     if isinstance(value, Path):
         value = Path(os.path.relpath(value, study.parent)).as_posix()
     return json.dumps(value, ensure_ascii=False)
