@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -78,6 +78,10 @@ class Search:
         """How many different points have been scored."""
         return len(self._cache)
 
+    def hint(self, name: str, usual: Any) -> Any:
+        """What a problem may say of itself beyond its interface, such as its `sites`."""
+        return getattr(self._problem, name, usual)
+
     @property
     def spent(self) -> float:
         """The share of the budget that is used."""
@@ -118,6 +122,17 @@ class Search:
             raise _SearchOverError
         scores = np.array([self._cache[key] for key in keys])
         return Evaluation(scores[:, 0], scores[:, 1:])
+
+    def recall(self, candidates: FloatArray) -> Evaluation:
+        """As `evaluate`, for a solver that ends by itself however often it meets known points."""
+        self._idle = 0
+        return self.evaluate(candidates)
+
+    def scored(self) -> tuple[FloatArray, Evaluation]:
+        """Every point so far, with its scores."""
+        scores = np.array(list(self._cache.values()))
+        points = np.frombuffer(b"".join(self._cache)).reshape(len(scores), -1)
+        return points, Evaluation(scores[:, 0], scores[:, 1:])
 
     def neighbours(self, point: FloatArray, moves: FloatArray) -> Evaluation:
         """The scores after each move, or estimates of them if the problem can `preview` moves.

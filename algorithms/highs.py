@@ -17,10 +17,16 @@ _OPTIONS: dict[str, bool | int | float] = {
     "mip_rel_gap": 0.02,
     "mip_max_nodes": 100,
     "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
     "mip_heuristic_run_feasibility_jump": False,
 }
-_MOST_WHOLE = 400  # with more whole variables, only a core of them is searched
-_CORE = 60
+# With more whole variables than a core, only those are searched. That bounds the work, which a
+# node limit does not: HiGHS spends seconds on cuts and heuristics before its first node.
+_CORE = 24
+_BREACH_COST = 1e3  # of a row in the core, whose other variables are fixed
 _NEGLIGIBLE = 1e-3
 
 
@@ -36,7 +42,7 @@ class Programme(NamedTuple):
 
 def solve_programme(programme: Programme) -> FloatArray | None:
     """None if no solution is found. The matrix's rows should be of unit size."""
-    if programme.whole.sum() > _MOST_WHOLE:
+    if programme.whole.sum() > _CORE:
         return _solve_core(programme)
     found = _solve(programme)
     return None if found is None else np.array(found.col_value)
@@ -50,15 +56,26 @@ def _solve_core(programme: Programme) -> FloatArray | None:
     if relaxed is None:
         return None
     values = np.array(relaxed.col_value)
-    fractional = np.abs(values - values.round()) > 1e-6
-    doubt = np.where(fractional, -1, np.abs(relaxed.col_dual))
+    fraction = np.abs(values - values.round())
+    doubt = np.where(fraction > 1e-6, -fraction, np.abs(relaxed.col_dual))
     candidates = np.flatnonzero(whole)
     free = whole == 0
     free[candidates[np.argsort(doubt[candidates], kind="stable")[:_CORE]]] = True
     values = np.where(free, 0, values.round())
     room = limit - np.einsum("rc,c->r", matrix, values)
-    core = _solve(Programme(cost[free], matrix[:, free], room, upper[free], whole[free]))
-    values[free] = np.array(relaxed.col_value)[free] if core is None else core.col_value
+    rows = np.einsum("rc,c->r", matrix[:, free].clip(0), np.minimum(upper[free], 1e9)) > room
+    core, room = matrix[rows][:, free], room[rows]
+    # One more variable lets all rows give way, so that there is always a best rounding.
+    found = _solve(
+        Programme(
+            np.r_[cost[free], _BREACH_COST],
+            np.c_[core, -np.ones(room.size)],
+            room,
+            np.r_[upper[free], np.inf],
+            np.r_[whole[free], 0],
+        )
+    )
+    values[free] = np.array(relaxed.col_value)[free] if found is None else found.col_value[:-1]
     return np.where(whole, values.round(), values)
 
 

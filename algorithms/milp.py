@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.driver import Search
+from algorithms.jumps import Jumps
 from algorithms.move_model import MoveModel
 from algorithms.options import Options, option
 from algorithms.problem import Evaluation, FloatArray, SearchSpace
 
 _STRIDES_PER_RANGE = 16
+_JUMP_LEVEL = 1  # finer strides would spend the jumps' evaluations on polishing
 _FINEST_SHARE = 1e-3  # of a continuous variable's range
 
 
@@ -19,7 +21,8 @@ class Milp(Options):
 
     Fine or continuous variables start with long strides, which halve whenever they are exhausted.
     Some moves pay only together, such as those of two parallel transformers, so at the end the
-    most promising pairs and some long moves are scored as well. Nothing here is random.
+    most promising pairs and some long moves are scored as well. Then come jumps
+    to other valleys, as in `jumps.py`. Nothing here is random.
     `patience` is how many combinations in a row may disappoint.
     """
 
@@ -28,8 +31,13 @@ class Milp(Options):
     def run(self, search: Search, rng: np.random.Generator) -> None:
         if search.start is None:
             search.evaluate((search.space.lower + search.space.upper) / 2)
-        for strides in _strides(search.space):
-            self._descend(search, np.concatenate([np.diag(strides), -np.diag(strides)]))
+        levels = _strides(search.space)
+        jumps = Jumps(search, levels[min(_JUMP_LEVEL, len(levels) - 1)])
+        while True:
+            for strides in levels:
+                self._descend(search, np.concatenate([np.diag(strides), -np.diag(strides)]))
+            if not jumps.improve():
+                return
 
     def _descend(self, search: Search, steps: FloatArray) -> None:
         most_moves = len(search.space)

@@ -1,7 +1,9 @@
 """GA, DE and NSGA-II from pymoo, and any problem as a pymoo Problem."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,6 +59,7 @@ def _evolve(
     make: Callable[..., Any],
     population: int,
     two_objectives: bool = False,
+    generations: float = math.inf,
 ) -> None:
     """pymoo works in the unit cube on unrounded genes, and our driver stops it."""
     from pymoo.core.termination import NoTermination
@@ -71,7 +74,7 @@ def _evolve(
     problem = _pymoo_problem(cube, score, 1 + two_objectives, int(not two_objectives))
     algorithm = make(pop_size=population, sampling=search.first_population(population, rng))
     algorithm.setup(problem, termination=NoTermination(), seed=int(rng.integers(2**63)))
-    while algorithm.has_next():
+    while (algorithm.n_iter or 0) <= generations:
         algorithm.next()
 
 
@@ -86,7 +89,11 @@ class Ga(Options):
     def run(self, search: Search, rng: np.random.Generator) -> None:
         from pymoo.algorithms.soo.nonconvex.ga import GA
 
-        _evolve(search, rng, lambda **start: GA(**start, **self._operators()), self.population)
+        make = partial(GA, **self._operators())
+        _evolve(search, rng, make, self.population, generations=self._generations(search))
+
+    def _generations(self, search: Search) -> float:
+        return math.inf
 
     def _operators(self) -> dict[str, Any]:
         from pymoo.operators.crossover.sbx import SBX
@@ -94,6 +101,14 @@ class Ga(Options):
 
         crossover = SBX(prob=self.crossover, eta=self.spread_index)
         return {"crossover": crossover, "mutation": PM(eta=self.spread_index)}
+
+
+@dataclass(frozen=True)
+class BriefGa(Ga):
+    """Ends when it has bred as many points as its budget, also if many of them were known."""
+
+    def _generations(self, search: Search) -> float:
+        return search.budget / self.population
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ install, since the first run compiles the kernel.
 import argparse
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ import numpy as np
 from measuring import markdown_table, seconds
 from peer import best_peer, matpower_case, normal_loads
 
+from rpp.commands.init.run import write_template
 from rpp.study.loading import bundled_studies
 
 DATA = Path(matpower.path_matpower) / "data"
@@ -37,7 +39,7 @@ taps = { min = 0.9, max = 1.1, step = 0.01 }
 
 
 class Job(NamedTuple):
-    case: str
+    case: str  # the peer's
     study: str
     command: str
     peer_flows: int | None  # None for as many as the job solves
@@ -67,12 +69,24 @@ base = "optimise"
     )
 
 
+def first_study(case: str) -> str:
+    """What `rpp init` writes."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_template(f"{DATA / case}.m", path := Path(folder, "study.toml"))
+        return re.sub("(?m)^case = .*", f"case = '{DATA / case}.m'", path.read_text())
+
+
 def jobs() -> dict[str, Job]:
     wind = bundled_studies()["ieee118_wind"].read_text()
+    infeasible = bundled_studies()["ieee57_infeasible"].read_text()
     large = on_case("case9241pegase", "[plf]\nquantities = ['vm_pu']\n")
     return {
         "plan118": Job("case118", wind, "plan", 10**6),
         "plan1354": Job("case1354pegase", on_case("case1354pegase", PLAN_1354), "plan", 10**6),
+        "init89": Job("case118", first_study("case89pegase"), "plan", 10**6),
+        "init300": Job("case118", first_study("case300"), "plan", 10**6),
+        "init500": Job("case118", first_study("case_ACTIVSg500"), "plan", 10**6),
+        "infeasible57": Job("case118", infeasible, "plan", 10**6),
         "dispatch2000": Job("case_ACTIVSg2000", solar_texas(), "dispatch", 10**5),
         "pem9241": Job("case9241pegase", large, "plf --method pem3 --samples 0", None),
         "cumulant9241": Job("case9241pegase", large, "plf --method cumulant --samples 0", None),

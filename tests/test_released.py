@@ -20,6 +20,7 @@ from tests.support import DATA
 RELEASED = DATA / "released" / "f939e0f"
 SURFACE = json.loads((RELEASED / "surface.json").read_text())
 RESULTS = RELEASED / "results"
+BETTER_PLANS = ("plan", "plan-periods")
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
 
@@ -51,7 +52,20 @@ def test_every_name_parameter_and_flag_is_there():
     assert [name for name, parameters in SURFACE.items() if broken(name, parameters)] == []
 
 
-@pytest.mark.parametrize("folder", sorted(RESULTS.iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize("name", BETTER_PLANS)
+def test_the_replay_of_a_plan_that_missed_the_optimum_says_so(name):
+    stored = json.loads((RESULTS / name / "result.json").read_text())
+    again = rpp.replay(RESULTS / name, threads=1)
+    assert any(line.startswith("plan.csv") for line in again.differences)
+    assert again.result.status == "verified"
+    assert again.result.annual_profit > stored["annual_profit"]
+
+
+@pytest.mark.parametrize(
+    "folder",
+    [path for path in sorted(RESULTS.iterdir()) if path.name not in BETTER_PLANS],
+    ids=lambda path: path.name,
+)
 def test_a_result_folder_replays_and_names_the_new_version(folder):
     again = run("replay", folder, "--threads", 1)
     first, *lines = again.stdout.splitlines()

@@ -79,10 +79,17 @@ RowChoice = Annotated[
 ]
 
 
-class _UnknownKeyError(ValueError):
-    def __init__(self, key: str, remedy: str) -> None:
-        super().__init__(f"unknown key; {remedy}")
+class _KeyError(ValueError):
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
         self.key = key
+
+
+class MissingKeyError(_KeyError):
+    """For a key that only some other keys make necessary."""
+
+    def __init__(self, key: str, remedy: str) -> None:
+        super().__init__(key, f"this key is missing; {remedy}")
 
 
 if TYPE_CHECKING:
@@ -113,7 +120,7 @@ class Section(BaseModel, metaclass=_Explaining):
     def _known_keys(cls, table: Any) -> Any:
         for key in table if isinstance(table, Mapping) else ():
             if key not in cls.model_fields:
-                raise _UnknownKeyError(key, suggestion(str(key), cls.model_fields))
+                raise _KeyError(key, f"unknown key; {suggestion(str(key), cls.model_fields)}")
         return table
 
     def replace(self, **changes: Any) -> Self:
@@ -151,7 +158,7 @@ def explained(error: ValidationError) -> InputError:
     """The first fault, as `place: problem; remedy`. Blocks are counted from 1."""
     fault = error.errors()[0]
     cause = fault.get("ctx", {}).get("error")
-    path = [*fault["loc"], *([cause.key] if isinstance(cause, _UnknownKeyError) else [])]
+    path = [*fault["loc"], *([cause.key] if isinstance(cause, _KeyError) else [])]
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
     problem = str(cause) if cause else _problem(fault["type"], fault["msg"], fault["input"])
     return InputError(f"{place[1:]}: {problem}" if place else problem)

@@ -139,10 +139,18 @@ def plan(
     xlsx: Xlsx = False,
     json: Json = False,
     quiet: Quiet = False,
+    time_limit: Annotated[
+        float | None, text_option("SECONDS", "End the search then, and verify its best plan.")
+    ] = None,
 ) -> None:
     """Choose capacitors, taps and other controls, and verify the plan on fresh AC samples."""
     Output("plan", out, xlsx, json, quiet).run(
-        [study], solver=solver, seed=seed, threads=threads, scheduler=scheduler
+        [study],
+        solver=solver,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
+        time_limit=time_limit,
     )
 
 

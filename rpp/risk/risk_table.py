@@ -102,10 +102,10 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> lis
 
 def narrowest_spreads(verdict: Verdict) -> FloatArray:
     """One for each row of the table of risks."""
-    return np.concatenate([_narrowest_spread(seen) for seen in verdict.statistics])
+    return np.concatenate([narrowest_spread(seen) for seen in verdict.statistics])
 
 
-def _narrowest_spread(seen: SampleStatistics) -> FloatArray:
+def narrowest_spread(seen: SampleStatistics) -> FloatArray:
     """The width of the narrowest range that leaves out only the allowed share of scenarios."""
     tails = seen.tails
     allowed = int(seen.setup.limits.risk * tails.solved)

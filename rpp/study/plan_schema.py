@@ -1,13 +1,16 @@
 """The study's planning problem."""
 
+import math
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from algorithms import solver_named
 from plf_core.schema.section import (
     BusChoice,
+    BusList,
     Count,
+    MissingKeyError,
     NonNegative,
     Number,
     Positive,
@@ -23,19 +26,66 @@ def _known_solver(text: str) -> str:
     return text
 
 
-class Purchase(Section):
-    """New equipment. With no step, any size is allowed."""
+class Size(Section):
+    mvar: Positive
+    cost: NonNegative
 
-    buses: BusChoice = "load"
+
+Levels = Annotated[
+    tuple[Positive, ...], BeforeValidator(lambda kv: kv if isinstance(kv, list | tuple) else [kv])
+]
+
+
+class Offer(Section):
+    """The sizes on sale, and their prices. With no step and no catalogue, any size is allowed."""
+
+    kv: Levels = ()
     step_mvar: NonNegative = 0.0
-    max_mvar: Positive
-    cost_per_mvar: NonNegative
+    max_mvar: Positive | None = None
+    cost_per_mvar: NonNegative | None = None
     cost_per_site: NonNegative = 0.0
+    catalogue: tuple[Size, ...] = ()
 
     @model_validator(mode="after")
-    def _one_step_fits(self) -> Self:
-        if self.step_mvar > self.max_mvar:
+    def _has_a_size(self) -> Self:
+        most, sizes = self.max_mvar or math.inf, [each.mvar for each in self.catalogue]
+        if self.step_mvar > most:
             raise ValueError("step_mvar is larger than max_mvar; make room for at least one step")
+        if min(sizes, default=0) > most:
+            raise ValueError(
+                f"the catalogue's smallest size of {min(sizes):g} Mvar is above max_mvar; "
+                "raise that, or add a smaller size"
+            )
+        if len(set(sizes)) < len(sizes):
+            raise ValueError("catalogue: a size is listed twice; give each one price")
+        if sizes and self.cost_per_mvar is not None:
+            raise ValueError("the catalogue has the prices; remove cost_per_mvar")
+        return self
+
+
+class LocalOffer(Offer):
+    """Other sizes or prices at some voltage levels, or at some buses."""
+
+    buses: BusList = ()
+
+    @model_validator(mode="after")
+    def _says_where(self) -> Self:
+        if bool(self.kv) == bool(self.buses):
+            raise ValueError("give either kv or buses")
+        return self
+
+
+class Purchase(Offer):
+    """New equipment."""
+
+    buses: BusChoice = "load"
+    at: tuple[LocalOffer, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        for key in () if self.catalogue or self.at else ("max_mvar", "cost_per_mvar"):
+            if getattr(self, key) is None:
+                raise MissingKeyError(key, "add it, or a catalogue")
         return self
 
 
@@ -45,11 +95,16 @@ class Banks(Purchase):
     per_period: bool = False
     switched: bool = False
     deadband_pu: Annotated[Deadband, Field(gt=0)] | None = None
+    max_voltage_step_pu: Annotated[Positive, Field(le=0.5)] | None = None
 
     @model_validator(mode="after")
     def _fits_a_relay(self) -> Self:
         if self.switched and (self.per_period or not self.step_mvar):
             raise ValueError("a switched bank needs a step_mvar, and follows no period")
+        if self.switched and any("step_mvar" in each.given() for each in self.at):
+            raise ValueError("switched banks have the same step everywhere; remove that under at")
+        if self.step_mvar and self.catalogue and not self.switched:
+            raise ValueError("the catalogue has the sizes; remove step_mvar")
         if self.deadband_pu and not self.switched:
             raise ValueError("deadband_pu is that of a relay; set switched = true")
         return self
@@ -103,6 +158,9 @@ class Ratios(Section):
 
 class Taps(Ratios):
     branches: RowChoice = "all"
+    together: bool = False
+    cost_per_move: NonNegative = 0.0
+    max_moved: Count | None = None
 
 
 class SetPoints(Ratios):
@@ -128,6 +186,7 @@ class Planning(Section):
     solver: Annotated[str, AfterValidator(_known_solver)] = "milp"
     method: Annotated[str, choice("pem3", "pem5", "pem7")] = "pem3"
     budget: Annotated[Count, Field(ge=1)] = 30_000
+    exhaustive: bool = True
     best_known: Number | None = None
 
     @model_validator(mode="after")

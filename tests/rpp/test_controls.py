@@ -9,7 +9,7 @@ from plf_core import PowerFlow, read_case
 from rpp.commands.plan import candidates
 from tests.support import dense_admittance, textbook_voltages
 
-pytestmark = pytest.mark.filterwarnings("ignore:The present")
+pytestmark = pytest.mark.filterwarnings("ignore:The present", "ignore:The plan splits")
 
 
 @pytest.mark.parametrize(

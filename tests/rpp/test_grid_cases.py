@@ -144,7 +144,10 @@ def test_every_tap_changer_can_be_planned(folder):
     assert_solves_as_pandapower(result.planned_case, planned := result.apply_to(net))
     assert planned.trafo.tap_pos.tolist() == result.taps.position.tolist()
     if folder == "lv-tap-skipped":
-        assert planned.trafo.tap_pos.tolist() == [-3, 3]
+        assert planned.res_bus.vm_pu.between(0.97, 1.03).all()
+        # The second transformer holds from 2 to 5 with the same losses, so it moves least.
+        local = rpp.plan(study_of(folder).replace(plan={"exhaustive": False}))
+        assert local.taps.position.tolist() == planned.trafo.tap_pos.tolist() == [-3, 2]
     else:
         assert planned.trafo.tap_changer_type.tolist() == ["Ratio"]
         assert any("until tap_changer_type is set" in note for note in result.notes)

@@ -69,12 +69,12 @@ def test_python_objects_are_recorded_by_value(tmp_path):
 
 
 def test_ctrl_c_saves_the_best_plan_so_far(command, monkeypatch):
-    from rpp.commands.plan import search
+    from rpp.commands.plan import rounds
 
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(search, "sampled_correction", interrupt)
+    monkeypatch.setattr(rounds, "sampled_correction", interrupt)
     assert command("plan small.toml --out out").exit_code == 130
     record = json.loads(Path("out/result.json").read_text())
     assert (record["status"], record["interrupted"]) == ("unverified", True)

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from string import Template
@@ -19,8 +20,13 @@ from plf_core.network.model import TAP_RANGE
 from plf_core.network.regulators import Device
 from plf_core.network.selection import bus_rows, one_for_each_node
 from rpp.commands.init.profiles import Year, first_year
+from rpp.commands.init.sizes import VOLTAGE_STEP_PU, catalogue, largest_banks_mvar, level_of
 
 _MOST_CANDIDATES = 40
+_TAP_RULES = (
+    "together = true           # parallel transformers move as one",
+    "cost_per_move = 500.0",
+)
 _CONTROLS = """
 [power_flow]
 controls = "automatic"    # the case's tap changers, switched banks and remote regulation act
@@ -70,6 +76,24 @@ def _year_extremes_pu(year: Year, buses: IntArray) -> FloatArray:
     return np.array([own.q0001.min(), own.q9999.max()])
 
 
+def _offers(
+    flow: PowerFlow, rows: IntArray, load_mw: FloatArray
+) -> tuple[str, tuple[float, float]]:
+    """A catalogue for each voltage level, and the band of the level with most candidates."""
+    base_kv, largest_mvar = flow.network.buses.base_kv[rows], largest_banks_mvar(flow, rows)
+    levels = [level_of(kv, load_mw[rows[base_kv == kv]].max()) for kv in base_kv]
+    load_mvar = float(np.abs(flow.network.load_mva).sum() / 4) or np.inf
+    text, by_count = "", [level for level, _ in Counter(levels).most_common()]
+    for level in by_count:
+        own = np.array([each == level for each in levels])
+        if level != by_count[0]:
+            if not (kv := np.unique(base_kv[own & (base_kv > 0)])).size:
+                continue
+            text += f"\n[[plan.capacitors.at]]\nkv = {kv.tolist()}\n"
+        text += catalogue(level, largest_mvar[own], load_mvar)
+    return text, by_count[0].band_pu
+
+
 def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
     if os.path.lexists(path):
         raise InputError(f"{path}: exists already; choose another name with --out")
@@ -88,11 +112,13 @@ def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
         loads = loads[np.isfinite(vm_pu[loads])]
         if not loads.size:
             raise InputError("it has no load bus with a solution; see `rpp pf` for the cause")
-    load_mw = np.bincount(network.node_rows, network.load_mva.real, len(network.buses))
+    load_mw = np.bincount(network.node_rows, network.load_mva.real, len(network.buses)).astype(
+        float
+    )
     ranked = loads[np.lexsort([vm_pu[loads], load_mw[loads] <= 0])]
     candidates = np.sort(network.buses.number[ranked[:_MOST_CANDIDATES]])
-    typical_mvar = np.abs(load_mw[loads]).max() / 30 or 1
-    step_mvar = float(f"{typical_mvar:.0e}")
+    offers, band_pu = _offers(flow, ranked[:_MOST_CANDIDATES], load_mw)
+    typical_mw = float(f"{np.abs(load_mw[loads]).max() / 3 or 10:.0e}")
     unknown = network.branches.is_transformer.any() and not lists_tap_changers(case)
     tapped = {row - 1 for row in network.annex.ranges(TAP_RANGE)} | set(
         network.tap_positions.changers
@@ -106,9 +132,7 @@ def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
         f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
     )
     file, span_pu = user_path(case), vm_pu[loads]
-    inputs = _template("random_inputs.txt").substitute(
-        bus=candidates[0], most=f"{10 * step_mvar:g}"
-    )
+    inputs = _template("random_inputs.txt").substitute(bus=candidates[0], most=f"{typical_mw:g}")
     if tables or network.profiles:
         year = first_year(network, [user_path(each) for each in tables])
         inputs, span_pu = (
@@ -118,13 +142,13 @@ def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
     text = _template("template.txt").substitute(
         case=_quoted(file if file.is_file() else case, path),
         inputs=inputs,
-        low=min(0.95, math.floor((span_pu.min() - 0.01) * 100) / 100),
-        high=max(1.05, math.ceil((span_pu.max() + 0.01) * 100) / 100),
+        low=min(band_pu[0], math.floor((span_pu.min() - 0.01) * 100) / 100),
+        high=max(band_pu[1], math.ceil((span_pu.max() + 0.01) * 100) / 100),
         span=f"{span_pu.min():.3f} to {span_pu.max():.3f}",
         candidates=candidates.tolist(),
-        step=f"{step_mvar:g}",
-        most=f"{10 * step_mvar:g}",
-        taps=off + taps,
+        voltage_step=VOLTAGE_STEP_PU,
+        offers=offers,
+        taps=off + taps + "".join(f"\n{off}{rule}" for rule in _TAP_RULES),
         controls=_CONTROLS * bool(len(network.regulators)),
         regulators=_set_points(network.regulators.vm_set_pu),
     )

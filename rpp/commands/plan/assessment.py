@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from plf_core.arrays import FloatArray
-from plf_core.errors import warn
+from plf_core.errors import listing, warn
 from plf_core.methods.limits import DEVIATION, LOSS, OBJECTIVES
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.methods.unseen import blocks_of
@@ -17,6 +17,7 @@ from plf_core.outages.states import INTACT
 from plf_core.wording import unsettled_note
 from rpp.commands.plan.data import UNLIKE_SHARE, SearchRecord
 from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
+from rpp.commands.plan.notes import split_notes
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.remedies import reasons_of
@@ -53,9 +54,9 @@ def plan_result(
     saved = np.sum(weights * gains, axis=0)
     investment = float(economics.investment(point[None])[0])
     reasons = [] if verdict.holds else reasons_of(risk, verdict, problem.options, remarks)
-    if (economics.overruns(point[None]) > 0).any():
+    if broken := economics.broken_rules(point):
         reasons.append(
-            "The plan is over the study's limit on investment or on the number of sites."
+            f"The plan is over the study's limit: it does not keep to {listing(broken)}."
         )
         status = "unverified" if status == "verified" else status
     periods = range(len(controls.periods) or 1)
@@ -70,6 +71,7 @@ def plan_result(
         found := [
             *(measured.notes if measured and verdict.holds else ()),
             *_hours_notes(hours),
+            *split_notes(controls, point),
             *range_notes([seen.setup for seen in after]),
             *_control_notes(problem, after),
         ]

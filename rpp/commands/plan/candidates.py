@@ -56,6 +56,12 @@ class CandidateEvaluator:
             input_map = setup.model.input_map.joined(InputMap.of(effects), len(setup.model.inputs))
             self._batch_flows = self._flows(centre, input_map)
 
+    @property
+    def effort(self) -> int:
+        """Bus solutions for one candidate. Preparing a load flow counts as many."""
+        prepared = _MOST_FOR_LANES * len(self._scenarios) * (self._batch_flows is None)
+        return self.size * len(self._setup.case.buses) + prepared
+
     def solve(self, points: FloatArray) -> list[tuple[FloatArray, BoolArray]]:
         """For each side from which regulators can come: the watched outputs as (points,
         scenarios, outputs), and where there is no solution.

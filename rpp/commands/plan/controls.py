@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from algorithms import SearchSpace
 from plf_core import InputError, Network
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.errors import listing, located
+from plf_core.errors import located
 from plf_core.network.banks import with_banks_at
-from plf_core.network.regulators import Device
+from plf_core.network.parallels import faces_the_other_way
 from plf_core.network.topology import Topology
 from plf_core.uncertainty.controls import with_control_blocks
 from rpp.commands.plan.new_devices import NewDevice, with_bought_devices, with_continuous_devices
+from rpp.commands.plan.offers import offers
 from rpp.commands.plan.ranges import BANKS, COMPENSATORS, PURCHASES, Range, ranges
 from rpp.commands.plan.regulation import (
     compensator_set_points,
@@ -24,11 +25,12 @@ from rpp.commands.plan.regulation import (
     regulators_at,
     relay_ranges,
 )
-from rpp.study.plan_schema import Planning, Taps
+from rpp.study.plan_schema import Planning
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
 
 EVERY_PERIOD = -1
+_FOLLOWS = -1e6  # in a point, a tap that has its leader's ratio
 
 
 class Kind(NamedTuple):
@@ -81,13 +83,16 @@ class Controls:
                 continue
             if section.per_period and not periods:
                 raise InputError(f"plan.{key}.per_period: the study has no [[periods]]; add them")
-            with located(f"plan.{key}.{'branches' if element == 'branch' else 'buses'}"):
-                if kind == "regulator":
-                    found = regulator_ranges(
-                        section, network, topology, any(each.relay is not None for each in devices)
+            if kind in PURCHASES:
+                found = offers(key, section, network, conditions)
+            else:
+                with located(f"plan.{key}.{'branches' if element == 'branch' else 'buses'}"):
+                    has_relays = any(each.relay is not None for each in devices)
+                    found = (
+                        regulator_ranges(section, network, topology, has_relays)
+                        if kind == "regulator"
+                        else ranges(kind, section, study, network, topology)
                     )
-                else:
-                    found = ranges(kind, section, study, network, topology)
             first, buses = len(entries), network.buses.number
             for period in range(len(periods)) if section.per_period else [EVERY_PERIOD]:
                 entries += [(kind, period, each) for each in found]
@@ -138,22 +143,69 @@ class Controls:
         return self.point(self.present)
 
     @cached_property
-    def space(self) -> SearchSpace:
+    def own_space(self) -> SearchSpace:
+        """As if no tap followed another."""
         box = np.array([(each.lower, each.upper, each.step) for each in self.ranges], dtype=float)
         for variable, levels in self._levels.items():
             box[variable] = 0, levels.size - 1, 1
         return SearchSpace(*box.T)
 
     @cached_property
+    def space(self) -> SearchSpace:
+        own = self.own_space
+        box = np.array([own.lower, own.upper, own.step])
+        box[:, list(self.leaders)] = np.c_[[_FOLLOWS, _FOLLOWS, 1]]
+        return SearchSpace(*box)
+
+    @cached_property
+    def leaders(self) -> dict[int, int]:
+        """For each tap that moves together with another, that one's variable."""
+        taps = {
+            (self.period[n], self.row[n]): n for n in np.flatnonzero(self.kind == "tap").tolist()
+        }
+        return {
+            n: taps[self.period[n], each.leader]
+            for n, each in enumerate(self.ranges)
+            if each.leader is not None
+        }
+
+    @cached_property
     def _levels(self) -> dict[int, FloatArray]:
         return {n: each.levels for n, each in enumerate(self.ranges) if each.levels is not None}
 
+    @cached_property
+    def _level_table(self) -> tuple[IntArray, IntArray, FloatArray]:
+        """Each uneven variable's first and last place among all their levels, and those."""
+        sizes = np.array([levels.size for levels in self._levels.values()], dtype=int)
+        return (
+            sizes.cumsum() - sizes,
+            sizes.cumsum() - 1,
+            np.concatenate([[], *self._levels.values()]),
+        )
+
     def values(self, points: FloatArray) -> FloatArray:
         """Mvar, ratios and p.u. for (..., variables) points."""
-        values = np.array(points, dtype=float)
-        for variable, levels in self._levels.items():
-            values[..., variable] = _along(points[..., variable], np.arange(levels.size), levels)
+        values, uneven = np.array(points, dtype=float), list(self._levels)
+        if uneven:
+            first, last, levels = self._level_table
+            inside = (places := first + values[..., uneven]).clip(first, last)
+            beyond = (places - inside) * (levels[last] - levels[first]) / (last - first)
+            values[..., uneven] = np.interp(inside, np.arange(levels.size), levels) + beyond
+        for n, leader in self.leaders.items():
+            follows = points[..., n] == _FOLLOWS
+            values[..., n] = np.where(
+                follows, self.ratio_beside(n, values[..., leader]), values[..., n]
+            )
         return values
+
+    def ratio_beside(self, follower: int, ratio: FloatArray) -> FloatArray:
+        """Its own ratio that comes nearest to this one of its leader."""
+        own = self.ranges[follower]
+        is_inverse = faces_the_other_way(self.topology, own.row, self.row[self.leaders[follower]])
+        wanted = 1 / ratio if is_inverse else ratio
+        if (levels := own.allowed) is None:
+            return np.clip(wanted, own.lower, own.upper)
+        return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, wanted)]
 
     def point(self, values: FloatArray) -> FloatArray:
         """The inverse of `values`."""
@@ -222,46 +274,6 @@ class Controls:
         by_unit = by_node[self.topology.generator_rows]
         vm_set_pu = np.where(np.isnan(by_unit), network.generators.vm_set_pu, by_unit)
         return network.with_controls(bs_mvar, tap_ratio, vm_set_pu)
-
-    def installed_mvar(self, points: FloatArray, kind: str) -> tuple[IntArray, FloatArray]:
-        """The candidates' bus rows, and each one's size: the most that any period switches in."""
-        chosen = self.kind == kind
-        periods = np.unique(self.period[chosen]).size or 1
-        sizes = points[:, chosen].reshape(len(points), periods, -1).max(axis=1)
-        return self.row[chosen][: sizes.shape[1]], sizes
-
-    def notes(self, taps: Taps | None) -> list[str]:
-        notes, elements = [], self.element
-        shunt_like = np.isin(self.kind, PURCHASES)
-        held = shunt_like & self.topology.regulated_buses[self.row * shunt_like]
-        if held.any():
-            notes.append(
-                f"A bank at bus {listing(np.unique(elements[held]))} changes no voltage "
-                "while the generator there is within its Q limits."
-            )
-        moved = np.abs(self.space.snap(self.existing) - self.existing) > 1e-9
-        for kind, (key, element, _) in KINDS.items():
-            if (chosen := moved & (self.kind == kind)).any():
-                notes.append(
-                    f"The present {key.replace('_', ' ')} of {element} "
-                    f"{listing(np.unique(elements[chosen]))} "
-                    "are off the study's steps or outside its range, so every plan moves them."
-                )
-        return notes + (self._unplanned_taps() if taps and taps.branches == "all" else [])
-
-    def _unplanned_taps(self) -> list[str]:
-        """A note on the transformers that "all" passes over."""
-        branches, automatic = self.network.branches, self.network.regulators.acting_rows(Device.TAP)
-        planned = np.r_[self.row[self.kind == "tap"], automatic]
-        left = branches.is_transformer & self.topology.live_branches
-        left &= (branches.group == 0) | ~np.isin(branches.group, branches.group[planned])
-        left[planned] = False
-        if not left.any():
-            return []
-        return [
-            f"The case gives branch {listing(np.flatnonzero(left) + 1)} no positions that raise or "
-            "lower its ratio, so the plan leaves it as it is."
-        ]
 
 
 def _along(

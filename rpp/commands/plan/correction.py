@@ -55,7 +55,7 @@ class SampledPredictor:
         point: FloatArray,
     ) -> Self:
         """The predictor that agrees with `statistics`, which were taken under the plan `point`."""
-        typical = _typical_scenarios(statistics.setup)
+        typical = _solvable(statistics.setup, typical_scenarios(statistics.setup))
         followed = _near_binding(excess(setup.limits, tails.quantiles))
         members = _scenarios_around(statistics, tails.ranks, followed)
         collapses = np.array(statistics.tails.unsolved_scenarios[:_COLLAPSES_KEPT], dtype=int)
@@ -95,14 +95,16 @@ class SampledPredictor:
         return Prediction(scores, quantiles + self.quantile_shift, collapse / COLLAPSE_SCALE)
 
 
-def _typical_scenarios(setup: Setup) -> FloatArray:
-    """Those that have a solution. Fewer do where the losses do not count."""
-    pairs = (_TYPICAL_PAIRS if setup.weight else _UNTIMED_PAIRS) if setup.model.inputs else 1
+def typical_scenarios(setup: Setup) -> FloatArray:
+    """Fewer do where the losses do not count."""
+    pairs = _TYPICAL_PAIRS if setup.weight else _UNTIMED_PAIRS
     scores = balanced_scores(pairs, len(setup.model.inputs), setup.streams("typical"))
-    inputs = setup.model.at_scores(scores)
-    return inputs[
-        setup.batch_flows(setup.limits.watched, both_sides=True)().solve(inputs).converged
-    ]
+    return setup.model.at_scores(scores if scores.size else scores[:1])
+
+
+def _solvable(setup: Setup, inputs: FloatArray) -> FloatArray:
+    flow = setup.batch_flows(setup.limits.watched, both_sides=True)()
+    return inputs[flow.solve(inputs).converged]
 
 
 def _by_state(states: list[State], inputs: FloatArray) -> Scenarios:

@@ -31,6 +31,8 @@ class SearchRecord:
     solver: str
     rounds: int
     evaluations: int
+    optimality: str = "local"  # or "exhaustive": every legal plan was tried
+    stopped_at: int = 0  # the checkpoint at which a time limit ended it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +111,11 @@ class PlanData(Result):
     def planned_case(self) -> Network:
         """The user's case with the plan in place. With periods, it is the first one's."""
         return next(iter(self.planned_cases.values()))
+
+    @property
+    def optimality(self) -> str | None:
+        """Either "exhaustive", if every legal plan was tried, or "local". None after `verify`."""
+        return self.search.optimality if self.search else None
 
     @property
     def succeeded(self) -> bool:
@@ -270,4 +277,6 @@ class PlanData(Result):
         obstacle = (
             "the run was interrupted" if self.interrupted else solver_obstacle([self.search.solver])
         )
-        return RunDescription("plan", {"solver": self.search.solver}, studies, obstacle=obstacle)
+        stop = {"stop_at": self.search.stopped_at} if self.search.stopped_at else {}
+        arguments = {"solver": self.search.solver, **stop}
+        return RunDescription("plan", arguments, studies, obstacle=obstacle)

@@ -1,18 +1,20 @@
 """What a plan costs and earns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from plf_core.arrays import FloatArray
+from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.limits import DEVIATION, LOSS
-from rpp.commands.plan.controls import KINDS, Controls
-from rpp.commands.plan.ranges import PURCHASES
+from rpp.commands.plan.controls import Controls
+from rpp.commands.plan.ranges import PURCHASES, Prices
 from rpp.study.plan_schema import Planning
 
 HOURS_PER_YEAR = 8760
 # A plan that cannot be bought must lose even to one that breaks the grid's limits.
 _OVERRUN_WEIGHT = 1e3
+_SAME_RATIO = 1e-7
 
 
 def is_a_year(hours: float) -> bool:
@@ -49,30 +51,85 @@ class Economics:
         return annuity(self.planning.lifetime_years, self.planning.discount_rate)
 
     def investment(self, points: FloatArray) -> FloatArray:
-        total = np.zeros(len(points))
+        """The new devices, and the work of moving taps."""
+        values, total = self.controls.values(points), np.zeros(len(points))
         for kind in PURCHASES:
-            if (banks := getattr(self.planning, KINDS[kind].section)) is not None:
-                _, sizes = self.controls.installed_mvar(points, kind)
-                total += (banks.cost_per_mvar * sizes + banks.cost_per_site * (sizes > 0)).sum(
-                    axis=1
-                )
-        return total
+            variables, sizes = self._installed_mvar(values, kind)
+            prices = [self.controls.ranges[n].prices or Prices(0, 0) for n in variables.tolist()]
+            per_mvar, per_site = np.array([each[:2] for each in prices]).reshape(-1, 2).T
+            costs = per_mvar * sizes + per_site * (sizes > 0)
+            for place, each in enumerate(prices):
+                if each.catalogue is not None:
+                    costs[:, place] += np.interp(sizes[:, place], *each.catalogue)
+            total += costs.sum(axis=1)
+        taps = self.planning.taps
+        return total + taps.cost_per_move * self._taps_moved(values) if taps else total
 
-    def sites(self, points: FloatArray) -> FloatArray:
-        used = np.zeros((len(points), len(self.controls.network.buses)), dtype=bool)
+    def _installed_mvar(self, values: FloatArray, kind: str) -> tuple[IntArray, FloatArray]:
+        """A variable of each candidate, and its size: the most that any period switches in."""
+        chosen = np.flatnonzero(self.controls.kind == kind)
+        periods = np.unique(self.controls.period[chosen]).size or 1
+        sizes = values[:, chosen].reshape(len(values), periods, chosen.size // periods).max(axis=1)
+        return chosen[: sizes.shape[1]], sizes
+
+    def _sites(self, values: FloatArray) -> FloatArray:
+        used = np.zeros((len(values), len(self.controls.network.buses)), dtype=bool)
         for kind in PURCHASES:
-            rows, sizes = self.controls.installed_mvar(points, kind)
-            used[:, rows] |= sizes > 0
+            variables, sizes = self._installed_mvar(values, kind)
+            used[:, self.controls.row[variables]] |= sizes > 0
         return used.sum(axis=1)
 
+    def _taps_moved(self, values: FloatArray) -> FloatArray:
+        """In any period."""
+        moved = np.abs(values - self.controls.present) > _SAME_RATIO
+        return self._installed_mvar(moved.astype(float), "tap")[1].sum(axis=1)
+
+    def _overruns(self, points: FloatArray) -> dict[str, FloatArray]:
+        planning, found = self.planning, {}
+        if (most := planning.max_investment) is not None:
+            found["max_investment"] = (self.investment(points) - most - 1e-6) / max(most, 1)
+        if planning.max_sites is not None:
+            found["max_sites"] = self._sites(self.controls.values(points)) - planning.max_sites
+        if planning.taps and planning.taps.max_moved is not None:
+            found["taps.max_moved"] = (
+                self._taps_moved(self.controls.values(points)) - planning.taps.max_moved
+            )
+        return found
+
     def overruns(self, points: FloatArray) -> FloatArray:
-        """(plans, limits): positive where the investment or the number of sites is too high."""
-        columns = [np.zeros((len(points), 0))]
-        if (most := self.planning.max_investment) is not None:
-            columns.append((self.investment(points)[:, None] - most - 1e-6) / max(most, 1))
-        if self.planning.max_sites is not None:
-            columns.append(self.sites(points)[:, None] - self.planning.max_sites)
-        return np.concatenate(columns, axis=1) * _OVERRUN_WEIGHT
+        """(plans, rules): positive where a cap is exceeded, or devices that cancel are bought."""
+        columns = list(self._overruns(points).values())
+        if (pairs := self.opposed_banks).size:
+            columns.append((points[:, pairs] > 0).all(axis=2).sum(axis=1))
+        return np.array(columns, dtype=float).reshape(len(columns), len(points)).T * _OVERRUN_WEIGHT
+
+    def broken_rules(self, point: FloatArray) -> list[str]:
+        """The keys that a given plan does not keep to."""
+        broken = [key for key, over in self._overruns(point[None]).items() if over[0] > 0]
+        controls, values = self.controls, self.controls.values(point)
+        is_split = any(
+            abs(values[n] - controls.ratio_beside(n, values[leader])) > _SAME_RATIO
+            and (values != controls.present)[[n, leader]].any()
+            for n, leader in controls.leaders.items()
+        )
+        return broken + ["taps.together"] * is_split
+
+    @cached_property
+    def opposed_banks(self) -> IntArray:
+        """(pairs, 2) variables: a fixed capacitor and a fixed reactor at one node and one time."""
+        controls, pairs = self.controls, set[tuple[int, int]]()
+        for period in range(len(controls.periods) or 1) if self.planning.reactors else ():
+            capacitors, reactors = (
+                {
+                    controls.topology.node_rows[controls.row[n]]: n
+                    for n in np.flatnonzero(
+                        controls.fixed_shunts(period) & (controls.kind == kind)
+                    ).tolist()
+                }
+                for kind in ("capacitor", "reactor")
+            )
+            pairs |= {(n, reactors[node]) for node, n in capacitors.items() if node in reactors}
+        return np.array(sorted(pairs), dtype=int).reshape(-1, 2)
 
     def objective(
         self, points: FloatArray, scores: FloatArray, loss_before_mw: float

@@ -72,7 +72,9 @@ def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray
                     values[variable] = _value(row, variable, controls, notes)
                     _check_device(row, variable, controls)
     point, notes = controls.point(values), [*table.notes, *dict.fromkeys(notes)]
-    off_step = (np.abs(controls.space.snap(point) - point) > 1e-9) & (point != controls.existing)
+    off_step = (np.abs(controls.own_space.snap(point) - point) > 1e-9) & (
+        point != controls.existing
+    )
     if not off_step.any():
         return point, notes
     names = listing(map("{} {}".format, controls.kind[off_step], controls.element[off_step]))
@@ -178,7 +180,7 @@ def _check_device(row: Row, variable: int, controls: Controls) -> None:
 
 
 def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> float:
-    space, existing = controls.space, controls.present[variable]
+    space, existing = controls.own_space, controls.present[variable]
     lower, upper = controls.values(np.array([space.lower, space.upper]))[:, variable]
     is_tap = controls.kind[variable] == "tap"
     value = _ratio(row, controls.row[variable], controls, notes) if is_tap else None

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ import pandas as pd
 from algorithms import Evaluation, SearchSpace
 from experiments import stream
 from plf_core import InputError
-from plf_core.arrays import FloatArray
+from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import located
 from plf_core.methods.designs import balanced_scores
 from plf_core.methods.limits import LIMIT_COLUMNS, LOSS, OBJECTIVE_COLUMNS, OBJECTIVES
@@ -32,7 +32,7 @@ from rpp.commands.plan.controls import Controls
 from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.prediction import PointEstimatePredictor, Predictor, predicted
-from rpp.commands.plan.ranges import CAPACITORS
+from rpp.commands.plan.ranges import CAPACITORS, PURCHASES
 from rpp.commands.plan.step_prediction import StepPredictor
 from rpp.risk.tails import excess
 from rpp.risk.verdict import Verifier
@@ -45,6 +45,9 @@ _VALUES_PER_JOB = 400_000
 _MOST_VARIABLES_UNSCREENED = 200
 _MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
 _SCREENING_PAIRS = 4
+_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
+_FAILED_EXCESS, _AVOIDED_EXCESS = 1e-3, 100.0
+_SURROUNDINGS = 0.1  # of each variable's range, and at least a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,9 @@ class PlanningProblem:
     predictors: Sequence[Predictor]
     start: FloatArray
     loss_before_mw: float = 0.0
+    failed: tuple[FloatArray, ...] = ()  # plans that a sample has ruled out
+    avoids_failed: bool = False  # whether their surroundings are ruled out too
+    may_jump: bool = True  # whether a search should look beyond its own valley
 
     @classmethod
     def of(
@@ -81,6 +87,11 @@ class PlanningProblem:
         # With no solution before the plan, any constant serves the search.
         (scores,), _ = problem._predict(controls.existing[None])
         loss_mw = float(np.nan_to_num(scores[LOSS]))
+        if (problem.economics.overruns(problem.space.snap(controls.existing)[None]) > 0).any():
+            raise InputError(
+                f"{study.place}: plan.taps: more taps must move than max_moved or max_investment "
+                "allows, since they are out of range or apart from a parallel one; allow more"
+            )
         return replace(problem, start=problem._first_point(), loss_before_mw=loss_mw)
 
     def estimated(self, setups: Sequence[Setup]) -> Self:
@@ -98,7 +109,7 @@ class PlanningProblem:
     def space(self) -> SearchSpace:
         return self.controls.space
 
-    @property
+    @cached_property
     def economics(self) -> Economics:
         return Economics(self.options, self.controls)
 
@@ -109,6 +120,31 @@ class PlanningProblem:
     @property
     def is_small(self) -> bool:
         return len(self.space) <= _MOST_VARIABLES_UNSCREENED
+
+    @property
+    def sites(self) -> IntArray:
+        """For each variable that buys a device, a number for its kind and period; else -1."""
+        controls = self.controls
+        kinds = np.unique(
+            np.char.add(controls.kind, controls.period.astype(str)), return_inverse=True
+        )[1]
+        return np.where(np.isin(controls.kind, PURCHASES), kinds, -1)
+
+    @property
+    def effort(self) -> int:
+        """What one evaluation takes, in bus solutions."""
+        sides = 2 if self.controls.is_regulated else 1
+        return sum(each.effort for each in self._evaluators) * sides
+
+    @property
+    def jump_evaluations(self) -> int:
+        """Most where valleys lie apart: where sites are few, or cost something by themselves."""
+        if not self.may_jump:
+            return 0
+        options, prices = self.options, [each.prices for each in self.controls.ranges]
+        is_lumpy = options.max_sites or options.max_investment or len(self.space) <= _FEW_VARIABLES
+        is_lumpy = is_lumpy or any(each and each.per_site for each in prices)
+        return min(_JUMP_EFFORT // (1 if is_lumpy else 5) // self.effort, _MOST_JUMP_EVALUATIONS)
 
     @property
     def best_known(self) -> float | None:
@@ -151,10 +187,10 @@ class PlanningProblem:
 
     @cached_property
     def _screens(self) -> bool:
-        """A costly point estimate is screened too: it gives only the first plan."""
+        """A point estimate is screened sooner: it gives only the first plan."""
         work = len(self.space) * len(self.controls.network.buses) * self._evaluators[0].size
         first = isinstance(self.predictors[0], PointEstimatePredictor)
-        costly = not self.is_small or (first and work > _MOST_WORK_UNSCREENED)
+        costly = not self.is_small or work > _MOST_WORK_UNSCREENED * (1 if first else 4)
         return costly and all(suits_lanes(setup, self.controls) for setup in self.conditions)
 
     @cached_property
@@ -211,7 +247,20 @@ class PlanningProblem:
         self, points: FloatArray, scores: FloatArray, constraints: FloatArray
     ) -> Evaluation:
         objective = self.economics.objective(points, scores, self.loss_before_mw)
-        return Evaluation(objective, np.c_[constraints, self.economics.overruns(points)])
+        columns = [constraints, self.economics.overruns(points)]
+        if self.failed:
+            columns.append(self._repeats_a_failure(points)[:, None])
+        return Evaluation(objective, np.hstack(columns))
+
+    def _repeats_a_failure(self, points: FloatArray) -> FloatArray:
+        """Its surroundings have the same sites, and nearly the same settings."""
+        failed, space = np.array(self.failed), self.space
+        if not self.avoids_failed:
+            return _FAILED_EXCESS * (points[:, None] == failed).all(axis=2).any(axis=1)
+        reach = np.maximum(1.01 * space.step, _SURROUNDINGS * (space.upper - space.lower))
+        is_near: Any = np.abs(points[:, None] - failed) <= reach
+        is_near &= (self.sites < 0) | ((points[:, None] > 0) == (failed > 0))
+        return _AVOIDED_EXCESS * is_near.all(axis=2).any(axis=1)
 
     def _few(self, setup: Setup) -> FloatArray:
         rng = stream(self.study.seed, "screening")
@@ -227,9 +276,13 @@ class PlanningProblem:
         node = controls.topology.node_rows
         loads = [np.bincount(node, s.flow.network.buses.q_load_mvar) for s in self.conditions]
         demand = np.max(loads, axis=0)[node[controls.row * capacitors]]
-        largest = self.space.upper
+        largest = controls.values(self.space.upper)
         trials = [0 * largest, demand / 2, demand, largest / 4, largest / 2, largest]
-        points = self.space.snap(np.where(capacitors, trials, controls.existing))
+        points = self.space.snap(
+            np.array(
+                [controls.point(each) for each in np.where(capacitors, trials, controls.present)]
+            )
+        )
         solvable = (
             point for point in points if np.isfinite(self.evaluate(point[None]).constraints).all()
         )

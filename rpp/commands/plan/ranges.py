@@ -10,6 +10,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import listing
 from plf_core.network.banks import BusBanks, settable_banks
 from plf_core.network.model import SHUNT_RANGE, TAP_RANGE
+from plf_core.network.parallels import parallel_transformers
 from plf_core.network.regulators import Device
 from plf_core.network.selection import branch_rows, bus_rows, one_for_each_node
 from plf_core.network.tables import BusType
@@ -25,6 +26,14 @@ PURCHASES = (*BANKS, *COMPENSATORS)
 _PLAN_SET_POINTS = "choose the set point with [plan.regulators] instead"
 
 
+class Prices(NamedTuple):
+    """`catalogue` has rising sizes in Mvar, and under them their costs."""
+
+    per_mvar: float
+    per_site: float
+    catalogue: FloatArray | None = None
+
+
 class Range(NamedTuple):
     """Values from `lower` to `upper` in even steps; or else the `levels`, which rise unevenly."""
 
@@ -35,6 +44,8 @@ class Range(NamedTuple):
     step: float
     levels: FloatArray | None = None
     banks: BusBanks | None = None
+    prices: Prices | None = None
+    leader: int | None = None  # the row of a parallel transformer whose ratio this one follows
 
     @classmethod
     def among(cls, row: int, present: float, levels: FloatArray) -> Self:
@@ -42,17 +53,22 @@ class Range(NamedTuple):
         even = np.allclose(np.diff(levels), step, rtol=1e-10, atol=0)
         return cls(row, present, levels[0], levels[-1], step, None if even else levels)
 
+    @property
+    def allowed(self) -> FloatArray | None:
+        """Every value. None if it is continuous."""
+        if self.levels is not None or (not self.step and self.lower < self.upper):
+            return self.levels
+        steps = int((self.upper - self.lower) / (self.step or 1) + 1e-9)
+        return (self.lower + self.step * np.arange(steps + 1)).round(12)
+
 
 def ranges(
     kind: str, section: Any, study: Study, network: Network, topology: Topology
 ) -> list[Range]:
-    if kind in PURCHASES:
-        rows = one_for_each_node(topology, bus_rows(network, topology, section.buses))
-        return [Range(row, 0.0, 0.0, section.max_mvar, section.step_mvar) for row in rows.tolist()]
     if kind == "shunt":
         return list(_shunts(section, network, topology))
     if kind == "tap":
-        return list(_taps(section, network, topology))
+        return _with_tap_rules(list(_taps(section, network, topology)), section, network, topology)
     return [
         Range(row, topology.vm_set_pu[row], section.min, section.max, section.step)
         for row in _set_point_rows(section, study, network, topology).tolist()
@@ -98,6 +114,35 @@ def _taps(taps: Taps, network: Network, topology: Topology) -> Iterator[Range]:
             yield Range.among(row, present, changers[row].ratios)
         elif taps.branches != "all" or not (own or changers):
             raise InputError(f"the case gives branch {row + 1} no tap range; give min and max")
+
+
+def _with_tap_rules(
+    found: list[Range], taps: Taps, network: Network, topology: Topology
+) -> list[Range]:
+    if taps.cost_per_move or taps.max_moved is not None:
+        found = [_able_to_stay(each) for each in found]
+    planned, leaders = {each.row for each in found}, dict[int, int]()
+    for rows in parallel_transformers(network, topology) if taps.together else ():
+        if (inside := [row for row in rows if row in planned]) and len(inside) < len(rows):
+            raise InputError(
+                f"branch {inside[0] + 1} cannot move together with branch "
+                f"{min(set(rows) - planned) + 1}, which is parallel to it but is not planned; "
+                "list both with a range, or neither"
+            )
+        leaders |= dict.fromkeys(inside[1:], rows[0])
+    return [each._replace(leader=leaders.get(each.row)) for each in found]
+
+
+def _able_to_stay(tap: Range) -> Range:
+    """Where moves count, a ratio between two steps may stay as it is."""
+    levels = tap.allowed
+    if (
+        levels is None
+        or not tap.lower <= tap.present <= tap.upper
+        or np.abs(levels - tap.present).min() < 1e-9
+    ):
+        return tap
+    return Range.among(tap.row, tap.present, np.union1d(levels, [tap.present]))
 
 
 def _tap_rows(taps: Taps, network: Network, topology: Topology) -> IntArray:

@@ -103,11 +103,11 @@ def relay_ranges(
     return found
 
 
-def voltage_rises_pu(setup: Setup, rows: list[int], added_mvar: float) -> FloatArray:
+def voltage_rises_pu(setup: Setup, rows: list[int], added_mvar: FloatArray | float) -> FloatArray:
     """At each of these buses, from a capacitor there alone, before any tap or bank has moved."""
-    input_map = InputMap.of([[Effect(Target.SHUNT, row, added_mvar)] for row in rows])
+    input_map = InputMap.of([[Effect(Target.SHUNT, row, 1)] for row in rows])
     batch_flow = setup.flow.with_steps_held().batch_flow(
         Outputs({"vm_pu": np.array(rows, dtype=int)}), input_map
     )
-    vm_pu = batch_flow.solve(np.eye(len(rows) + 1, len(rows), -1)).values
+    vm_pu = batch_flow.solve(np.eye(len(rows) + 1, len(rows), -1) * added_mvar).values
     return np.diag(vm_pu[1:]) - vm_pu[0]

@@ -26,7 +26,7 @@ def reasons_of(
     devices = _devices(risk, verdict, planning)
     failures = failures_in_words(risk, verdict, _TOGETHER if devices else _SHIFT)
     deadbands, too_wide = _wide_deadbands(risk, verdict)
-    return [*failures, *remarks, *deadbands, *([] if too_wide else devices)]
+    return [*failures, *deadbands, *([] if too_wide else devices), *remarks]
 
 
 def _wide_deadbands(risk: pd.DataFrame, verdict: Verdict) -> tuple[list[str], bool]:

@@ -12,7 +12,9 @@ from plf_core.errors import InputError, warn
 from plf_core.runtime import Progress, Runtime
 from rpp.commands.plan.assessment import plan_result
 from rpp.commands.plan.data import SearchRecord
+from rpp.commands.plan.deadline import Deadline
 from rpp.commands.plan.front import measured_front
+from rpp.commands.plan.notes import study_notes
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.result import PlanResult
 from rpp.commands.plan.search import PlanSearch
@@ -26,6 +28,7 @@ from rpp.study.running import running
 from rpp.study.schema import Study
 from rpp.study.solvers import as_solver, solver_label
 
+_OUT_OF_TIME = "The time limit ended the search before it had found a plan; allow more time."
 _INTERRUPTED_SAMPLE_SHARE = 0.002  # of a verification's sample
 
 
@@ -45,6 +48,8 @@ def plan(
     threads: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    time_limit: float | None = None,
+    stop_at: int = 0,
 ) -> PlanResult:
     """Choose the study's controls, and test the plan on fresh AC samples.
 
@@ -56,6 +61,8 @@ def plan(
         threads: All cores by default. The result does not depend on it.
         scheduler: The address of a Dask scheduler, whose workers then solve the samples.
         progress: Called with a stage's name, the work done, and the total if it is known.
+        time_limit: The seconds after which the search ends. Its best plan is then verified.
+        stop_at: An earlier run's `search.stopped_at`, which ends the search at the same place.
 
     Returns:
         The plan with its money, its risks and its `status`.
@@ -64,21 +71,22 @@ def plan(
         InputError: The study or an argument is wrong.
         PlanInterrupted: On Ctrl-C, with the best plan so far.
     """
+    deadline = Deadline(time_limit, stop_at)
     with running(threads, progress, scheduler) as runtime:
         chosen = None if solver is None else as_solver(solver)
         resolved = as_study(study, seed)
         files = InputFiles([resolved])
         problem = PlanningProblem.of(resolved, runtime, files)
         chosen = chosen or as_solver(problem.options.solver)
-        notes = problem.controls.notes(problem.options.taps)
+        notes = study_notes(problem.controls, problem.options.taps)
         warn(notes)
-        search = PlanSearch(problem, chosen)
+        search = PlanSearch(problem, chosen, deadline)
         try:
             return replace(_plan(problem, chosen, search, notes), _inputs=files)
         except SetupError as error:
             raise InputError(f"{problem.study.place}: {error}") from None
         except KeyboardInterrupt:
-            point = search.best_so_far
+            point = search.rounds.best_so_far
             verdict = Verifier("interrupted").attempt(
                 problem.under(point), _INTERRUPTED_SAMPLE_SHARE
             )
@@ -98,14 +106,16 @@ def _plan(
     tested = search_and_verify(search, Verifier("plan verification"))
     point, verdict = tested.candidate, tested.verdict
     cut_short = search.ran_out and isinstance(solver, Milp)
-    status, remarks = _status(problem, solver, tested, cut_short)
+    status, remarks = _status(problem, solver, search, tested, cut_short)
+    if search.deadline.stopped_at:
+        notes.append("The time limit ended the search, so a better plan may exist.")
     if cut_short:
         notes.append(
             "The search used up its budget, so a better plan may exist: raise plan.budget."
         )
     result = plan_result(problem, point, verdict, status, notes, _record(solver, search), remarks)
-    if isinstance(solver, Nsga2):
-        return replace(result, front=measured_front(problem, search.fronts, point))
+    if isinstance(solver, Nsga2) and search.rounds.fronts:
+        return replace(result, front=measured_front(problem, search.rounds.fronts, point))
     return result
 
 
@@ -129,14 +139,26 @@ def planning_problem(
 
 
 def _record(solver: Solver, search: PlanSearch) -> SearchRecord:
-    return SearchRecord(solver_label(solver), search.rounds, search.evaluations)
+    return SearchRecord(
+        solver_label(solver),
+        search.rounds.count,
+        search.rounds.evaluations,
+        "exhaustive" if search.is_exhaustive else "local",
+        search.deadline.stopped_at,
+    )
 
 
 def _status(
-    problem: PlanningProblem, solver: Solver, tested: Tested[FloatArray], cut_short: bool
+    problem: PlanningProblem,
+    solver: Solver,
+    search: PlanSearch,
+    tested: Tested[FloatArray],
+    cut_short: bool,
 ) -> tuple[str, Sequence[str]]:
     if tested.status == "verified":
         return "verified", []
+    if search.deadline.stopped_at:
+        return "unverified", [_OUT_OF_TIME]
     if cut_short:
         return "unverified", ["The search ran out of evaluations; raise plan.budget."]
     if tested.status == "unverified":
@@ -144,10 +166,23 @@ def _status(
             "The plan is close to its limits. Try another seed, or wider controls."
         ]
     # One solver's failure says little of the study, so the most reliable one is asked too.
-    unhurried = replace(problem, options=problem.options.replace(budget=10**6))
-    if not isinstance(solver, Milp) and PlanSearch(unhurried, Milp()).find(0).passes:
-        return "unverified", ["This solver found no plan within the limits, but milp does: use it."]
-    return "infeasible", []
+    if not isinstance(solver, Milp) and not search.rounds.is_too_wide:
+        unhurried = replace(problem, options=problem.options.replace(budget=10**6))
+        if PlanSearch(unhurried, Milp(), search.deadline).propose(0)[1]:
+            return "unverified", [
+                "This solver found no plan within the limits, but milp does: use it."
+            ]
+        if search.deadline.stopped_at:
+            return "unverified", [_OUT_OF_TIME]
+    if search.is_exhaustive:
+        return "infeasible", [f"Each of the {search.rounds.evaluations:,} legal plans was tried."]
+    if search.rounds.is_too_wide:
+        return "infeasible", [
+            "This rests on a local search, and on a spread of over twice its band."
+        ]
+    return "infeasible", [
+        "This rests on a local search and a second opinion from other plans, so it is no proof."
+    ]
 
 
 def _own_files(studies: Sequence[Study]) -> list[str]:
@@ -162,4 +197,4 @@ def _own_files(studies: Sequence[Study]) -> list[str]:
     ]
 
 
-COMMAND = Command(plan, _own_files, {"solver": str})
+COMMAND = Command(plan, _own_files, {"solver": str, "stop_at": int})

@@ -50,7 +50,7 @@ def plan_summary(result: PlanData) -> Summary:
         title=result.study.name or result.planned_case.name,
         verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),
         outcome=outcome(result.succeeded, bool(caveats)),
-        explanation=[*result.reasons, *proofs, *_both_sides(result)],
+        explanation=[*result.reasons, *proofs, *_both_sides(result), *_optimality(result)],
         tables=[
             *(table for table in tables if table.rows),
             _risks(result, "Worst risks with the plan", ""),
@@ -58,6 +58,12 @@ def plan_summary(result: PlanData) -> Summary:
         ],
         notes=result.notes,
     )
+
+
+def _optimality(result: PlanData) -> list[str]:
+    if result.search is None or not result.succeeded or result.optimality != "exhaustive":
+        return []
+    return [f"It is the best of all {result.search.evaluations:,} legal plans."]
 
 
 def _both_sides(result: PlanData) -> list[str]:

@@ -56,8 +56,10 @@ def _in_tables(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
 
 def _in_records(old: Any, new: Any, place: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
+        # Another version may search differently for the same plan.
+        effort = ("rounds", "evaluations") if old.get("version") != new.get("version") else ()
         for key in old:
-            if key not in ("version", "files"):
+            if key not in ("version", "files", *effort):
                 yield from _in_records(old[key], new.get(key), f"{place}.{key}")
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True), 1):

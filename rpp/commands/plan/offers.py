@@ -1,0 +1,123 @@
+"""The sizes that a plan may buy at each bus, and their prices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from plf_core import InputError, Network
+from plf_core.arrays import FloatArray, IntArray
+from plf_core.errors import listing, located
+from plf_core.network.selection import bus_rows, one_for_each_node
+from plf_core.network.topology import Topology
+from rpp.commands.plan.ranges import Prices, Range
+from rpp.commands.plan.regulation import voltage_rises_pu
+from rpp.study.plan_schema import Banks, LocalOffer, Offer, Purchase
+from rpp.study.setup import Setup
+
+_SAME_KV = 0.02  # relative
+_PROBE_SHARE = 0.01  # of a bank's largest size
+
+
+def offers(
+    key: str, section: Purchase, network: Network, conditions: Sequence[Setup]
+) -> list[Range]:
+    """One for each candidate bus. Later blocks under `at` override earlier ones."""
+    topology = conditions[0].flow.topology
+    with located(f"plan.{key}.buses"):
+        rows = bus_rows(network, topology, section.buses)
+    with located(f"plan.{key}.kv"):
+        rows = _at_levels(network, rows, section.kv) if section.kv else rows
+    local = []
+    for number, block in enumerate(section.at, 1):
+        with located(f"plan.{key}.at[{number}]"):
+            local.append((block, own := _rows_of(block, network, topology, rows)))
+            rows = np.r_[rows, own]
+    found = []
+    for row in one_for_each_node(topology, rows).tolist():
+        node = topology.node_rows
+        blocks = [block for block, own in local if node[row] in node[own]]
+        with located(f"plan.{key}: at bus {network.buses.number[row]}"):
+            found.append(_range(row, section, blocks))
+    if isinstance(section, Banks) and section.max_voltage_step_pu and found:
+        with located(f"plan.{key}.max_voltage_step_pu"):
+            return _within_voltage_step(found, section, key, conditions)
+    return found
+
+
+def _rows_of(block: LocalOffer, network: Network, topology: Topology, rows: IntArray) -> IntArray:
+    return (
+        _at_levels(network, rows, block.kv)
+        if block.kv
+        else bus_rows(network, topology, block.buses)
+    )
+
+
+def _at_levels(network: Network, rows: IntArray, levels_kv: Sequence[float]) -> IntArray:
+    base_kv = network.buses.base_kv[rows]
+    near = np.isclose(base_kv[:, None], levels_kv, rtol=_SAME_KV, atol=0)
+    for kv in np.array(levels_kv)[~near.any(axis=0)].tolist():
+        found = listing((f"{each:g}" for each in np.unique(base_kv)), 20)
+        raise InputError(f"no candidate bus is at {kv:g} kV; choose from: {found}")
+    return rows[near.any(axis=1)]
+
+
+def _range(row: int, section: Purchase, blocks: Sequence[LocalOffer]) -> Range:
+    keys: dict[str, Any] = {}
+    for block in (section, *blocks):
+        own = {key: value for key, value in block.given().items() if key in Offer.model_fields}
+        for key, other in (("catalogue", "cost_per_mvar"), ("cost_per_mvar", "catalogue")):
+            if own.get(key) not in (None, ()):
+                keys.pop(other, None)
+        keys |= own
+    offer = Offer.checked(keys)
+    if offer.catalogue:
+        sizes = [each for each in offer.catalogue if each.mvar <= (offer.max_mvar or np.inf)]
+        catalogue = np.array([(0, 0), *sorted((each.mvar, each.cost) for each in sizes)]).T
+        prices = Prices(0.0, offer.cost_per_site, catalogue)
+        return Range.among(row, 0.0, catalogue[0])._replace(prices=prices)
+    if offer.max_mvar is None or offer.cost_per_mvar is None:
+        raise InputError(
+            "nothing gives it a size and a price; add max_mvar and cost_per_mvar or a catalogue, "
+            "or leave it out with buses or kv"
+        )
+    prices = Prices(offer.cost_per_mvar, offer.cost_per_site)
+    return Range(row, 0.0, 0.0, offer.max_mvar, offer.step_mvar, prices=prices)
+
+
+def _within_voltage_step(
+    found: list[Range], banks: Banks, key: str, conditions: Sequence[Setup]
+) -> list[Range]:
+    """A fixed bank is switched whole, and a switched one a step at a time."""
+    rows, most_pu = [each.row for each in found], banks.max_voltage_step_pu or 0
+    sign = -1 if key == "reactors" else 1
+    largest = np.array([banks.step_mvar if banks.switched else each.upper for each in found])
+
+    def steps_pu(sizes_mvar: FloatArray) -> FloatArray:
+        rises = [voltage_rises_pu(s, rows, sign * sizes_mvar) for s in conditions if s.weight]
+        return np.abs(rises).max(axis=0).clip(1e-12)
+
+    probes_mvar = _PROBE_SHARE * largest
+    if np.isnan(first_pu := steps_pu(probes_mvar)).all():
+        raise InputError(
+            "the grid has no solution without a plan, so a step has no size; remove it"
+        )
+    most_mvar = np.minimum(probes_mvar * most_pu / first_pu, largest)
+    for _ in range(3):  # a step is not quite in proportion to the bank
+        most_mvar = np.fmin(most_mvar * most_pu / steps_pu(most_mvar), largest)
+    kept = []
+    for each, limit_mvar, whole in zip(found, most_mvar, most_mvar >= largest, strict=True):
+        levels = each.allowed
+        if whole:
+            kept.append(each)
+        elif levels is None and not banks.switched:
+            kept.append(each._replace(upper=float(limit_mvar)))
+        elif levels is not None and not banks.switched and levels[1] <= limit_mvar:
+            among = Range.among(each.row, 0.0, levels[levels <= limit_mvar])
+            kept.append(among._replace(prices=each.prices))
+    if not kept:
+        raise InputError(
+            f"even the smallest size moves every candidate bus by more; the strongest takes "
+            f"{most_mvar.max():.3g} Mvar, so raise the limit or add a smaller size"
+        )
+    return kept

@@ -1,0 +1,194 @@
+"""Searches on the fast estimate, corrects it by sampling, and searches again."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from algorithms import Solution, Solver, minimise
+from experiments import stream
+from plf_core.arrays import BoolArray, FloatArray
+from plf_core.methods.limits import OBJECTIVES
+from rpp.commands.plan.correction import SampledPredictor
+from rpp.commands.plan.deadline import Deadline
+from rpp.commands.plan.prediction import Predictor
+from rpp.commands.plan.problem import PlanningProblem
+from rpp.commands.plan.progress import SearchProgress
+from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
+from rpp.commands.plan.step_prediction import StepPredictor
+from rpp.commands.plan.tidying import tidied
+from rpp.risk.budget import MOST_KEPT_RANK, ViolationBudget
+from rpp.risk.risk_table import narrowest_spread
+from rpp.risk.statistics import SampleStatistics
+from rpp.risk.tails import sampled_correction
+
+_MOST_ROUNDS = 10
+_IDLE_ROUNDS = 2
+_WORTHWHILE_GAIN, _WORTHWHILE_RELIEF = 1e-3, 0.05  # relative changes that justify another round
+_PLAINLY_WIDER = 2  # times its band: no fixed setting narrows a spread by so much
+_ROUGH_SHARE = 8  # the first correction takes this much smaller a sample
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPlan:
+    """A plan as the search's own sample saw it. That sample proves nothing."""
+
+    point: FloatArray
+    violation: float
+    objective: float
+    worst_risk: float
+
+    @property
+    def passes(self) -> bool:
+        return self.violation == 0
+
+    def beats(self, other: Self) -> bool:
+        return (self.violation, self.objective) < (other.violation, other.objective)
+
+    def is_clearly_above(self, objectives: FloatArray | float) -> BoolArray:
+        return np.less(objectives, self.objective - _WORTHWHILE_GAIN * abs(self.objective))
+
+    def clearly_beats(self, other: Self) -> bool:
+        if other.passes:
+            return self.passes and bool(other.is_clearly_above(self.objective))
+        return self.violation < (1 - _WORTHWHILE_RELIEF) * other.violation
+
+
+class Rounds:
+    """Keeps the corrected problem and the count of evaluations from one round to the next."""
+
+    def __init__(self, problem: PlanningProblem, solver: Solver, deadline: Deadline) -> None:
+        self.problem, self.solver, self.deadline = problem, solver, deadline
+        self.point = problem.start  # where the next round starts
+        self.best_so_far = problem.start  # for a run that is interrupted
+        self.count = self.evaluations = 0
+        self.cut_short = False  # whether the last round used up its budget
+        self.is_too_wide = False  # whether some spread is plainly wider than its band
+        self.fronts: list[FloatArray] = []
+        self._risk = problem.conditions[0].limits.risk
+        self._passed: tuple[int, float] | None = None  # the rank of the best plan that passed
+
+    def find(self, caution: int, most_rounds: int | None = None) -> SampledPlan:
+        """The best plan on a new sample. More `caution` leaves more room under the risk.
+
+        With `most_rounds`, the search keeps near `point`.
+        """
+        certain = all(setup.is_certain for setup in self.problem.conditions)
+        if self.count == 0 and not certain:
+            self._search(self._other_starts()[:1], may_jump=False)
+            rough = self.correct(caution, _ROUGH_SHARE)
+            if self.is_too_wide:
+                return rough
+        sampled_plans: list[SampledPlan] = []
+        best, idle, may_restart = None, 0, most_rounds is None
+        while len(sampled_plans) < (most_rounds or _MOST_ROUNDS) and idle < _IDLE_ROUNDS:
+            # Jumps follow the first correction, and the second if that showed it to be wrong.
+            is_early = len(sampled_plans) < (1 if best and best.passes else 2)
+            solution = self._search([], may_jump=is_early and most_rounds is None)
+            if not solution.feasible and may_restart:
+                solution, may_restart = self._search(self._other_starts(), may_jump=False), False
+            if any(np.array_equal(self.point, earlier.point) for earlier in sampled_plans):
+                break
+            if best and best.passes and not self._promises_more(solution, best):
+                break
+            sampled_plans.append(found := self.correct(caution))
+            idle = 0 if best is None or found.clearly_beats(best) else idle + 1
+            best = found if best is None or found.beats(best) else best
+            if self.is_too_wide and most_rounds is None:
+                break
+            if certain and not self.problem.controls.is_regulated:
+                break
+        return best or sampled_plans[0]
+
+    def _other_starts(self) -> list[FloatArray]:
+        """Taps and set points in mid-range, without and with some compensation."""
+        problem = self.problem
+        kind, space = problem.controls.kind, problem.space
+        middle = np.where(
+            np.isin(kind, ("tap", "set_point", "regulator")),
+            (space.lower + space.upper) / 2,
+            problem.start,
+        )
+        compensated = np.where(np.isin(kind, (*CAPACITORS, *COMPENSATORS)), space.upper / 4, middle)
+        starts = np.unique(space.snap(np.array([middle, compensated])), axis=0)
+        return [start for start in starts if (start != problem.start).any() and problem.is_small]
+
+    def _promises_more(self, solution: Solution, best: SampledPlan) -> bool:
+        """Whether the search expects enough gain to be worth a pass over the sample."""
+        known = self.problem.evaluate(best.point[None]).objective[0]
+        return solution.feasible and solution.objective < known - _WORTHWHILE_GAIN * abs(known)
+
+    def _search(self, other_starts: list[FloatArray], may_jump: bool) -> Solution:
+        self.count += 1
+        if may_jump != self.problem.may_jump:
+            self.problem = replace(self.problem, may_jump=may_jump)
+        budget, starts = self.problem.options.budget, [self.point, *other_starts]
+        solutions = [self.minimise(self.solver, at, budget, n) for n, at in enumerate(starts)]
+        best = min(solutions, key=lambda solution: (solution.violation, solution.objective))
+        self.point = tidied(self.problem, best.point)
+        self.cut_short = best.evaluations >= self.problem.options.budget
+        self.fronts += [solution.front for solution in solutions]
+        return best
+
+    def minimise(
+        self, solver: Solver, start: FloatArray | None, budget: int, attempt: int
+    ) -> Solution:
+        problem, before = self.problem, self.evaluations
+        shown = SearchProgress(problem, self.count)
+
+        def on_batch(best: Solution) -> None:
+            if self._passed is None and attempt == 0:
+                self.best_so_far = best.point
+            self.evaluations = before + best.evaluations
+            shown.update(best)
+            self.deadline.check()
+
+        rng = stream(problem.study.seed, "solver", self.count, attempt)
+        solution = minimise(problem, solver, budget=budget, rng=rng, start=start, on_batch=on_batch)
+        shown.update(solution, is_last=True)
+        return solution
+
+    def correct(self, caution: int, share: int = 1) -> SampledPlan:
+        """Sample `point`, and fit the problem's estimates to that. `share` divides the sample."""
+        self.deadline.check()
+        problem, point = self.problem, self.point
+        violation = float(problem.economics.overruns(point[None]).clip(0).sum())
+        predictors: list[Predictor] = []
+        scores = np.zeros(OBJECTIVES)
+        worst_risk, spreads = 0.0, []
+        for plain, setup, earlier in zip(
+            problem.conditions, problem.under(point), problem.predictors, strict=True
+        ):
+            budget = ViolationBudget.of(setup, caution, share)
+            stage = f"Correcting on {budget.samples:,} samples (round {self.count})"
+            seen, tails, beyond = sampled_correction(setup, budget, stage, "correction", caution)
+            fitting = seen, tails, plain, problem.controls, point
+            if setup.is_exact and setup.model.steps and budget.accepted <= MOST_KEPT_RANK:
+                predictors.append(StepPredictor.fitted(*fitting, earlier))
+            else:
+                predictors.append(SampledPredictor.fitted(*fitting))
+            violation += beyond
+            scores += setup.weight * seen.scores.means if setup.weight else 0
+            worst_risk = max(worst_risk, seen.risks.max(initial=0))
+            spreads.append(_widest_spread(seen))
+        failed = (*problem.failed, point) if violation and share == 1 else problem.failed
+        self.problem = replace(problem, predictors=predictors, start=point, failed=failed)
+        (objective,) = problem.economics.objective(
+            point[None], scores[None], problem.loss_before_mw
+        )
+        found = SampledPlan(point, violation, objective, worst_risk)
+        if problem.conditions[0].limits.risk == self._risk:
+            if self._passed is None:
+                self.is_too_wide = max(spreads) > _PLAINLY_WIDER and not problem.controls.devices
+            if found.passes and share == 1:
+                rank = -caution, objective  # a more cautious plan follows one that was rejected
+                if self._passed is None or rank < self._passed:
+                    self.best_so_far, self._passed = point, rank
+        return found
+
+
+def _widest_spread(seen: SampleStatistics) -> float:
+    """As a share of its band."""
+    limits = seen.setup.limits
+    shares = np.nan_to_num(narrowest_spread(seen) / (limits.upper - limits.lower).clip(1e-9))
+    return float(shares[limits.outputs.quantity == "vm_pu"].max(initial=0))

@@ -1,0 +1,37 @@
+"""Takes out of a plan what achieves nothing."""
+
+import numpy as np
+
+from plf_core.arrays import FloatArray
+from rpp.commands.plan.problem import PlanningProblem
+
+_SAME_SHARE = 1e-6  # of the losses: a hundred times what the load flow resolves
+_PLACES = 16  # that are tried between a setting and the present one
+
+
+def tidied(problem: PlanningProblem, point: FloatArray) -> FloatArray:
+    """Of equal plans, the one whose settings are nearest to the present ones."""
+    space = problem.space
+    present, here = space.snap(problem.controls.existing), problem.evaluate(point[None])
+    violation, objective = here.merit()
+    if not (moved := np.flatnonzero(point != present)).size or not np.isfinite(objective):
+        return point
+    size = abs(objective)
+    if problem.options.objective == "profit":
+        size = problem.economics.value_per_mw_year * problem.loss_before_mw
+
+    def as_good(points: FloatArray) -> np.ndarray:
+        found = problem.evaluate(points)
+        keeps = found.violation <= violation * (1 + _SAME_SHARE)
+        return keeps & (found.objective <= objective + _SAME_SHARE * size)
+
+    back = np.sign(present - point) * np.maximum(space.step, np.abs(present - point) / _PLACES)
+    for variable in moved[as_good(space.snap(point + np.diag(back)[moved]))].tolist():
+        trials = np.tile(point, (_PLACES, 1))
+        trials[:, variable] = np.linspace(
+            present[variable], point[variable] + back[variable], _PLACES
+        )
+        trials = space.snap(trials)
+        trials = trials[np.sort(np.unique(trials[:, variable], return_index=True)[1])]
+        point = next((trial for trial in trials if as_good(trial[None])[0]), point)
+    return point
