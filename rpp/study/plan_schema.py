@@ -103,8 +103,6 @@ class Banks(Purchase):
             raise ValueError("a switched bank needs a step_mvar, and follows no period")
         if self.switched and any("step_mvar" in each.given() for each in self.at):
             raise ValueError("switched banks have the same step everywhere; remove that under at")
-        if self.step_mvar and self.catalogue and not self.switched:
-            raise ValueError("the catalogue has the sizes; remove step_mvar")
         if self.deadband_pu and not self.switched:
             raise ValueError("deadband_pu is that of a relay; set switched = true")
         return self

@@ -143,8 +143,71 @@ def test_a_capacitor_and_a_reactor_never_share_a_bus(exhaustive):
     assert len(result.plan) <= 1
 
 
-def test_no_bank_moves_its_bus_by_more_than_the_allowed_step():
-    banks = {"max_mvar": 20, "step_mvar": 0.25, "cost_per_mvar": 0, "max_voltage_step_pu": 0.01}
+def test_a_given_plan_is_held_to_the_catalogue_and_warned_of_devices_that_cancel():
+    offer = {"buses": [3], "catalogue": sizes((2, 10), (6, 20))}
+    own = study(capacitors=offer, reactors=offer)
+    plan = pd.DataFrame({"control": ["capacitor", "reactor"], "element": 3, "value": [6, 2]})
+    with pytest.warns(rpp.ModelWarning, match="at bus 3 cancel"):
+        assert rpp.verify(own, plan).investment == 30
+    with pytest.raises(rpp.InputError, match="no price for 4 Mvar; give one of 2, 6"):
+        rpp.verify(own, plan.assign(value=[4, 0]))
+
+
+@BOTH_SEARCHES
+def test_a_bank_from_a_catalogue_has_one_size_in_all_periods(exhaustive):
+    banks = {"buses": [3], "per_period": True, "catalogue": sizes((2, 10), (6, 20))}
+    periods = [{"name": "peak", "hours": 4380}, {"name": "low", "hours": 4380, "load_scale": 0.3}]
+    own = study(capacitors=banks, exhaustive=exhaustive).replace(periods=periods)
+    result = rpp.plan(own)
+    assert result.plan.value.tolist() == [6, 0]
+    assert "one size" in rpp.verify(own, result.plan.assign(value=[6, 2])).reason
+
+
+def test_one_prohibitive_price_does_not_blur_the_others():
+    offer = {"buses": [3], "catalogue": sizes((2, 10), (6, 20), (9, 1e13))}
+    assert rpp.plan(study(capacitors=offer)).capacitors.q_mvar.tolist() == [6]
+
+
+@pytest.mark.parametrize("reaches", [(9, 1), (1, 9), (9, 0)])
+def test_parallel_tap_changers_keep_to_the_positions_that_they_share(reaches):
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    high, low = pp.create_buses(net, 2, [110, 20])
+    pp.create_ext_grid(net, high)
+    pp.create_load(net, low, 30, 15)
+    for reach in reaches:
+        pp.create_transformer(net, high, low, "25 MVA 110/20 kV")
+        net.trafo.loc[len(net.trafo) - 1, ["tap_min", "tap_max"]] = -reach, reach
+    if not reaches[1]:
+        net.trafo.loc[1, ["tap_min", "tap_max", "tap_step_percent", "tap_pos"]] = np.nan
+    banks = {"catalogue": sizes((1, 1))}
+    plan = {"objective": "voltage-deviation", "taps": {"together": True}, "capacitors": banks}
+    result = rpp.plan(rpp.Study(case=net, limits={"vm_pu": [0.9, 1.1]}, plan=plan))
+    assert result.apply_to(net).trafo.tap_pos.fillna(0).tolist() == [-min(reaches)] * 2
+
+
+def test_a_parallel_pair_that_is_apart_may_stay_where_moves_cost():
+    own = study(taps={**TAPS, "together": True, "cost_per_move": 1e7})
+    ratios = [0.97, 0.978, 1, 1, 1]
+    result = rpp.plan(own.replace(case=edited(own.case, "branches", tap_ratio=np.array(ratios))))
+    assert result.planned_case.branches.tap_ratio.tolist() == pytest.approx(ratios)
+    assert (result.status, result.investment) == ("verified", 0)
+
+
+def test_continuous_taps_move_together_under_slsqp():
+    own = study(taps={"min": 0.9, "max": 1.1, "together": True})
+    assert rpp.plan(own, "slsqp").planned_case.branches.tap_ratio[:2] == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("max_mvar", [20, 99_999])
+def test_no_bank_moves_its_bus_by_more_than_the_allowed_step(max_mvar):
+    banks = {
+        "max_mvar": max_mvar,
+        "step_mvar": 0.25,
+        "cost_per_mvar": 0,
+        "max_voltage_step_pu": 0.01,
+    }
     own = study(capacitors={**banks, "buses": [2, 3, 5]})
     result = rpp.plan(own)
     assert len(result.capacitors) == 3
@@ -175,6 +238,11 @@ def test_no_bank_moves_its_bus_by_more_than_the_allowed_step():
             "capacitors = {max_voltage_step_pu = 0.001, catalogue = [{mvar = 9, cost = 1}]}",
             "even the smallest size",
         ),
+        (
+            "capacitors = {catalogue = [{mvar = 2, cost = 1}], at = [{kv = 10, step_mvar = 1}]}",
+            "has the sizes",
+        ),
+        ("statcoms = {step_mvar = 1, catalogue = [{mvar = 2, cost = 1}]}", "has the sizes"),
         ("taps = {branches = [1], min = 0.9, max = 1.1, together = true}", "cannot move together"),
         ("taps = {min = 0.9, max = 0.95, max_moved = 1}", "more taps must move"),
     ],

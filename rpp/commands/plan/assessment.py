@@ -17,7 +17,7 @@ from plf_core.outages.states import INTACT
 from plf_core.wording import unsettled_note
 from rpp.commands.plan.data import UNLIKE_SHARE, SearchRecord
 from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
-from rpp.commands.plan.notes import split_notes
+from rpp.commands.plan.notes import cancelling_notes, split_notes
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.remedies import reasons_of
@@ -72,6 +72,7 @@ def plan_result(
             *(measured.notes if measured and verdict.holds else ()),
             *_hours_notes(hours),
             *split_notes(controls, point),
+            *cancelling_notes(economics, point),
             *range_notes([seen.setup for seen in after]),
             *_control_notes(problem, after),
         ]

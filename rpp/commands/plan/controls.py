@@ -25,6 +25,7 @@ from rpp.commands.plan.regulation import (
     regulators_at,
     relay_ranges,
 )
+from rpp.commands.plan.tap_rules import with_tap_rules
 from rpp.study.plan_schema import Planning
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
@@ -93,6 +94,8 @@ class Controls:
                         if kind == "regulator"
                         else ranges(kind, section, study, network, topology)
                     )
+                    if kind == "tap":
+                        found = with_tap_rules(found, section, network, topology)
             first, buses = len(entries), network.buses.number
             for period in range(len(periods)) if section.per_period else [EVERY_PERIOD]:
                 entries += [(kind, period, each) for each in found]
@@ -154,7 +157,7 @@ class Controls:
     def space(self) -> SearchSpace:
         own = self.own_space
         box = np.array([own.lower, own.upper, own.step])
-        box[:, list(self.leaders)] = np.c_[[_FOLLOWS, _FOLLOWS, 1]]
+        box[:, list(self.leaders)] = np.c_[[_FOLLOWS, _FOLLOWS, 0]]
         return SearchSpace(*box)
 
     @cached_property
@@ -200,12 +203,15 @@ class Controls:
 
     def ratio_beside(self, follower: int, ratio: FloatArray) -> FloatArray:
         """Its own ratio that comes nearest to this one of its leader."""
-        own = self.ranges[follower]
-        is_inverse = faces_the_other_way(self.topology, own.row, self.row[self.leaders[follower]])
-        wanted = 1 / ratio if is_inverse else ratio
+        own, leader = self.ranges[follower], self.ranges[self.leaders[follower]]
+        wanted = 1 / ratio if faces_the_other_way(self.topology, own.row, leader.row) else ratio
         if (levels := own.allowed) is None:
-            return np.clip(wanted, own.lower, own.upper)
-        return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, wanted)]
+            nearest = np.clip(wanted, own.lower, own.upper)
+        else:
+            nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, wanted)]
+        return np.where(
+            own.may_stay & (np.abs(ratio - leader.present) < 1e-9), own.present, nearest
+        )
 
     def point(self, values: FloatArray) -> FloatArray:
         """The inverse of `values`."""

@@ -15,6 +15,7 @@ HOURS_PER_YEAR = 8760
 # A plan that cannot be bought must lose even to one that breaks the grid's limits.
 _OVERRUN_WEIGHT = 1e3
 _SAME_RATIO = 1e-7
+_SAME_SHARE = 1e-6  # of the losses: a hundred times what the load flow resolves
 
 
 def is_a_year(hours: float) -> bool:
@@ -94,7 +95,20 @@ class Economics:
             found["taps.max_moved"] = (
                 self._taps_moved(self.controls.values(points)) - planning.taps.max_moved
             )
+        if (banks := self._catalogue_banks_by_period).size:
+            sizes = self.controls.values(points)[:, banks]
+            is_another = (sizes > 0) & (sizes < sizes.max(axis=2, keepdims=True) - 1e-9)
+            found["one size of the catalogue at each bus"] = is_another.sum(axis=(1, 2))
         return found
+
+    @cached_property
+    def _catalogue_banks_by_period(self) -> IntArray:
+        """(banks, periods) variables. Such a bank is in or out as a whole."""
+        controls, banks = self.controls, dict[tuple[str, int], list[int]]()
+        for n, each in enumerate(controls.ranges):
+            if each.prices and each.prices.catalogue is not None and controls.period[n] >= 0:
+                banks.setdefault((controls.kind[n], each.row), []).append(n)
+        return np.array(list(banks.values()), dtype=int)
 
     def overruns(self, points: FloatArray) -> FloatArray:
         """(plans, rules): positive where a cap is exceeded, or devices that cancel are bought."""
@@ -130,6 +144,12 @@ class Economics:
             )
             pairs |= {(n, reactors[node]) for node, n in capacitors.items() if node in reactors}
         return np.array(sorted(pairs), dtype=int).reshape(-1, 2)
+
+    def resolution(self, objective: float, loss_before_mw: float) -> float:
+        """Plans whose objectives differ by less are equally good."""
+        if self.planning.objective == "profit":
+            return _SAME_SHARE * self.value_per_mw_year * loss_before_mw
+        return _SAME_SHARE * abs(objective)
 
     def objective(
         self, points: FloatArray, scores: FloatArray, loss_before_mw: float

@@ -27,7 +27,6 @@ _MOST_FOR_A_LOOK, _MOST_FOR_SAMPLES = 40_000_000, 400_000_000
 _TYPICAL_SCENARIOS, _PREPARATION = 256, 200_000
 _VALUES_PER_JOB = 400_000
 _SURE = 1 - 1e-7  # that a plan which is dropped on a few scenarios breaks its limits
-_SAME_SHARE = 1e-6
 
 
 class Outcome(NamedTuple):
@@ -108,8 +107,9 @@ class ExhaustiveSearch:
         space = problem.space
         shifts = np.abs(space.to_unit(plans) - space.to_unit(space.snap(problem.controls.existing)))
         moves = (np.sign(shifts) + shifts).sum(axis=1)
-        size = np.abs(objectives[np.isfinite(objectives)]).max(initial=0)
-        self._order = np.lexsort((moves, objectives + _SAME_SHARE * size * moves))
+        least = np.nan_to_num(objectives.min(), posinf=0)
+        resolution = problem.economics.resolution(least, problem.loss_before_mw)
+        self._order = np.lexsort((moves, objectives + resolution * moves))
 
     def _solved(self, setup: Setup, inputs: FloatArray) -> Iterator[tuple[FloatArray, ...]]:
         """For some plans at a time: their mean scores, the most violations of any limit, and how

@@ -7,6 +7,7 @@ from plf_core.errors import listing
 from plf_core.network.parallels import faces_the_other_way, parallel_transformers
 from plf_core.network.regulators import Device
 from rpp.commands.plan.controls import KINDS, Controls
+from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.ranges import PURCHASES
 from rpp.study.plan_schema import Taps
 
@@ -30,10 +31,12 @@ def study_notes(controls: Controls, taps: Taps | None) -> list[str]:
                 f"{listing(np.unique(elements[chosen]))} "
                 "are off the study's steps or outside its range, so every plan moves them."
             )
-    return notes + (_unplanned_taps(controls) if taps and taps.branches == "all" else [])
+    return notes + (
+        _unplanned_taps(controls, taps.together) if taps and taps.branches == "all" else []
+    )
 
 
-def _unplanned_taps(controls: Controls) -> list[str]:
+def _unplanned_taps(controls: Controls, together: bool) -> list[str]:
     """A note on the transformers that "all" passes over."""
     network = controls.network
     branches, automatic = network.branches, network.regulators.acting_rows(Device.TAP)
@@ -43,9 +46,10 @@ def _unplanned_taps(controls: Controls) -> list[str]:
     left[planned] = False
     if not left.any():
         return []
+    partner = ", or one that must move together with it," * together
     return [
-        f"The case gives branch {listing(np.flatnonzero(left) + 1)} no positions that raise or "
-        "lower its ratio, so the plan leaves it as it is."
+        f"The case gives branch {listing(np.flatnonzero(left) + 1)}{partner} no positions that "
+        "raise or lower its ratio, so the plan leaves it as it is."
     ]
 
 
@@ -67,3 +71,11 @@ def split_notes(controls: Controls, point: FloatArray) -> list[str]:
         f"{listing(split.values(), 4)}. Set together = true under [plan.taps] to move them as one."
     )
     return [note] * bool(split)
+
+
+def cancelling_notes(economics: Economics, point: FloatArray) -> list[str]:
+    """No search buys these, but a given plan may."""
+    pairs = economics.opposed_banks
+    buses = np.unique(economics.controls.element[pairs[(point[pairs] > 0).all(axis=1), 0]])
+    note = f"The fixed capacitor and the fixed reactor at bus {listing(buses)} cancel each other."
+    return [note] * bool(buses.size)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from plf_core import InputError, Network
-from plf_core.arrays import FloatArray, IntArray
+from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import listing, located
 from plf_core.network.selection import bus_rows, one_for_each_node
 from plf_core.network.topology import Topology
@@ -16,7 +16,7 @@ from rpp.study.plan_schema import Banks, LocalOffer, Offer, Purchase
 from rpp.study.setup import Setup
 
 _SAME_KV = 0.02  # relative
-_PROBE_SHARE = 0.01  # of a bank's largest size
+_SMALLEST_MVAR, _HALVINGS = 1e-6, 18  # on a log scale, which leaves 0.01 % of doubt
 
 
 def offers(
@@ -66,10 +66,14 @@ def _range(row: int, section: Purchase, blocks: Sequence[LocalOffer]) -> Range:
     keys: dict[str, Any] = {}
     for block in (section, *blocks):
         own = {key: value for key, value in block.given().items() if key in Offer.model_fields}
-        for key, other in (("catalogue", "cost_per_mvar"), ("cost_per_mvar", "catalogue")):
-            if own.get(key) not in (None, ()):
-                keys.pop(other, None)
+        if own.get("catalogue"):
+            keys.pop("cost_per_mvar", None)
+            keys.pop("step_mvar", None)
+        elif own.get("cost_per_mvar") is not None:
+            keys.pop("catalogue", None)
         keys |= own
+    if keys.get("catalogue") and keys.pop("step_mvar", 0) and not getattr(section, "switched", 0):
+        raise InputError("the catalogue has the sizes; remove step_mvar, or add cost_per_mvar")
     offer = Offer.checked(keys)
     if offer.catalogue:
         sizes = [each for each in offer.catalogue if each.mvar <= (offer.max_mvar or np.inf)]
@@ -91,22 +95,25 @@ def _within_voltage_step(
     """A fixed bank is switched whole, and a switched one a step at a time."""
     rows, most_pu = [each.row for each in found], banks.max_voltage_step_pu or 0
     sign = -1 if key == "reactors" else 1
-    largest = np.array([banks.step_mvar if banks.switched else each.upper for each in found])
+    largest = np.array([each.upper for each in found])
+    largest = np.minimum(largest, banks.step_mvar) if banks.switched else largest
 
-    def steps_pu(sizes_mvar: FloatArray) -> FloatArray:
+    def fits(sizes_mvar: FloatArray) -> BoolArray:
         rises = [voltage_rises_pu(s, rows, sign * sizes_mvar) for s in conditions if s.weight]
-        return np.abs(rises).max(axis=0).clip(1e-12)
+        return np.abs(rises).max(axis=0) <= most_pu
 
-    probes_mvar = _PROBE_SHARE * largest
-    if np.isnan(first_pu := steps_pu(probes_mvar)).all():
+    if not fits(0 * largest).any():
         raise InputError(
             "the grid has no solution without a plan, so a step has no size; remove it"
         )
-    most_mvar = np.minimum(probes_mvar * most_pu / first_pu, largest)
-    for _ in range(3):  # a step is not quite in proportion to the bank
-        most_mvar = np.fmin(most_mvar * most_pu / steps_pu(most_mvar), largest)
+    most_mvar, too_large = np.where(fits(largest), largest, _SMALLEST_MVAR), largest
+    for _ in range(_HALVINGS * bool((most_mvar < largest).any())):
+        is_within = fits(middle := np.sqrt(most_mvar * too_large))
+        most_mvar, too_large = np.where(is_within, [middle, too_large], [most_mvar, middle])
     kept = []
-    for each, limit_mvar, whole in zip(found, most_mvar, most_mvar >= largest, strict=True):
+    for each, limit_mvar, whole in zip(
+        found, most_mvar, most_mvar >= largest * (1 - 1e-12), strict=True
+    ):
         levels = each.allowed
         if whole:
             kept.append(each)

@@ -191,4 +191,10 @@ def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> flo
             f"value {value:g} is outside the study's range of {lower:g} to {upper:g}; "
             "correct it, or widen the range"
         )
+    prices = controls.ranges[variable].prices
+    if prices and prices.catalogue is not None and np.abs(prices.catalogue[0] - value).min() > 1e-9:
+        sizes = listing(f"{each:g}" for each in prices.catalogue[0, 1:])
+        raise InputError(
+            f"the catalogue has no price for {value:g} Mvar; give one of {sizes}, or add that size"
+        )
     return value

@@ -10,7 +10,6 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import listing
 from plf_core.network.banks import BusBanks, settable_banks
 from plf_core.network.model import SHUNT_RANGE, TAP_RANGE
-from plf_core.network.parallels import parallel_transformers
 from plf_core.network.regulators import Device
 from plf_core.network.selection import branch_rows, bus_rows, one_for_each_node
 from plf_core.network.tables import BusType
@@ -46,6 +45,7 @@ class Range(NamedTuple):
     banks: BusBanks | None = None
     prices: Prices | None = None
     leader: int | None = None  # the row of a parallel transformer whose ratio this one follows
+    may_stay: bool = False  # whether it keeps its own ratio while that one does
 
     @classmethod
     def among(cls, row: int, present: float, levels: FloatArray) -> Self:
@@ -68,7 +68,7 @@ def ranges(
     if kind == "shunt":
         return list(_shunts(section, network, topology))
     if kind == "tap":
-        return _with_tap_rules(list(_taps(section, network, topology)), section, network, topology)
+        return list(_taps(section, network, topology))
     return [
         Range(row, topology.vm_set_pu[row], section.min, section.max, section.step)
         for row in _set_point_rows(section, study, network, topology).tolist()
@@ -114,35 +114,6 @@ def _taps(taps: Taps, network: Network, topology: Topology) -> Iterator[Range]:
             yield Range.among(row, present, changers[row].ratios)
         elif taps.branches != "all" or not (own or changers):
             raise InputError(f"the case gives branch {row + 1} no tap range; give min and max")
-
-
-def _with_tap_rules(
-    found: list[Range], taps: Taps, network: Network, topology: Topology
-) -> list[Range]:
-    if taps.cost_per_move or taps.max_moved is not None:
-        found = [_able_to_stay(each) for each in found]
-    planned, leaders = {each.row for each in found}, dict[int, int]()
-    for rows in parallel_transformers(network, topology) if taps.together else ():
-        if (inside := [row for row in rows if row in planned]) and len(inside) < len(rows):
-            raise InputError(
-                f"branch {inside[0] + 1} cannot move together with branch "
-                f"{min(set(rows) - planned) + 1}, which is parallel to it but is not planned; "
-                "list both with a range, or neither"
-            )
-        leaders |= dict.fromkeys(inside[1:], rows[0])
-    return [each._replace(leader=leaders.get(each.row)) for each in found]
-
-
-def _able_to_stay(tap: Range) -> Range:
-    """Where moves count, a ratio between two steps may stay as it is."""
-    levels = tap.allowed
-    if (
-        levels is None
-        or not tap.lower <= tap.present <= tap.upper
-        or np.abs(levels - tap.present).min() < 1e-9
-    ):
-        return tap
-    return Range.among(tap.row, tap.present, np.union1d(levels, [tap.present]))
 
 
 def _tap_rows(taps: Taps, network: Network, topology: Topology) -> IntArray:

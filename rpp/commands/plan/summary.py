@@ -178,7 +178,7 @@ def _money(result: PlanData) -> Table:
     figures = {
         "Investment": result.investment,
         "Value of the saved losses, a year": result.annual_savings,
-        "Cost of the new banks, a year": result.annual_cost,
+        "Cost of the investment, a year": result.annual_cost,
         "Annual profit": result.annual_profit,
         "Its standard error": result.annual_profit_standard_error,
     }

@@ -5,7 +5,7 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from rpp.commands.plan.problem import PlanningProblem
 
-_SAME_SHARE = 1e-6  # of the losses: a hundred times what the load flow resolves
+_SAME_VIOLATION = 1e-6  # relative
 _PLACES = 16  # that are tried between a setting and the present one
 
 
@@ -16,14 +16,12 @@ def tidied(problem: PlanningProblem, point: FloatArray) -> FloatArray:
     violation, objective = here.merit()
     if not (moved := np.flatnonzero(point != present)).size or not np.isfinite(objective):
         return point
-    size = abs(objective)
-    if problem.options.objective == "profit":
-        size = problem.economics.value_per_mw_year * problem.loss_before_mw
+    resolution = problem.economics.resolution(objective, problem.loss_before_mw)
 
     def as_good(points: FloatArray) -> np.ndarray:
         found = problem.evaluate(points)
-        keeps = found.violation <= violation * (1 + _SAME_SHARE)
-        return keeps & (found.objective <= objective + _SAME_SHARE * size)
+        keeps = found.violation <= violation * (1 + _SAME_VIOLATION)
+        return keeps & (found.objective <= objective + resolution)
 
     back = np.sign(present - point) * np.maximum(space.step, np.abs(present - point) / _PLACES)
     for variable in moved[as_good(space.snap(point + np.diag(back)[moved]))].tolist():
