@@ -26,6 +26,10 @@ class _NoRoomError(Exception):
     pass
 
 
+def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+
+
 class Jumps:
     """`strides` are the variables' smallest moves."""
 
@@ -39,6 +43,8 @@ class Jumps:
         """Whether a better point was found within what is left of the evaluations."""
         first = self._search.best
         self._left = min(self._left, (self._search.budget - first.evaluations) // 2)
+        if self._left < 2 * self._strides.size:  # too few for one step of a descent
+            return False
         try:
             kinds = self._promising, self._replaced, self._restarts, self._fitted
             for start in chain.from_iterable(each(first.point) for each in kinds):
@@ -75,16 +81,14 @@ class Jumps:
     def _fitted(self, point: FloatArray) -> Iterator[FloatArray]:
         """This finds a valley that is too narrow for any descent to follow."""
         model = QuadraticModel(self._space, self._strides, self._sites >= 0)
-        for _ in range(_FITS):
+        for _ in range(_FITS * model.is_practical):
             if not len(jumps := model.proposals(*self._search.scored(), _PROPOSALS)):
                 return
             yield jumps[self._scores(jumps).order()[0]]
 
     def _ranked(self, point: FloatArray, jumps: FloatArray) -> Iterator[FloatArray]:
         """By turns, those that break the limits least and those that cost least; one of a kind."""
-        if len(jumps) > self._left // 2:
-            jumps = jumps[np.linspace(0, len(jumps) - 1, self._left // 2).astype(int)]
-        if not len(jumps):
+        if not len(jumps := _thinned(jumps, self._left // 2)):
             return
         scores, tried = self._scores(jumps), {np.zeros(point.size).tobytes()}
         by_turns = np.c_[scores.order(), np.argsort(scores.objective, kind="stable")].ravel()
@@ -99,15 +103,15 @@ class Jumps:
     def _resized(self, point: FloatArray, variables: np.ndarray) -> FloatArray:
         """One of these at other values, all over its range."""
         values = self._space.from_unit(np.linspace(0, 1, _VALUES_TRIED)[:, None])
-        jumps = np.where(np.eye(point.size, dtype=bool)[variables, None], values, point)
+        variables = _thinned(variables, self._left // _VALUES_TRIED)
+        jumps = np.where(variables[:, None, None] == np.arange(point.size), values, point)
         return np.unique(self._space.snap(jumps.reshape(-1, point.size)), axis=0)
 
     def _relocated(self, point: FloatArray) -> FloatArray:
         """All that one site has, added to another."""
         amounts = point - self._space.lower
-        source, target = np.nonzero(
-            self._used(point)[:, None] & (self._sites[:, None] == self._sites)
-        )
+        pairs = np.argwhere(self._used(point)[:, None] & (self._sites[:, None] == self._sites))
+        source, target = _thinned(pairs, self._left).T
         jumps, rows = np.tile(point, (source.size, 1)), np.arange(source.size)
         jumps[rows, target] += amounts[source]
         jumps[rows, source] = self._space.lower[source]

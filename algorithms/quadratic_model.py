@@ -18,13 +18,14 @@ class QuadraticModel:
     def __init__(self, space: SearchSpace, strides: FloatArray, is_site: np.ndarray) -> None:
         self._space, self._strides, self._is_site = space, strides, is_site
         self._free = space.upper > space.lower
+        self.is_practical = 0 < int(self._free.sum()) <= _MOST_VARIABLES
 
     def proposals(self, points: FloatArray, scores: Evaluation, count: int) -> FloatArray:
-        """Up to `count` new points, best first. None unless the scores pin the fit down."""
+        """Up to `count` new points, best first; none unless the scores pin the fit down."""
         values = np.c_[scores.objective, scores.constraints]
         known = np.isfinite(values).all(axis=1)
         terms = self._terms(points[known])
-        if self._free.sum() > _MOST_VARIABLES or len(terms) < _POINTS_PER_TERM * terms.shape[1]:
+        if len(terms) < _POINTS_PER_TERM * terms.shape[1]:
             return points[:0]
         often_broken = np.argsort(-(scores.constraints[known] > 0).sum(axis=0), kind="stable")
         values = values[known][:, np.r_[0, 1 + often_broken[:_MOST_CONSTRAINTS]]]

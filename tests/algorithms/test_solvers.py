@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from algorithms import SearchSpace, SetupError, minimise, solver_named, to_pymoo
+from algorithms import Evaluation, SearchSpace, SetupError, minimise, solver_named, to_pymoo
 from algorithms.gravity import accelerations, gravitational_masses
 from algorithms.milp import Milp
 from algorithms.mpsogsa import Mpsogsa
@@ -152,7 +152,7 @@ def test_global_random_states_neither_matter_nor_change(solver):
 def test_libraries_leave_no_file_logging_change_or_output(tmp_path):
     script = """
 import logging, os, numpy as np
-from algorithms import *
+from algorithms import Evaluation, *
 class Bowl:
     space = SearchSpace([0, 0], 1)
     def evaluate(self, x): return Evaluation(x.sum(axis=1), x[:, :0])
@@ -184,3 +184,20 @@ def test_options_go_to_text_and_back():
 def test_bad_options_are_named(text, message):
     with pytest.raises(SetupError, match=message):
         solver_named(text)
+
+
+def test_jumps_among_many_sites_take_little_memory():
+    import tracemalloc
+
+    class Sites:
+        space, sites = SearchSpace(np.zeros(300), 2, 1), np.zeros(300, dtype=int)
+
+        def evaluate(self, points):
+            return Evaluation(((points - 1) ** 2).sum(axis=1), points[:, :0])
+
+    tracemalloc.start()
+    found = minimise(Sites(), solver_named("milp"), budget=10_000, rng=None)
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.objective == 0
+    assert peak_bytes < 300**3 * 8 / 2  # half of what all relocations would fill
