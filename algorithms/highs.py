@@ -17,15 +17,15 @@ _OPTIONS: dict[str, bool | int | float] = {
     "mip_rel_gap": 0.02,
     "mip_max_nodes": 100,
     "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
-    "mip_heuristic_run_feasibility_jump": False,
 }
 # With more whole variables than a core, only those are searched. That bounds the work, which a
 # node limit does not: HiGHS spends seconds on cuts and heuristics before its first node.
-_CORE = 24
+_FEWEST_IN_CORE, _MOST_IN_CORE = 24, 96
 _BREACH_COST = 1e3  # of a row in the core, whose other variables are fixed
 _NEGLIGIBLE = 1e-3
 
@@ -42,7 +42,7 @@ class Programme(NamedTuple):
 
 def solve_programme(programme: Programme) -> FloatArray | None:
     """None if no solution is found. The matrix's rows should be of unit size."""
-    if programme.whole.sum() > _CORE:
+    if programme.whole.sum() > _FEWEST_IN_CORE:
         return _solve_core(programme)
     found = _solve(programme)
     return None if found is None else np.array(found.col_value)
@@ -60,7 +60,8 @@ def _solve_core(programme: Programme) -> FloatArray | None:
     doubt = np.where(fraction > 1e-6, -fraction, np.abs(relaxed.col_dual))
     candidates = np.flatnonzero(whole)
     free = whole == 0
-    free[candidates[np.argsort(doubt[candidates], kind="stable")[:_CORE]]] = True
+    size = min(_FEWEST_IN_CORE + np.count_nonzero(doubt[candidates] < 0), _MOST_IN_CORE)
+    free[candidates[np.argsort(doubt[candidates], kind="stable")[:size]]] = True
     values = np.where(free, 0, values.round())
     room = limit - np.einsum("rc,c->r", matrix, values)
     rows = np.einsum("rc,c->r", matrix[:, free].clip(0), np.minimum(upper[free], 1e9)) > room

@@ -11,6 +11,7 @@ from algorithms.options import Options, option
 from algorithms.problem import Evaluation, FloatArray, SearchSpace
 
 _STRIDES_PER_RANGE = 16
+_FEWEST_MOVES = 4  # that a combination may always have
 _JUMP_LEVEL = 1  # finer strides would spend the jumps' evaluations on polishing
 _FINEST_SHARE = 1e-3  # of a continuous variable's range
 
@@ -71,12 +72,15 @@ class Milp(Options):
         for attempt in range(self.patience):
             chosen = model.best_combination(most_moves)
             if chosen is None:
-                break
+                if most_moves <= _FEWEST_MOVES or not model.relax():
+                    break
+                most_moves = max(most_moves // 2, _FEWEST_MOVES)
+                continue
             scores = search.evaluate(point + model.shift(chosen))
             if scores.merit() < here.merit():
                 return min(2 * most_moves, len(search.space)) if attempt == 0 else most_moves
             model.reject(chosen, scores)
-            most_moves = max(min(most_moves, int(chosen.sum())) * 2 // 3, 4)
+            most_moves = max(min(most_moves, int(chosen.sum())) * 2 // 3, _FEWEST_MOVES)
         return most_moves
 
 

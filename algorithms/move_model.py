@@ -35,6 +35,11 @@ class MoveModel:
         error = np.nan_to_num(scores.constraints[0, self._known] - predicted, posinf=0)
         self._margin = np.clip(error, 0, None)
 
+    def relax(self) -> bool:
+        """Allow for less error, as suits fewer moves. False if none was allowed for."""
+        self._margin /= 4
+        return bool(self._margin.any())
+
     def best_combination(self, most_moves: int) -> Choice | None:
         """The moves that lower the objective most within the limits, or else the violation."""
         if not self._moves.size:

@@ -45,7 +45,8 @@ _VALUES_PER_JOB = 400_000
 _MOST_VARIABLES_UNSCREENED = 200
 _MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
 _SCREENING_PAIRS = 4
-_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
+_JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60
+_LUMPY_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
 _FAILED_EXCESS, _AVOIDED_EXCESS = 1e-3, 100.0
 _SURROUNDINGS = 0.1  # of each variable's range, and at least a step
 
@@ -144,7 +145,9 @@ class PlanningProblem:
         options, prices = self.options, [each.prices for each in self.controls.ranges]
         is_lumpy = options.max_sites or options.max_investment or len(self.space) <= _FEW_VARIABLES
         is_lumpy = is_lumpy or any(each and each.per_site for each in prices)
-        return min(_JUMP_EFFORT // (1 if is_lumpy else 5) // self.effort, _MOST_JUMP_EVALUATIONS)
+        usual = min(_JUMP_EFFORT // self.effort, _JUMPS_PER_VARIABLE * len(self.space))
+        lumpy = min(_LUMPY_JUMP_EFFORT // self.effort, _MOST_JUMP_EVALUATIONS)
+        return max(usual * (not self._screens), lumpy * bool(is_lumpy))
 
     @property
     def best_known(self) -> float | None:

@@ -111,7 +111,8 @@ class Rounds:
         )
         compensated = np.where(np.isin(kind, (*CAPACITORS, *COMPENSATORS)), space.upper / 4, middle)
         starts = np.unique(space.snap(np.array([middle, compensated])), axis=0)
-        return [start for start in starts if (start != problem.start).any() and problem.is_small]
+        starts = starts[(starts != problem.start).any(axis=1) & problem.is_small]
+        return [each for each in starts if np.isfinite(problem.evaluate(each[None]).objective[0])]
 
     def _promises_more(self, solution: Solution, best: SampledPlan) -> bool:
         """Whether the search expects enough gain to be worth a pass over the sample."""
