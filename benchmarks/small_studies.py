@@ -2,35 +2,35 @@
 
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 from measuring import markdown_table
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.rpp.enumeration import SmallStudy
 
 
-def main() -> None:
+def outcomes(seed: int) -> list[tuple[bool, bool]]:
+    """Without and with the exhaustive path: whether it is near the best, and `infeasible`."""
     warnings.simplefilter("ignore")
+    small, found = SmallStudy(seed), []
+    for exhaustive in (False, True):
+        result = small.plan(exhaustive)
+        if (gap := small.shortfall(result)) > 0.01:
+            print(f"seed {seed}, {result.optimality}: short by {gap:.1%}", flush=True)
+        found.append((gap <= 0.01, result.status == "infeasible"))
+    return found
+
+
+def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 100
-    found: dict[bool, list[tuple[bool, bool]]] = {False: [], True: []}
-    for seed in range(count):
-        small = SmallStudy(seed)
-        for exhaustive, outcomes in found.items():
-            result = small.plan(exhaustive)
-            gap = small.shortfall(result)
-            outcomes.append((gap <= 0.01, result.status == "infeasible"))
-            if gap > 0.01:
-                print(
-                    f"seed {seed}, {result.optimality}: {result.status}, short by {gap:.1%}",
-                    flush=True,
-                )
+    with ProcessPoolExecutor() as pool:
+        totals = np.sum(list(pool.map(outcomes, range(count))), axis=0)
     rows = [
-        [
-            str(exhaustive).lower(),
-            *(f"{sum(each)} of {count}" for each in zip(*outcomes, strict=True)),
-        ]
-        for exhaustive, outcomes in found.items()
+        [name, *(f"{each} of {count}" for each in row)]
+        for name, row in zip(("false", "true"), totals, strict=True)
     ]
     print(markdown_table(["`exhaustive`", "Within 1 % of the best", "Wrongly infeasible"], rows))
 

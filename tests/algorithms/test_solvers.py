@@ -152,7 +152,7 @@ def test_global_random_states_neither_matter_nor_change(solver):
 def test_libraries_leave_no_file_logging_change_or_output(tmp_path):
     script = """
 import logging, os, numpy as np
-from algorithms import Evaluation, *
+from algorithms import *
 class Bowl:
     space = SearchSpace([0, 0], 1)
     def evaluate(self, x): return Evaluation(x.sum(axis=1), x[:, :0])

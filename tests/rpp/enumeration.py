@@ -137,7 +137,7 @@ class SmallStudy:
         return self._before - self._solved(plan, MANY)[1] - self._investment(plan) / 10
 
     def plan(self, exhaustive):
-        return rpp.plan(self.study.replace(plan={"exhaustive": exhaustive}))
+        return rpp.plan(self.study.replace(plan={"exhaustive": exhaustive}), threads=1)
 
     def shortfall(self, result):
         """As a share of the best profit, on the same scenarios."""
