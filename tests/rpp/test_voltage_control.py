@@ -254,7 +254,7 @@ def test_a_faulty_control_is_refused(keys, words):
 
 
 def test_the_ieee57_plan_with_statcoms_holds_in_the_textbook_load_flow():
-    """The plan is that of `rpp plan ieee57_statcom`, which takes too long for a test."""
+    """The plan was found by `rpp plan ieee57_statcom`, which takes too long for a test."""
     problem = PlanningProblem.of(rpp.load_study("ieee57_statcom"))
     (setup,) = problem.under(read_plan(DATA / "ieee57_statcom_plan.csv", problem.controls)[0])
     network, units = setup.flow.network, setup.flow.network.generators
