@@ -144,6 +144,11 @@ class Search:
         estimates = preview(point, self.evaluate(point), moved) if preview else None
         return self.evaluate(moved) if estimates is None else _checked(estimates, len(moves))
 
+    def report(self) -> None:
+        """Tell the caller of `minimise` where the search is. Each batch does so by itself."""
+        if self._on_batch is not None:
+            self._on_batch(self.best)
+
     def first_population(self, size: int, rng: np.random.Generator) -> FloatArray:
         """Random points of the unit cube, the first of which is the start."""
         positions = rng.random((size, len(self.space)))
@@ -163,8 +168,7 @@ class Search:
                 self._history.append(Improvement(count, objective, violation))
         rows = np.concatenate([self._front, np.c_[scores.violation, scores.objective, points]])
         self._front = rows[pareto_rows(rows[:, _VIOLATION], rows[:, _OBJECTIVE])]
-        if self._on_batch is not None:
-            self._on_batch(self.best)
+        self.report()
 
 
 def pareto_rows(first: FloatArray, second: FloatArray) -> np.ndarray:

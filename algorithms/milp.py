@@ -9,10 +9,12 @@ from algorithms.jumps import Jumps
 from algorithms.move_model import MoveModel
 from algorithms.options import Options, option
 from algorithms.problem import Evaluation, FloatArray, SearchSpace
+from algorithms.sqp import Sqp
 
 _STRIDES_PER_RANGE = 16
 _FEWEST_MOVES = 4  # that a combination may always have
 _JUMP_LEVEL = 1  # finer strides would spend the jumps' evaluations on polishing
+_MOST_VARIABLES = 2000  # for single moves, whose model grows with the square of their number
 _FINEST_SHARE = 1e-3  # of a continuous variable's range
 
 
@@ -33,6 +35,10 @@ class Milp(Options):
         if search.start is None:
             search.evaluate((search.space.lower + search.space.upper) / 2)
         levels = _strides(search.space)
+        if sensing := search.hint("sensitivities", None):
+            Sqp(search, sensing, levels[0], levels[-1]).run()
+            if search.hint("is_smooth", False) or len(search.space) > _MOST_VARIABLES:
+                return
         jumps = Jumps(search, levels[min(_JUMP_LEVEL, len(levels) - 1)])
         while True:
             for strides in levels:

@@ -36,6 +36,17 @@ discount_rate = 0.08
 capacitors = { step_mvar = 5.0, max_mvar = 50.0, cost_per_mvar = 20000.0 }
 taps = { min = 0.9, max = 1.1, step = 0.01 }
 """
+# The case has voltages from 0.79 to 1.15 p.u., and capacitors can only raise them.
+PLAN_9241 = """
+[limits]
+vm_pu = [0.90, 1.18]
+risk = 1e-3
+[plan]
+energy_price_per_mwh = 90.0
+lifetime_years = 15
+discount_rate = 0.08
+capacitors = { step_mvar = 5.0, max_mvar = 50.0, cost_per_mvar = 20000.0 }
+"""
 
 
 class Job(NamedTuple):
@@ -83,6 +94,7 @@ def jobs() -> dict[str, Job]:
     return {
         "plan118": Job("case118", wind, "plan", 10**6),
         "plan1354": Job("case1354pegase", on_case("case1354pegase", PLAN_1354), "plan", 10**6),
+        "plan9241": Job("case9241pegase", on_case("case9241pegase", PLAN_9241), "plan", 10**6),
         "init89": Job("case118", first_study("case89pegase"), "plan", 10**6),
         "init300": Job("case118", first_study("case300"), "plan", 10**6),
         "init500": Job("case118", first_study("case_ACTIVSg500"), "plan", 10**6),

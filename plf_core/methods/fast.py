@@ -20,7 +20,7 @@ from plf_core.methods.sweeping import main_sample, new_histogram, sweep
 from plf_core.outages.options import check_count
 
 # Twenty samples lie beyond CHECKED_TAIL. With outages, the tails come from rare states.
-_CHECK_SAMPLES, _CHECK_SAMPLES_WITH_OUTAGES = 20_000, 200_000
+_CHECK_SAMPLES, CHECK_SAMPLES_WITH_OUTAGES = 20_000, 200_000
 
 
 class _Estimated(NamedTuple):
@@ -67,7 +67,7 @@ def estimated(selection: OutputSelection) -> ProbabilisticFlows:
         _counts=None,
         _outage_report=found.outage_report,
     )
-    default = _CHECK_SAMPLES if setup.outages is None else _CHECK_SAMPLES_WITH_OUTAGES
+    default = _CHECK_SAMPLES if setup.outages is None else CHECK_SAMPLES_WITH_OUTAGES
     samples = default if options.samples is None else options.samples
     if not samples or found.unsolved:
         return flows

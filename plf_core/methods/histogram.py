@@ -39,7 +39,8 @@ class HistogramTally:
             pilot = np.nan_to_num(flows.values[flows.converged if flows.converged.any() else [0]])
             pilot = pilot[:, : self._least_std.size]
             self.centre_on(np.median(pilot[:512], axis=0), pilot.std(axis=0))
-        _add_to_bins(flows.values, self._centre, self._gain, self._counts, self._range)
+        bins = self._centre, self._gain, self._counts, self._range
+        _add_to_bins(flows.values, chunk.counts, *bins)
 
     def centre_on(self, centre: FloatArray, std: FloatArray) -> None:
         self._centre = centre
@@ -116,7 +117,12 @@ def _place(u: float) -> float:
 
 @compiled
 def _add_to_bins(
-    values: FloatArray, centre: FloatArray, gain: FloatArray, counts: IntArray, ends: FloatArray
+    values: FloatArray,
+    copies: IntArray,
+    centre: FloatArray,
+    gain: FloatArray,
+    counts: IntArray,
+    ends: FloatArray,
 ) -> None:
     for first in range(0, centre.size, 8):  # a few outputs at a time keep their bins in cache
         for scenario in range(values.shape[0]):
@@ -124,7 +130,7 @@ def _add_to_bins(
                 value = values[scenario, output]
                 u = (value - centre[output]) * gain[output]
                 if np.isfinite(u):
-                    counts[output, np.uint32(_place(u))] += 1
+                    counts[output, np.uint32(_place(u))] += copies[scenario]
                     ends[0, output] = min(ends[0, output], value)
                     ends[1, output] = max(ends[1, output], value)
 

@@ -11,10 +11,12 @@ import numpy as np
 from plf_core.errors import InputError, suggestion, warn
 from plf_core.formats.tables.files import TableSource
 from plf_core.formats.text import read_table_bytes
+from plf_core.methods.auto import confirmed_or_sampled
 from plf_core.methods.fast import estimated
+from plf_core.methods.importance.method import tail_sampled
 from plf_core.methods.limits import Limits
 from plf_core.methods.monte_carlo import sampled
-from plf_core.methods.options import PlfOptions
+from plf_core.methods.options import AUTO, TAIL, PlfOptions
 from plf_core.methods.result import ProbabilisticFlows
 from plf_core.methods.selection import OutputSelection
 from plf_core.methods.setup import GridSetup, grid_setup
@@ -34,7 +36,7 @@ _NEGLIGIBLE = 1e-4  # of probability: the default risk
 def probabilistic_load_flow(
     network: Network,
     inputs: Iterable[Input | Outages],
-    method: str = "pem7",
+    method: str = AUTO,
     rng: np.random.Generator | None = None,
     *,
     limits: Limits | None = None,
@@ -61,8 +63,9 @@ def probabilistic_load_flow(
             `Profiles`, and at most one each of `SlackVoltage`, `Balancing` and `Outages`.
         method: The fast methods are the point estimates "pem2", "pem3", "pem3n", "pem5" and
             "pem7", with that many points for each input, and the linear "cumulant". Monte Carlo
-            ("mc"), Latin hypercubes ("lhs", "lhs-median") and "sobol" sample. "history" solves
-            every measured step.
+            ("mc"), Latin hypercubes ("lhs", "lhs-median") and "sobol" sample, and "tail" draws
+            more often in the tails. "history" solves every measured step. "auto" gives each
+            output's point estimate if a tail sample confirms it, and else that sample's figures.
         rng: The source of every sample. The default is a new generator with the seed 0.
         limits: The ranges that get a violation probability.
         q_limits: A generator at its Q limit lets go of its voltage ("enforce"), holds it with
@@ -70,6 +73,7 @@ def probabilistic_load_flow(
         controls: Whether taps, banks and remote regulation are "fixed" or "automatic".
         samples: How many to draw, 1,000,000 by default. For a fast method, the size of the sample
             that checks it: 20,000 by default (200,000 with outages), and 0 for no check.
+            "auto" and "tail" keep to 100,000 load flows in all by default.
         density: How a fast method's moments become probabilities: "cornish-fisher" (the
             default), "gram-charlier", "gram-charlier-weibull", "edgeworth" or "spline".
         precision: Sampling stops at this relative standard error, and `samples` is its cap.
@@ -79,8 +83,8 @@ def probabilistic_load_flow(
         progress: Called with a stage's name, the work done, and the total if it is known.
 
     Returns:
-        The tables, and each output's distribution. Where sampling contradicts a fast method,
-        `outputs.disagrees` is true.
+        The tables, and each output's distribution. `outputs.source` names the method behind each
+        row. Where sampling contradicts a fast method, `outputs.disagrees` is true.
 
     Raises:
         InputError: An argument is wrong, or an input does not fit the grid.
@@ -129,7 +133,7 @@ def _gaps(flows: ProbabilisticFlows) -> list[str]:
         )
     if flows.unsolved_samples:
         notes.append(
-            f"{share(flows.unsolved_samples / flows.samples)} of the scenarios have no solution. "
+            f"{share(flows.unsolved_share)} of the scenarios have no solution. "
             "They count against every limit, and are left out of moments and quantiles."
         )
     if flows.outages and (left := flows.outages["not_enumerated_probability"]) > _NEGLIGIBLE:
@@ -150,7 +154,8 @@ def analyse(setup: GridSetup, options: PlfOptions, sample_all_states: bool) -> P
                 "give its elements an availability below 1"
             )
     selection = OutputSelection.of(setup, options)
-    flows = estimated(selection) if options.is_fast else sampled(selection)
+    methods = {AUTO: confirmed_or_sampled, TAIL: tail_sampled}
+    flows = methods.get(options.method, estimated if options.is_fast else sampled)(selection)
     if flows._counts and flows._counts.unsettled:
         note = unsettled_note(
             flows._counts.unsettled, flows._counts.samples, situation(setup.labels)

@@ -3,17 +3,19 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from plf_core.errors import InputError
+from plf_core.methods.histogram import HistogramTally
 from plf_core.methods.outage_report import StateTally
 from plf_core.methods.result import ProbabilisticFlows
 from plf_core.methods.sample import HISTORY, Tally
-from plf_core.methods.selection import QUANTILES, OutputSelection
+from plf_core.methods.selection import FAR_TAIL, QUANTILES, OutputSelection
 from plf_core.methods.step_results import StepResults
 from plf_core.methods.step_tally import StepTally
-from plf_core.methods.sweeping import main_sample, new_histogram, sweep
+from plf_core.methods.sweeping import WIDEST_FACTOR, main_sample, new_histogram, new_tails, sweep
 from plf_core.methods.tails import TailTally
-from plf_core.methods.tallies import MomentTally, ViolationTally
+from plf_core.methods.tallies import MomentTally, Risks, ViolationTally
 from plf_core.methods.unseen import unseen_upper
 
 _SAMPLES, _MOST_SAMPLES = 1_000_000, 20_000_000
@@ -36,10 +38,9 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
     if options.precision and outages is not None:
         raise InputError("precision cannot stop a sample that is sorted by outage; give samples")
     most = options.samples or (_MOST_SAMPLES if options.precision else _SAMPLES)
-    tail = QUANTILES["q0001"]
     moments = MomentTally(len(selection.outputs))
     histogram = new_histogram(selection)
-    tails = TailTally(len(selection.outputs), depth=math.ceil(tail * most) + 1)
+    tails = new_tails(selection, most, 1 if most >= _SAMPLES else WIDEST_FACTOR)
     counts = ViolationTally(*selection.bounds)
     by_state = None if outages is None else StateTally(selection, outages, most)
 
@@ -53,18 +54,8 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
     if steps is not None and sample.order is not None:
         by_step = StepTally(steps.times, sample.order, selection.limited, setup.limits.bounds)
     sweep(selection, sample, [*tallies, *(each for each in (by_state, by_step) if each)], precise)
-    levels = [[QUANTILES["q10"]], [QUANTILES["q90"]]]
-    middle = np.hstack(
-        [histogram.distributions(block).quantile(levels) for block in selection.blocks()]
-    )
-    low, high = tails.band(tail)
-    table = selection.table(
-        moments.moments, [low, *middle, high], counts.violations / counts.samples
-    )
-    selection.add_counts(table, counts)
-    table["mean_error"], table["std_error"] = moments.standard_errors
+    table = sampled_table(selection, moments, histogram, tails, counts)
     risk = table.violation_probability
-    table["violation_probability_error"] = np.sqrt(risk * (1 - risk) / counts.samples)
     if by_step is not None and setup.is_exact:
         table["sampled_probability_upper"] = table.sampled_probability
         table[["mean_error", "std_error", "violation_probability_error"]] *= 0
@@ -84,9 +75,31 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
         _selection=selection,
         _densities={"empirical": histogram.distributions},
         _counts=counts,
+        _tails=tails,
+        _plain_samples=counts.samples,
         _outage_report=by_state.report() if by_state else None,
         _steps=StepResults.of(setup, by_step) if by_step else None,
     )
+
+
+def sampled_table(
+    selection: OutputSelection,
+    moments: MomentTally,
+    histogram: HistogramTally,
+    tails: TailTally,
+    counts: Risks,
+) -> pd.DataFrame:
+    levels = [[QUANTILES["q10"]], [QUANTILES["q90"]]]
+    middle = np.hstack(
+        [histogram.distributions(block).quantile(levels) for block in selection.blocks()]
+    )
+    low, high = tails.band(FAR_TAIL)
+    table = selection.table(moments.moments, [low, *middle, high], counts.risks)
+    selection.add_counts(table, counts)
+    table["mean_error"], table["std_error"] = moments.standard_errors
+    table["violation_probability_error"] = selection.for_limited(counts.errors[selection.limited])
+    table["tail_draws"] = tails.effective_draws(FAR_TAIL).min(axis=0)
+    return table
 
 
 def _precision(selection: OutputSelection, moments: MomentTally, counts: ViolationTally) -> float:

@@ -12,11 +12,12 @@ from plf_core.methods.schemes import SCHEMES
 from plf_core.powerflow.outputs import QUANTITIES
 from plf_core.schema.section import Count, Number, Section, choice
 
-METHODS = (*SCHEMES, *DESIGNS, HISTORY)
+AUTO, TAIL = "auto", "tail"
+METHODS = (AUTO, *SCHEMES, TAIL, *DESIGNS, HISTORY)
 
 
 class PlfOptions(Section):
-    method: Annotated[str, choice(*METHODS)] = "pem7"
+    method: Annotated[str, choice(*METHODS)] = AUTO
     samples: Annotated[Count, Field(le=10**9)] | None = None
     precision: Annotated[Number, Field(gt=0, lt=1)] | None = None
     density: Annotated[str, choice(*DENSITIES)] = "cornish-fisher"
@@ -30,13 +31,13 @@ class PlfOptions(Section):
 
     @property
     def own_density(self) -> str:
-        return self.density if self.is_fast else "empirical"
+        return self.density if self.is_fast or self.method == AUTO else "empirical"
 
     def refuse_unused(self, density: str | None, precision: float | None) -> None:
         """For a caller's arguments. A study may hold keys that only another method uses."""
-        if (self.is_fast or self.method == HISTORY) and precision is not None:
+        if self.method not in DESIGNS and precision is not None:
             raise InputError(
-                f"precision is for sampling; remove it, or use mc in place of {self.method}"
+                f"precision is for plain sampling; remove it, or use mc in place of {self.method}"
             )
-        if not self.is_fast and density is not None:
+        if self.own_density == "empirical" and density is not None:
             raise InputError(f"{self.method} gives the empirical density; remove density")

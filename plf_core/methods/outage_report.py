@@ -44,6 +44,13 @@ class OutageReport:
         self._shares = np.zeros((selection.limited.size, _RANKED))
         self._owners = np.zeros((selection.limited.size, _RANKED), dtype=int)
         self.risks = np.zeros(selection.limited.size)
+        self._ranked_by: OutageReport | None = None
+
+    def with_ranking_of(self, other: Self) -> Self:
+        """The states' probabilities stay, and what they add to each risk is the other's."""
+        joined = copy.copy(self)
+        joined._ranked_by = other
+        return joined
 
     def add(self, found: StateRisk, weight: float) -> None:
         """`weight` is the state's probability among those that the result covers."""
@@ -66,6 +73,8 @@ class OutageReport:
 
     @property
     def ranking(self) -> pd.DataFrame:
+        if self._ranked_by is not None:
+            return self._ranked_by.ranking
         outputs, limited = self._selection.outputs, self._selection.limited
         elements = outputs.element(self._selection.setup.case)
         rows = [

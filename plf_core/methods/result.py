@@ -15,9 +15,11 @@ from plf_core.distributions.base import Distribution, Distributions
 from plf_core.errors import InputError, listing, suggestion
 from plf_core.methods.contributions import contributions
 from plf_core.methods.outage_report import OutageReport
+from plf_core.methods.schemes import SCHEMES
 from plf_core.methods.selection import OutputSelection
 from plf_core.methods.step_results import StepResults
-from plf_core.methods.tallies import ViolationTally
+from plf_core.methods.tails import TailTally
+from plf_core.methods.tallies import Risks
 from plf_core.network.names import NameIndex
 from plf_core.powerflow.outputs import QUANTITIES
 
@@ -43,9 +45,11 @@ class ProbabilisticFlows:
     notes: tuple[str, ...]
     _selection: OutputSelection
     _densities: Mapping[str, Density]
-    _counts: ViolationTally | None
+    _counts: Risks | None
     _outage_report: OutageReport | None
     _steps: StepResults | None = None
+    _tails: TailTally | None = None
+    _plain_samples: int = 0
 
     def distribution(
         self, quantity: str, element: int | str = 0, density: str | None = None
@@ -63,7 +67,7 @@ class ProbabilisticFlows:
         Raises:
             InputError: The result has no such output or density.
         """
-        name, table = density or self._selection.options.own_density, self.outputs
+        table = self.outputs
         if isinstance(element, str) and (kind := QUANTITIES.get(quantity, "system")) != "system":
             element = NameIndex(self._selection.setup.flow.network, kind).numbers(element)[0]
         if not isinstance(element, Real):
@@ -74,6 +78,8 @@ class ProbabilisticFlows:
             hint = suggestion(quantity, table.quantity.unique())
             hint = f"choose from: {listing(elements)}" if len(elements) else hint
             raise InputError(f"{quantity} {element} is not among the outputs; {hint}")
+        is_estimated = table.source[columns[0]] in SCHEMES
+        name = density or (self._selection.options.density if is_estimated else "empirical")
         if name not in self._densities:
             raise InputError(
                 f"this result has no density {name!r}; {suggestion(name, self._densities)}"
@@ -106,11 +112,18 @@ class ProbabilisticFlows:
         return self._counts.unsolved if self._counts else 0
 
     @property
+    def unsolved_share(self) -> float:
+        """The probability of no solution. A tail sample has more such scenarios than that."""
+        if self._counts is not None:
+            return self._counts.unsolved_share
+        return self.outages["collapse_probability"] if self.outages else 0.0
+
+    @property
     def any_violation_probability(self) -> float:
-        """The share of the sample that breaks some limit; NaN with no sample or no limit."""
+        """The sampled probability of breaking some limit; NaN with no sample or no limit."""
         if self._counts is None or not self._selection.limited.size:
             return math.nan
-        return self._counts.any_violation / self._counts.samples
+        return self._counts.any_violation_share
 
     @property
     def outages(self) -> dict[str, Any] | None:
@@ -129,5 +142,5 @@ class ProbabilisticFlows:
         return self._outage_report.ranking if self._outage_report else None
 
     def __repr__(self) -> str:
-        method = self._selection.options.method
+        method = " and ".join(self.outputs.source.unique())
         return f"<ProbabilisticFlows: {len(self.outputs):,} outputs by {method}>"

@@ -27,6 +27,14 @@ class Chunk(NamedTuple):
     first: int
     size: int
     state: State
+    # Once a chunk of a tail sample is solved: the probability that each scenario stands for, and
+    # how often it counts in a quantile.
+    weights: FloatArray | None = None
+    copies: IntArray | None = None
+
+    @property
+    def counts(self) -> IntArray:
+        return np.ones(self.size, dtype=np.uint32) if self.copies is None else self.copies
 
 
 class Tally(Protocol):
@@ -54,7 +62,7 @@ class Sample:
         method: str = "mc",
         outages: OutageStates | None = None,
     ) -> None:
-        self.size = size
+        self.size = self.plain = self.nominal = size  # they differ in a tail sample
         self._model = model
         self.order: StepOrder | None = None
         inputs, self._draws = len(model.inputs), True
@@ -82,16 +90,16 @@ class Sample:
         enough: Callable[[], bool] = lambda: False,
         remote_map: RemoteMap | None = None,
     ) -> None:
-        """Solve the scenarios, or as many as are `enough`. Neither `threads` nor `spread` matters
-        to the result.
+        """Solve the scenarios, or as many as are `enough`. Neither `threads` nor `remote_map`
+        matters to the result.
         """
         shards = self._shards()
         local = (
             itertools.islice(shards, 1) if remote_map else shards
         )  # tallies centre on their first chunk
         chunks = ((chunk, chunk is shard[-1]) for shard in local for chunk in shard)
-        for chunk, ends_shard, flows in ordered_map(
-            lambda job: (*job, self._solve(batch_flows, job[0])), chunks, threads
+        for flows, chunk, ends_shard in ordered_map(
+            lambda job: (*self._solve(batch_flows, job[0]), job[1]), chunks, threads
         ):
             for tally in tallies:
                 tally.add(flows, chunk)
@@ -130,8 +138,9 @@ class Sample:
             yield shard
             size = min(2 * size, _CHUNKS_PER_SHARD)
 
-    def _solve(self, batch_flows: BatchLoadFlows, chunk: Chunk) -> Flows:
-        return batch_flows(chunk.state).solve(self._inputs(chunk.first, chunk.size, slice(None)))
+    def _solve(self, batch_flows: BatchLoadFlows, chunk: Chunk) -> tuple[Flows, Chunk]:
+        inputs = self._inputs(chunk.first, chunk.size, slice(None))
+        return batch_flows(chunk.state).solve(inputs), chunk
 
     def _inputs(self, first: int, count: int, wanted: IntArray | slice) -> FloatArray:
         if self.order is None:
@@ -144,7 +153,7 @@ class Sample:
     ) -> tuple[int, list[Tally]]:
         forks = [blank.fork() for blank in blanks]
         for chunk in shard:
-            flows = self._solve(batch_flows, chunk)
+            solved = self._solve(batch_flows, chunk)
             for fork in forks:
-                fork.add(flows, chunk)
+                fork.add(*solved)
         return shard[-1].first + shard[-1].size, forks

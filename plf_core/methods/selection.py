@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.distributions.binomial import upper_bound
 from plf_core.distributions.moments import Moments
 from plf_core.methods.options import PlfOptions
 from plf_core.methods.sample import HISTORY
 from plf_core.methods.setup import GridSetup
 from plf_core.methods.step_tally import step_quantities
-from plf_core.methods.tallies import ViolationTally
+from plf_core.methods.tallies import Risks
 from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
 from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution, with_names
 from plf_core.runtime import Runtime
 
-QUANTILES = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
+FAR_TAIL = 1e-4
+QUANTILES = {"q0001": FAR_TAIL, "q10": 0.1, "q90": 0.9, "q9999": 1 - FAR_TAIL}
 _ON_REQUEST = (
     "p_to_mw",
     "q_to_mvar",
@@ -63,6 +63,10 @@ class OutputSelection:
         ]
         return cls(setup, options, outputs, np.concatenate([np.zeros(0, dtype=int), *limited]))
 
+    def by_method(self, method: str, **options: Any) -> Self:
+        """For a method that another one uses. A `precision` does not pass on."""
+        return self.of(self.setup, self.options.replace(method=method, precision=None, **options))
+
     def without_runtime(self) -> Self:
         """A copy that can go to another process."""
         return replace(self, setup=replace(self.setup, runtime=Runtime()))
@@ -102,15 +106,15 @@ class OutputSelection:
                 "violation_probability": self.for_limited(outside[self.limited]),
                 "lower_limit": self.for_limited(self.setup.limits.lower),
                 "upper_limit": self.for_limited(self.setup.limits.upper),
+                "source": self.options.method,
             }
         )
         return with_names(table, self.setup.flow.network)
 
-    def add_counts(self, table: pd.DataFrame, tally: ViolationTally) -> None:
-        counts = tally.violations[self.limited]
-        table["sampled_probability"] = self.for_limited(counts / tally.samples)
+    def add_counts(self, table: pd.DataFrame, tally: Risks) -> None:
+        table["sampled_probability"] = self.for_limited(tally.risks[self.limited])
         table["sampled_probability_upper"] = self.for_limited(
-            upper_bound(counts, tally.samples, _CONFIDENCE)
+            tally.upper(_CONFIDENCE)[self.limited]
         )
 
 

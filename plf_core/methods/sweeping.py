@@ -1,16 +1,23 @@
 """One pass over the sample of a probabilistic load flow."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from plf_core.methods.histogram import HistogramTally
 from plf_core.methods.sample import Sample, Tally
-from plf_core.methods.selection import OutputSelection
+from plf_core.methods.selection import FAR_TAIL, OutputSelection
+from plf_core.methods.tails import TailTally
 
 MAIN_SAMPLE = "plf"  # the purpose of its random stream
+WIDEST_FACTOR = 3  # times FAR_TAIL: how much of each tail is kept to test an estimate against
 
 
 def new_histogram(selection: OutputSelection) -> HistogramTally:
     return HistogramTally.for_resolution(selection.resolution)
+
+
+def new_tails(selection: OutputSelection, samples: int, factor: float = WIDEST_FACTOR) -> TailTally:
+    return TailTally(len(selection.outputs), depth=math.ceil(factor * FAR_TAIL * samples) + 1)
 
 
 def main_sample(selection: OutputSelection, method: str, samples: int) -> Sample:

@@ -20,7 +20,10 @@ class Tail:
 
 
 class TailTally:
-    """Keeps the `depth` lowest and highest values of the first `outputs` columns."""
+    """Keeps the `depth` lowest and highest values of the first `outputs` columns.
+
+    A scenario of a tail sample is there once for each of its copies.
+    """
 
     def __init__(self, outputs: int, depth: int) -> None:
         # Heaps with the least extreme value on top. The low side holds negated values.
@@ -29,19 +32,23 @@ class TailTally:
         self._thresholds = np.full((2, outputs), -np.inf)
         self._depth = depth
         self._tails: dict[int, Tail] = {}  # by side, until more values come
-        self.solved = 0
+        self.solved = self.unsolved = 0
         self.unsolved_scenarios: list[int] = []  # the first `depth` of them
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
-        failed = chunk.first + np.flatnonzero(flows.status)
-        self._note_more(flows.status.size - failed.size, failed.tolist())
-        _keep_extremes(*flows._extremes, chunk.first, self._keys, self._scenarios, self._thresholds)
+        counts, solved = chunk.counts, flows.converged
+        failed = chunk.first + np.flatnonzero(~solved & (counts > 0))
+        self._note_more(int(counts[solved].sum()), int(counts[~solved].sum()), failed.tolist())
+        lowest, highest = flows._extremes
+        _keep_extremes(
+            lowest, highest, counts, chunk.first, self._keys, self._scenarios, self._thresholds
+        )
 
     def fork(self) -> Self:
         return type(self)(self._thresholds.shape[1], self._depth)
 
     def merge(self, later: Self) -> None:
-        self._note_more(later.solved, later.unsolved_scenarios)
+        self._note_more(later.solved, later.unsolved, later.unsolved_scenarios)
         keys, scenarios = (
             np.concatenate(pair, axis=2)
             for pair in ((self._keys, later._keys), (self._scenarios, later._scenarios))
@@ -51,9 +58,10 @@ class TailTally:
         self._scenarios = np.take_along_axis(scenarios, kept, axis=2)
         self._thresholds = self._keys[..., 0].copy()
 
-    def _note_more(self, solved: int, failed: list[int]) -> None:
+    def _note_more(self, solved: int, unsolved: int, failed: list[int]) -> None:
         self._tails = {}
         self.solved += solved
+        self.unsolved += unsolved
         self.unsolved_scenarios += failed[: self._depth - len(self.unsolved_scenarios)]
 
     @property
@@ -74,6 +82,15 @@ class TailTally:
         )
         return low, high
 
+    def effective_draws(self, probability: float) -> FloatArray:
+        """(2, outputs): as how many plain draws those beyond each end of the `band` count."""
+        rank = min(max(round(probability * self.solved), 1), self._depth)
+        scenarios = np.array([tail.scenarios[:, :rank] for tail in (self.lowest, self.highest)])
+        places = np.arange(rank)
+        firsts = np.maximum.accumulate(places * (np.diff(scenarios, prepend=-2) != 0), axis=2)
+        squares = (2 * (places - firsts) + 1).sum(axis=2)  # of each scenario's number of copies
+        return rank**2 / squares
+
     def _sorted(self, side: int, sign: float) -> Tail:
         if side in self._tails:
             return self._tails[side]
@@ -88,16 +105,19 @@ class TailTally:
 def _keep_extremes(
     lowest: FloatArray,
     highest: FloatArray,
+    counts: IntArray,
     first: int,
     keys: FloatArray,
     scenarios: IntArray,
     thresholds: FloatArray,
 ) -> None:
     for row in range(lowest.shape[0]):
-        for output in range(thresholds.shape[1]):
+        for output in range(thresholds.shape[1] if counts[row] else 0):
             for side in range(2):
                 key = highest[row, output] if side else -lowest[row, output]
-                if key > thresholds[side, output]:
+                left = np.int64(counts[row])
+                while left and key > thresholds[side, output]:
+                    left -= 1
                     _replace_top(keys[side, output], scenarios[side, output], key, first + row)
                     thresholds[side, output] = keys[side, output, 0]
 

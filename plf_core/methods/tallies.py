@@ -1,12 +1,13 @@
 """Running moments and counts of a sample. A scenario with no solution never enters a mean."""
 
 import copy
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled
+from plf_core.distributions.binomial import lower_bound, upper_bound
 from plf_core.distributions.moments import Moments, cumulants_from_moments
 from plf_core.methods.sample import Chunk
 from plf_core.powerflow.flows import Flows, Status
@@ -57,6 +58,39 @@ class MomentTally:
         return np.array([of_mean, of_mean * np.sqrt(np.maximum(found.kurtosis - 1, 0)) / 2])
 
 
+class Risks(Protocol):
+    """What a sample, plain or weighted, shows of each limit's risk."""
+
+    @property
+    def samples(self) -> int: ...
+
+    @property
+    def unsolved(self) -> int: ...
+
+    @property
+    def violations(self) -> IntArray: ...
+
+    @property
+    def risks(self) -> FloatArray: ...
+
+    @property
+    def any_violation_share(self) -> float: ...
+
+    @property
+    def unsolved_share(self) -> float: ...
+
+    @property
+    def unsettled(self) -> int: ...
+
+    @property
+    def errors(self) -> FloatArray: ...
+
+    def upper(self, confidence: float) -> FloatArray:
+        """One-sided bounds."""
+
+    def lower(self, confidence: float) -> FloatArray: ...
+
+
 class ViolationTally:
     """How often each output is outside its limits. No solution violates every limit.
 
@@ -93,6 +127,28 @@ class ViolationTally:
     @property
     def violations(self) -> IntArray:
         return self.below + self.above + self.unsolved
+
+    @property
+    def risks(self) -> FloatArray:
+        return self.violations / self.samples
+
+    @property
+    def any_violation_share(self) -> float:
+        return self.any_violation / self.samples
+
+    @property
+    def unsolved_share(self) -> float:
+        return self.unsolved / self.samples
+
+    @property
+    def errors(self) -> FloatArray:
+        return np.sqrt(self.risks * (1 - self.risks) / self.samples)
+
+    def upper(self, confidence: float) -> FloatArray:
+        return upper_bound(self.violations, self.samples, confidence)
+
+    def lower(self, confidence: float) -> FloatArray:
+        return lower_bound(self.violations, self.samples, confidence)
 
 
 @compiled

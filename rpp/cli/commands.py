@@ -165,10 +165,13 @@ def verify(
     xlsx: Xlsx = False,
     json: Json = False,
     quiet: Quiet = False,
+    plain: Annotated[
+        bool, typer.Option("--plain", help="Count plain samples, with none aimed at the tails.")
+    ] = False,
 ) -> None:
     """Test a given plan on fresh AC samples."""
     Output("verify", out, xlsx, json, quiet).run(
-        [study], plan=plan, seed=seed, threads=threads, scheduler=scheduler
+        [study], plan=plan, seed=seed, threads=threads, scheduler=scheduler, plain=plain
     )
 
 

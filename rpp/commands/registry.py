@@ -19,6 +19,8 @@ class Command:
     own_files: Callable[[Sequence[Study]], list[str]]  # all that it may write for these studies
     recorded: Mapping[str, type] = field(default_factory=dict)  # its arguments in record.json
     subject: Literal["case", "study", "studies"] = "study"
+    # Arguments whose default has changed: their value for a record that does not state them.
+    former_defaults: Callable[[Sequence[Any]], Mapping[str, Any]] = lambda _: {}
 
     def file_names(self, studies: Sequence[Study], xlsx: bool) -> list[str]:
         return [*self.own_files(studies), *common_files(len(studies), xlsx)]

@@ -51,13 +51,6 @@ def with_name(label: object, name: str) -> str:
     return f"{label} ({name})" if name and name != str(label).split()[-1] else str(label)
 
 
-def evidence(samples: int, confidence: float) -> str:
-    return (
-        f"Risks are counted in {samples:,} fresh AC load flows. Their bounds are one-sided "
-        f"Clopper-Pearson bounds at {100 * confidence:.4g} % confidence."
-    )
-
-
 def number(value: float, pattern: str) -> str:
     return "n/a" if math.isnan(value) else format(value, pattern)
 

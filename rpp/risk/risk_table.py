@@ -53,6 +53,8 @@ def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:
             "samples": counts.samples,
             "band_low": low,
             "band_high": high,
+            "shifted_samples": seen.shifted,
+            "shifted_violations": seen.shown.violations - counts.violations,
             **({} if unseen is None else {"unseen_risk_upper": unseen}),
         }
     )
@@ -61,16 +63,20 @@ def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:
 def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> list[str]:
     """Which limits fail, by how much, and whether any spread is wider than its band."""
     table = table.assign(
-        spread=narrowest_spreads(verdict), width=table.upper_limit - table.lower_limit
+        spread=narrowest_spreads(verdict),
+        width=table.upper_limit - table.lower_limit,
+        reaches=(table.band_low < table.lower_limit) | (table.band_high > table.upper_limit),
     )
     failing = table[~table.holds].sort_values("risk", ascending=False, kind="stable")
     lines = [f"{len(failing)} of {len(table)} limits are not shown to hold at their allowed risk."]
-    collapsing = [seen for seen in verdict.statistics if seen.counts.unsolved]
+    collapsing = [seen for seen in verdict.statistics if seen.shown.unsolved]
     for seen in sorted(collapsing, key=lambda seen: -seen.counts.unsolved)[:_LIMITS_EXPLAINED]:
-        counts = seen.counts
+        counts = seen.shown
+        how_many = f"{counts.unsolved:,} of {counts.samples:,}"
+        if seen.shifted:
+            how_many = f"A share of {probability(counts.unsolved_share)} of the"
         lines.append(
-            f"{counts.unsolved:,} of {counts.samples:,} "
-            f"scenarios{situation(seen.setup.labels)} have no "
+            f"{how_many} scenarios{situation(seen.setup.labels)} have no "
             "load flow solution, and each of them counts against every limit."
         )
         if counts.unsettled:
@@ -81,7 +87,7 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> lis
         seen.counts.unsolved - seen.counts.unsettled == seen.counts.samples for seen in collapsing
     ):
         lines.append("The grid cannot carry this load: lower it, or add generation or lines.")
-    breached = failing[failing.below + failing.above > 0]
+    breached = failing[(failing.below + failing.above > 0) | failing.reaches]
     lines += [_failure(row) for row in breached.head(_LIMITS_EXPLAINED).to_dict("records")]
     wide = failing[failing.spread > failing.width]
     if len(wide):

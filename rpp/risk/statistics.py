@@ -10,17 +10,25 @@ import numpy as np
 
 from plf_core import Flows
 from plf_core.arrays import FloatArray
+from plf_core.methods.importance.sample import PlainDraws, TailSample, WeightedViolations
 from plf_core.methods.limits import OBJECTIVES
 from plf_core.methods.sample import Chunk, Sample, Tally
 from plf_core.methods.step_tally import StepTally, step_quantities
 from plf_core.methods.tails import TailTally
-from plf_core.methods.tallies import ViolationTally
+from plf_core.methods.tallies import Risks, ViolationTally
 from plf_core.methods.unseen import held_out_depth
 from plf_core.powerflow.outputs import Outputs
 from rpp.study.setup import Setup
 
 TAIL_RESERVE = 16  # scenarios kept beyond those that the risk allows
-PAIRED_SAMPLES = 250_000  # enough for a saving's standard error, which pairing makes small
+# Enough for a saving's standard error, which pairing makes small.
+_PAIRED_SAMPLES, _PAIRED_BESIDE_TAILS = 250_000, 100_000
+
+
+def paired_size(sample: Sample) -> int:
+    """How many of its first scenarios are solved without the plan too."""
+    most = _PAIRED_BESIDE_TAILS if isinstance(sample, TailSample) else _PAIRED_SAMPLES
+    return min(sample.plain, most)
 
 
 class ScoreTally:
@@ -60,9 +68,12 @@ class ScoreTally:
 
 @dataclass(frozen=True, eq=False)
 class SampleStatistics:
+    """`counts`, `scores` and `further` cover the plain draws, and `shown` and `tails` all."""
+
     setup: Setup
     sample: Sample
     counts: ViolationTally
+    shown: Risks
     tails: TailTally
     scores: ScoreTally
     further: Sequence[Any]  # the caller's own tallies
@@ -70,7 +81,11 @@ class SampleStatistics:
 
     @property
     def risks(self) -> FloatArray:
-        return self.counts.violations / self.counts.samples
+        return self.shown.risks
+
+    @property
+    def shifted(self) -> int:
+        return self.shown.samples - self.counts.samples
 
 
 def sample_statistics(
@@ -83,7 +98,7 @@ def sample_statistics(
 ) -> SampleStatistics:
     """`by_step` also keeps what a result says of measured steps."""
     limits, runtime, steps = setup.limits, setup.runtime, setup.model.steps
-    outputs, depth = limits.watched, math.ceil(limits.risk * sample.size) + TAIL_RESERVE
+    outputs, depth = limits.watched, math.ceil(limits.risk * sample.nominal) + TAIL_RESERVE
     step_tally = None
     if by_step and steps is not None and sample.order is not None:
         outputs = Outputs(
@@ -92,14 +107,17 @@ def sample_statistics(
         step_tally = StepTally(steps.times, sample.order, np.arange(len(limits)), limits.bounds)
         depth += held_out_depth(setup, sample)
     tails, counts = TailTally(len(limits), depth), ViolationTally(*limits.bounds)
-    scores = ScoreTally(len(limits), setup.sample_size(PAIRED_SAMPLES))
+    scores = ScoreTally(len(limits), setup.sample_size(paired_size(sample)))
+    weighted = WeightedViolations(limits.bounds, sample) if isinstance(sample, TailSample) else None
+    plain = PlainDraws(sample, counts, scores, *tallies, *([step_tally] if step_tally else []))
     stage = ", ".join([stage, *setup.labels.values()])
     sample.sweep(
         setup.batch_flows(outputs, both_sides=True),
-        [counts, tails, scores, *tallies, *([step_tally] if step_tally else [])],
+        [plain, tails, *([weighted] if weighted else [])],
         runtime.threads,
         lambda done: runtime.progress(stage, done, sample.size),
         lambda: enough(counts),
         runtime.remote_map,
     )
-    return SampleStatistics(setup, sample, counts, tails, scores, tallies, step_tally)
+    shown: Risks = weighted if weighted and weighted.is_complete else counts
+    return SampleStatistics(setup, sample, counts, shown, tails, scores, tallies, step_tally)

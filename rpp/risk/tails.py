@@ -11,6 +11,7 @@ import numpy as np
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.limits import SIDES, LimitSet
 from rpp.risk.budget import ViolationBudget
+from rpp.risk.sampling import drawn
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.study.setup import Setup
 
@@ -35,7 +36,7 @@ class SampledTails:
 
     @classmethod
     def of(cls, statistics: SampleStatistics, allowed: int) -> Self:
-        limits, unsolved = statistics.setup.limits, statistics.counts.unsolved
+        limits, unsolved = statistics.setup.limits, statistics.tails.unsolved
         tolerated = min(unsolved, int(_COLLAPSE_SHARE * allowed))
         budget = allowed - tolerated
         # Row k of `splits` leaves k scenarios below and the rest of the budget above.
@@ -47,7 +48,7 @@ class SampledTails:
             np.where(failure > 0, failure + _too_wide(limits, splits), excesses.max(axis=1)), axis=0
         )
         every = np.arange(len(limits))
-        collapse = (unsolved - tolerated) / statistics.sample.size / COLLAPSE_SCALE
+        collapse = (unsolved - tolerated) / statistics.sample.nominal / COLLAPSE_SCALE
         violation = float(failure.min(axis=0).sum() + collapse)
         return cls(np.array([best, budget - best]), splits[best, :, every].T, tolerated, violation)
 
@@ -63,7 +64,8 @@ class Correction(NamedTuple):
 def sampled_correction(
     setup: Setup, budget: ViolationBudget, stage: str, *purpose: str | int
 ) -> Correction:
-    statistics = sample_statistics(setup, setup.draw(budget.samples, *purpose), stage)
+    sample, _ = drawn(setup, budget.draws, *purpose)
+    statistics = sample_statistics(setup, sample, stage)
     violation = SampledTails.of(statistics, budget.accepted).violation
     return Correction(statistics, SampledTails.of(statistics, budget.target), violation)
 

@@ -5,21 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from plf_core.arrays import FloatArray
-from plf_core.distributions.binomial import lower_bound, upper_bound
 from plf_core.methods.sample import Tally
 from plf_core.methods.unseen import held_out_violations, unseen_upper
+from rpp.risk.sampling import FEWEST_SAMPLES, drawn, verdict_draws
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.study.setup import Setup
 
 _DOUBT = 0.05  # the chance, over all attempts together, of passing a plan that breaks a limit
-_VIOLATIONS_AT_RISK = 200  # at that count, the bound lies 15 % above the estimate
-FEWEST_SAMPLES = 100_000  # so that the losses, and with them the profit, are precise too
 _SECOND_LOOK_FACTOR = 4  # which halves the noise
-_ROUNDING = 1e-6
-
-
-def verification_samples(risk: float, fewest: int = FEWEST_SAMPLES) -> int:
-    return max(math.ceil(_VIOLATIONS_AT_RISK / risk - _ROUNDING), fewest)
+_HOPELESS_FACTOR = 3  # times the risk, among a tail sample's few plain violations
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +23,8 @@ class Verdict:
     statistics: Sequence[SampleStatistics]
     attempt: int
     purpose: tuple[str | int, ...]  # names the samples' streams
+    load_flows: int = 0  # of this attempt, with those that steered it
+    is_plain: bool = False  # whether plain samples were asked for
 
     @property
     def confidence(self) -> float:
@@ -38,7 +34,7 @@ class Verdict:
     def upper(self, seen: SampleStatistics) -> FloatArray:
         if seen.setup.is_exact:
             return seen.risks
-        return upper_bound(seen.counts.violations, seen.counts.samples, self.confidence)
+        return seen.shown.upper(self.confidence)
 
     def unseen_upper(self, seen: SampleStatistics) -> FloatArray | None:
         """The bound for times that were not measured, if any input rests on measured ones."""
@@ -61,12 +57,7 @@ class Verdict:
         confidence = 1 - _DOUBT / sum(seen.risks.size for seen in self.statistics)
 
         def least(seen: SampleStatistics) -> FloatArray:
-            counts = seen.counts
-            return (
-                seen.risks
-                if seen.setup.is_exact
-                else lower_bound(counts.violations, counts.samples, confidence)
-            )
+            return seen.risks if seen.setup.is_exact else seen.shown.lower(confidence)
 
         return any((least(seen) > seen.setup.limits.risk).any() for seen in self.statistics)
 
@@ -79,10 +70,11 @@ class Verifier:
         *purpose: str | int,
         fewest: int = FEWEST_SAMPLES,
         tallies: Callable[[Setup], Sequence[Tally]] = lambda _: (),
+        plain: bool = False,
     ) -> None:
         """`tallies` makes any further ones that each sample should fill."""
         self._purpose, self._fewest, self._tallies = purpose, fewest, tallies
-        self._attempts = 0
+        self._plain, self._attempts = plain, 0
 
     def judge(self, setups: Sequence[Setup], give_up: bool = False) -> Verdict:
         """Test a plan, with a second and larger sample if the first is too close to call.
@@ -97,22 +89,24 @@ class Verifier:
     def attempt(self, setups: Sequence[Setup], factor: float, give_up: bool = False) -> Verdict:
         self._attempts += 1
         purpose = (*self._purpose, self._attempts)
+        found = [self._sample(setup, factor, purpose, give_up) for setup in setups]
+        load_flows = sum(seen.shown.samples + steering for seen, steering in found)
         return Verdict(
-            [self._sample(setup, factor, purpose, give_up) for setup in setups],
-            self._attempts,
-            purpose,
+            [seen for seen, _ in found], self._attempts, purpose, load_flows, self._plain
         )
 
     def _sample(
         self, setup: Setup, factor: float, purpose: tuple[str | int, ...], give_up: bool
-    ) -> SampleStatistics:
-        size = math.ceil(factor * verification_samples(setup.limits.risk, self._fewest))
-        sample = setup.draw(size, *purpose)
+    ) -> tuple[SampleStatistics, int]:
+        """And the load flows that steered it."""
+        draws = verdict_draws(setup, self._fewest, self._plain).times(factor)
+        sample, steering = drawn(setup, draws, *purpose)
         stage = f"Verifying on {sample.size:,} fresh samples (attempt {self._attempts})"
         if setup.is_exact and sample.order is not None:
             stage = f"Verifying on all {sample.size:,} measured steps"
-        too_many = setup.limits.risk * sample.size if give_up else math.inf
-        return sample_statistics(
+        too_many = setup.limits.risk * sample.plain if give_up else math.inf
+        too_many *= _HOPELESS_FACTOR if draws.shifted else 1
+        seen = sample_statistics(
             setup,
             sample,
             stage,
@@ -120,3 +114,4 @@ class Verifier:
             self._tallies(setup),
             by_step=not give_up,
         )
+        return seen, steering

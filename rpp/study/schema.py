@@ -137,9 +137,12 @@ class Study(Section):
         return self
 
     def _with_plf(self, **keys: Any) -> Self:
-        """With these keys of [plf]. The default method for profiles solves every step."""
+        """With these keys of [plf]. The default method for profiles solves every step.
+
+        The method is always named, so that a record does not depend on the default.
+        """
         is_open = self.profiles and "method" not in self.plf.given()
-        return self.replace(plf={"method": "history", **keys} if is_open else keys)
+        return self.replace(plf={"method": "history" if is_open else self.plf.method, **keys})
 
     @property
     def file(self) -> Path | None:

@@ -18,6 +18,7 @@ from rpp.commands.dispatch.units import Decision, DispatchUnits
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription, solver_obstacle
 from rpp.risk.evidence import MeasuredEvidence, evidence_record
+from rpp.risk.proof import Proof
 from rpp.risk.risk_table import failures_in_words, risk_table
 from rpp.risk.verdict import Verdict
 from rpp.study.schema import Study
@@ -45,6 +46,7 @@ class DispatchData(Result):
     samples: int
     confidence: float
     notes: tuple[str, ...]
+    _proof: Proof
     _measured: Mapping[str, Measurement]
     _evidence: MeasuredEvidence | None = None
 
@@ -72,8 +74,7 @@ class DispatchData(Result):
                 "worst_branch_risk": risks[name]
                 .risk[risks[name].quantity == "loading_percent"]
                 .max(),
-                "any_violation_probability": each.statistics.counts.any_violation
-                / each.statistics.counts.samples,
+                "any_violation_probability": each.statistics.shown.any_violation_share,
                 "loss_mw": each.statistics.scores.means[LOSS],
                 "holds": risks[name].holds.all(),
                 "expected_cost_standard_error": each.cost_standard_error,
@@ -88,6 +89,7 @@ class DispatchData(Result):
         warn(unseen := evidence.notes if evidence and status == "verified" else [])
         return cls(
             _evidence=evidence,
+            _proof=Proof.of(verdict),
             study=fleet.setup.study,
             case=fleet.setup.case,
             status=status,
@@ -157,6 +159,7 @@ class DispatchData(Result):
             **{name: getattr(self, name) for name in ("solver", "status", "samples", "confidence")},
             "reason": " ".join(self.reasons),
             "allowed_risk": self.risk.allowed_risk.iloc[0],
+            **self._proof.record,
             **evidence_record(self._evidence),
             "strategies": self.strategies.to_dict("index"),
         }

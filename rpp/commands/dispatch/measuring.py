@@ -75,9 +75,9 @@ def measurement(fleet: DispatchUnits, decision: Decision, seen: SampleStatistics
 def measure_like(
     verdict: Verdict, fleet: DispatchUnits, decision: Decision, name: str
 ) -> Measurement:
-    """Another strategy, on the verdict's own sample."""
+    """Another strategy, on the plain draws of the verdict's own sample."""
     setup = fleet.under(decision)
-    sample = setup.draw(verdict.statistics[0].sample.size, *verdict.purpose)
+    sample = setup.draw(verdict.statistics[0].sample.plain, *verdict.purpose)
     seen = sample_statistics(
         setup, sample, f"Measuring {name}", tallies=further_tallies(fleet, setup), by_step=True
     )

@@ -5,7 +5,6 @@ from rpp.report.ranking import worst_first
 from rpp.report.summary import Summary, Table, outcome
 from rpp.report.wording import (
     element_label,
-    evidence,
     margin,
     no_supply,
     number,
@@ -44,7 +43,7 @@ def dispatch_summary(result: DispatchData) -> Summary:
     ]
     verdict = _VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0])
     lost = no_supply(*result._measured[CHOSEN].statistics.setup.lost_supply)
-    caveats, proofs = [lost] * bool(lost), [evidence(result.samples, result.confidence)]
+    caveats, proofs = [lost] * bool(lost), [result._proof.words]
     if measured := result._evidence:
         proofs, verdict = (
             measured.explanation(*proofs),

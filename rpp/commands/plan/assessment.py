@@ -23,8 +23,9 @@ from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.remedies import reasons_of
 from rpp.commands.plan.result import PlanResult
 from rpp.risk.evidence import MeasuredEvidence
+from rpp.risk.proof import Proof
 from rpp.risk.risk_table import risk_table
-from rpp.risk.statistics import PAIRED_SAMPLES, SampleStatistics, sample_statistics
+from rpp.risk.statistics import SampleStatistics, paired_size, sample_statistics
 from rpp.risk.verdict import Verdict
 
 
@@ -110,6 +111,7 @@ def plan_result(
         attempts=verdict.attempt,
         search=search,
         _measured=measured,
+        _proof=Proof.of(verdict),
         notes=tuple(
             dict.fromkeys(
                 [
@@ -140,10 +142,10 @@ def _condition(before: SampleStatistics, after: SampleStatistics) -> dict[str, A
     shares = np.array([count for _, count in after.sample.states]) / after.sample.size
     return {
         **after.setup.labels,
-        "any_violation_probability": after.counts.any_violation / after.counts.samples,
-        "any_violation_probability_before": before.counts.any_violation / before.counts.samples,
-        "unsolved_share": after.counts.unsolved / after.counts.samples,
-        "unsolved_share_before": before.counts.unsolved / before.counts.samples,
+        "any_violation_probability": after.shown.any_violation_share,
+        "any_violation_probability_before": before.shown.any_violation_share,
+        "unsolved_share": after.shown.unsolved_share,
+        "unsolved_share_before": before.shown.unsolved_share,
         "lost_supply_probability": shares[lost.any(axis=1)].sum(),
         "buses_lost": lost.sum(axis=1).max(),
         "expected_load_lost_mw": shares @ (lost @ flow.network.load_mva.real),
@@ -171,14 +173,14 @@ def _hours_notes(hours: float) -> list[str]:
 
 def _paired_size(after: SampleStatistics) -> int:
     """A smaller sample is the start of a larger one, unless it is sorted by outage state."""
-    return after.sample.size if after.setup.outages else min(after.sample.size, PAIRED_SAMPLES)
+    return after.sample.size if after.setup.outages else paired_size(after.sample)
 
 
 def savings(before: SampleStatistics, after: SampleStatistics) -> tuple[FloatArray, FloatArray]:
     """By how much each score falls, and the standard error of that."""
     old, new = before.scores.first, after.scores.first
     solved = new[~np.isnan(new[:, LOSS])]
-    if before.sample.size == after.sample.size:
+    if before.sample.size == after.sample.plain:
         saved = before.scores.means - after.scores.means
     else:
         saved = before.scores.means - solved.sum(axis=0) / (len(solved) or np.nan)
@@ -203,14 +205,12 @@ def savings(before: SampleStatistics, after: SampleStatistics) -> tuple[FloatArr
 
 
 def _any_violation(statistics: Sequence[SampleStatistics]) -> float:
-    return sum(
-        seen.setup.weight * seen.counts.any_violation / seen.counts.samples for seen in statistics
-    )
+    return sum(seen.setup.weight * seen.shown.any_violation_share for seen in statistics)
 
 
 def _collapse_notes(timed: Sequence[tuple[SampleStatistics, SampleStatistics]]) -> list[str]:
     old, new = (
-        sum(seen.setup.weight * seen.counts.unsolved / seen.counts.samples for seen in statistics)
+        sum(seen.setup.weight * seen.shown.unsolved_share for seen in statistics)
         for statistics in zip(*timed, strict=True)
     )
     if not old and not new:

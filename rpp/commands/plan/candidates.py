@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray
-from plf_core.methods.limits import LOSS, OBJECTIVE_COLUMNS
 from plf_core.network.regulator_groups import groups_of
 from plf_core.outages.states import INTACT, State
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.input_map import Effect, InputMap, Target
+from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.tap_inputs import TapInputs
 from rpp.commands.plan.controls import Controls
 from rpp.commands.plan.regulation import regulators_at
@@ -41,8 +41,15 @@ class CandidateEvaluator:
     """
 
     def __init__(
-        self, setup: Setup, controls: Controls, centre: FloatArray, scenarios: Scenarios
+        self,
+        setup: Setup,
+        controls: Controls,
+        centre: FloatArray,
+        scenarios: Scenarios,
+        outputs: Outputs | None = None,
     ) -> None:
+        """`outputs` are the watched ones by default, and must start with those."""
+        self._outputs = outputs or setup.limits.watched
         self._setup, self._controls, self._centre = setup, controls, centre
         self._scenarios = scenarios
         self.size = sum(map(len, scenarios.values()))
@@ -72,7 +79,8 @@ class CandidateEvaluator:
         else:
             changes = self._inputs(points) - self._inputs(self._centre[None])
             by_side = [self._solve_lanes(side, changes) for side in self._batch_flows]
-        return [(values, np.isnan(values[..., OBJECTIVE_COLUMNS][..., LOSS])) for values in by_side]
+        loss = self._outputs.columns("loss_mw").start
+        return [(values, np.isnan(values[..., loss])) for values in by_side]
 
     def _solve_lanes(self, by_state: list[BatchLoadFlow], changes: FloatArray) -> FloatArray:
         parts = [
@@ -105,7 +113,7 @@ class CandidateEvaluator:
         return [
             [
                 (flow if state == INTACT else flow.without(*state)).batch_flow(
-                    setup.limits.watched, input_map
+                    self._outputs, input_map
                 )
                 for state in self._scenarios
             ]

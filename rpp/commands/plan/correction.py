@@ -69,8 +69,8 @@ class SampledPredictor:
             followed=followed,
             members=len(typical) + np.searchsorted(numbers, members),
             collapses=len(typical) + np.searchsorted(numbers, collapses),
-            collapse_probability=statistics.counts.unsolved / statistics.sample.size,
-            tolerated_collapse_probability=tails.tolerated_collapses / statistics.sample.size,
+            collapse_probability=statistics.tails.unsolved / statistics.sample.nominal,
+            tolerated_collapse_probability=tails.tolerated_collapses / statistics.sample.nominal,
         )
         evaluator = CandidateEvaluator(setup, controls, point, unshifted.scenarios)
         own = predicted(unshifted, evaluator, point[None])
@@ -118,10 +118,14 @@ def _scenarios_around(
 ) -> IntArray:
     """The numbers of the scenarios next to each followed side's rank."""
     by_rank = np.array([statistics.tails.lowest.scenarios, statistics.tails.highest.scenarios])
-    first = (ranks[followed] - _SCENARIOS_PER_SIDE // 2).clip(0)
-    around = first[:, None] + np.arange(_SCENARIOS_PER_SIDE)
-    members = np.take_along_axis(by_rank[followed], around, axis=1)
-    return np.where(members < 0, members[:, :1], members)  # too few scenarios were solved
+    members = np.zeros((followed.sum(), _SCENARIOS_PER_SIDE), dtype=int)
+    for side, (ordered, rank) in enumerate(zip(by_rank[followed], ranks[followed], strict=True)):
+        is_new = np.diff(ordered, prepend=-2) != 0  # and not a further copy
+        first = max(is_new[: rank + 1].sum() - 1 - _SCENARIOS_PER_SIDE // 2, 0)
+        around = ordered[is_new][first : first + _SCENARIOS_PER_SIDE]
+        members[side] = around[0]  # where too few scenarios were solved
+        members[side, : around.size] = np.where(around < 0, around[0], around)
+    return members
 
 
 def _near_binding(excesses: FloatArray) -> BoolArray:

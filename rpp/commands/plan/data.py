@@ -18,6 +18,7 @@ from rpp.results.base import Result, csv_text, study_record
 from rpp.results.folders import INTERRUPTED_FOLDER, holds_finished_result
 from rpp.results.record import RunDescription, solver_obstacle
 from rpp.risk.evidence import MeasuredEvidence, evidence_record
+from rpp.risk.proof import Proof
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
 
@@ -74,6 +75,7 @@ class PlanData(Result):
     attempts: int
     search: SearchRecord | None
     notes: tuple[str, ...]
+    _proof: Proof
     _setups: Sequence[Setup]
     conditions: pd.DataFrame  # one row for each period and contingency
     hours: float  # of all periods together
@@ -152,7 +154,7 @@ class PlanData(Result):
 
     @property
     def worst_risk(self) -> float:
-        """The largest share of the sample that breaks any one limit."""
+        """The largest sampled probability of breaking any one limit."""
         return float(self.risk.risk.max())
 
     @property
@@ -244,6 +246,7 @@ class PlanData(Result):
             **study_record(self.study, self.case),
             **(asdict(self.search) if self.search else {}),
             **{name: getattr(self, name) for name in self._FIGURES.split()},
+            **self._proof.record,
             **evidence_record(self._measured),
             "capacitors": self.capacitors.to_dict("records"),
             "reactors": self.reactors.to_dict("records"),
@@ -273,7 +276,8 @@ class PlanData(Result):
     def _description(self) -> RunDescription:
         studies = [(self.study, self.case)]
         if self.search is None:
-            return RunDescription("verify", {}, studies, {"plan": csv_text(self.plan)})
+            plain = {"plain": self._proof.was_plain_asked_for}
+            return RunDescription("verify", plain, studies, {"plan": csv_text(self.plan)})
         obstacle = (
             "the run was interrupted" if self.interrupted else solver_obstacle([self.search.solver])
         )

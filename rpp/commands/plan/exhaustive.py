@@ -19,6 +19,7 @@ from rpp.commands.plan.deadline import Deadline
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.risk.budget import ViolationBudget
 from rpp.risk.statistics import sample_statistics
+from rpp.risk.tails import sampled_correction
 from rpp.study.setup import Setup
 
 _MOST_PLANS = 20_000
@@ -142,23 +143,27 @@ class ExhaustiveSearch:
     def _passes(self, plan: int, caution: int) -> bool:
         self._risks[plan] = 0
         for setup in self._problem.under(self.plans[plan]):
-            budget = ViolationBudget.of(setup, caution)
-            sample = setup.draw(budget.samples, "correction", caution)
-            fails = partial(_fails, budget, setup.limits.risk)
-            stage = f"Sampling the most promising plans, on up to {sample.size:,} scenarios each"
+            budget, risk = ViolationBudget.of(setup, caution), setup.limits.risk
+            sample = setup.draw(budget.draws.plain, "correction", caution)
+            fails = partial(_fails, budget, risk)
+            stage = (
+                f"Sampling the most promising plans, on up to {sum(budget.draws):,} scenarios each"
+            )
             # The start of a sample stands for the whole unless it goes by time or by outage.
             may_stop = sample.order is None and setup.outages is None
-            counts = sample_statistics(
-                setup, sample, stage, fails if may_stop else lambda _: False
-            ).counts
-            self._spent += counts.samples * len(setup.case.buses) + _PREPARATION
-            risk = counts.violations.max(initial=0) / counts.samples / setup.limits.risk
-            self._risks[plan] = max(self._risks[plan], risk)
-            if fails(counts):
+            seen = sample_statistics(setup, sample, stage, fails if may_stop else lambda _: False)
+            flows, has_failed = seen.counts.samples, fails(seen.counts)
+            if budget.draws.shifted and not has_failed:
+                seen, _, violation = sampled_correction(setup, budget, stage, "correction", caution)
+                flows, has_failed = flows + sum(budget.draws), violation > 0
+            self._spent += flows * len(setup.case.buses) + _PREPARATION
+            self._risks[plan] = max(self._risks[plan], seen.risks.max(initial=0) / risk)
+            if has_failed:
                 return False
         return True
 
 
 def _fails(budget: ViolationBudget, risk: float, counts: ViolationTally) -> bool:
+    """By plain draws."""
     worst = counts.violations.max(initial=0)
     return bool(worst > budget.accepted or lower_bound(worst, counts.samples, _SURE) > risk)

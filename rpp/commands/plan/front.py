@@ -11,8 +11,9 @@ from plf_core.methods.limits import DEVIATION, LOSS
 from rpp.commands.plan.assessment import savings
 from rpp.commands.plan.plan_file import plan_text
 from rpp.commands.plan.problem import PlanningProblem
+from rpp.risk.sampling import verification_samples
 from rpp.risk.statistics import SampleStatistics, sample_statistics
-from rpp.risk.verdict import Verdict, verification_samples
+from rpp.risk.verdict import Verdict
 
 _LAST_SEARCHES = 2  # earlier ones lacked the corrections
 _MOST_PLANS = 20

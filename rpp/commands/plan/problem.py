@@ -9,13 +9,14 @@ subject to   P(output outside its limits) <= risk, in each period and contingenc
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from algorithms import Evaluation, SearchSpace
+from algorithms.local_model import Sensing
 from experiments import stream
 from plf_core import InputError
 from plf_core.arrays import FloatArray, IntArray
@@ -29,10 +30,12 @@ from plf_core.runtime import Runtime
 from rpp.commands.plan.candidates import CandidateEvaluator, suits_lanes, under_plan
 from rpp.commands.plan.conditions import conditions
 from rpp.commands.plan.controls import Controls
+from rpp.commands.plan.correction import SampledPredictor
 from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.prediction import PointEstimatePredictor, Predictor, predicted
 from rpp.commands.plan.ranges import CAPACITORS, PURCHASES
+from rpp.commands.plan.sensitivities import sensitivities
 from rpp.commands.plan.step_prediction import StepPredictor
 from rpp.risk.tails import excess
 from rpp.risk.verdict import Verifier
@@ -44,7 +47,7 @@ from rpp.study.setup import Setup, prepare_periods
 _VALUES_PER_JOB = 400_000
 _MOST_VARIABLES_UNSCREENED = 200
 _MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
-_SCREENING_PAIRS = 4
+_SCREENING_PAIRS, _SLOPE_PAIRS = 4, 2
 _JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60
 _LUMPY_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
 _FAILED_EXCESS, _AVOIDED_EXCESS = 1e-3, 100.0
@@ -138,16 +141,27 @@ class PlanningProblem:
         return sum(each.effort for each in self._evaluators) * sides
 
     @property
+    def _is_lumpy(self) -> bool:
+        """Whether valleys lie apart: where sites are few, or cost something by themselves."""
+        options, prices = self.options, [each.prices for each in self.controls.ranges]
+        is_capped = options.max_sites or options.max_investment or len(self.space) <= _FEW_VARIABLES
+        return bool(is_capped or any(each and each.per_site for each in prices))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether money and rules follow the controls without a jump."""
+        taps, prices = self.options.taps, [each.prices for each in self.controls.ranges]
+        has_rules = taps and (taps.cost_per_move or taps.max_moved is not None or taps.together)
+        has_catalogue = any(each and each.catalogue is not None for each in prices)
+        return not (self._is_lumpy or has_rules or has_catalogue)
+
+    @property
     def jump_evaluations(self) -> int:
-        """Most where valleys lie apart: where sites are few, or cost something by themselves."""
         if not self.may_jump:
             return 0
-        options, prices = self.options, [each.prices for each in self.controls.ranges]
-        is_lumpy = options.max_sites or options.max_investment or len(self.space) <= _FEW_VARIABLES
-        is_lumpy = is_lumpy or any(each and each.per_site for each in prices)
         usual = min(_JUMP_EFFORT // self.effort, _JUMPS_PER_VARIABLE * len(self.space))
         lumpy = min(_LUMPY_JUMP_EFFORT // self.effort, _MOST_JUMP_EVALUATIONS)
-        return max(usual * (not self._screens), lumpy * bool(is_lumpy))
+        return max(usual * (not self._screens), lumpy * self._is_lumpy)
 
     @property
     def best_known(self) -> float | None:
@@ -174,6 +188,21 @@ class PlanningProblem:
             here.objective + found.objective - origin.objective,
             here.constraints + found.constraints - origin.constraints,
         )
+
+    @property
+    def sensitivities(self) -> Sensing | None:
+        """For a search by quadratic programmes, where the controls are many."""
+        if self.is_small or not self._screens or self.options.objective == "voltage-deviation":
+            return None
+        value = self.economics.value_per_mw_year if self.options.objective == "profit" else 1
+        few = [(setup, self._few(setup, _SLOPE_PAIRS)) for setup in self.conditions]
+        return partial(sensitivities, few, self.controls, value, self._of_means)
+
+    @property
+    def relaxation(self) -> Callable[[FloatArray], Evaluation] | None:
+        """Scores between the steps, while the search may still have far to go."""
+        is_first = not isinstance(self.predictors[0], SampledPredictor)
+        return self.evaluate if self.is_smooth and (is_first or self.may_jump) else None
 
     def plan(self, point: FloatArray) -> pd.DataFrame:
         """The table that `verify` takes, for the allowed point nearest to this (variables,) one."""
@@ -237,9 +266,16 @@ class PlanningProblem:
         return self._evaluation(points, *self._predict(points))
 
     def _screen(self, evaluators: list[CandidateEvaluator], points: FloatArray) -> Evaluation:
+        by_condition = [
+            np.array([values.mean(axis=1) for values, _ in evaluator.solve(points)])
+            for evaluator in evaluators
+        ]
+        return self._of_means(points, by_condition)
+
+    def _of_means(self, points: FloatArray, by_condition: Sequence[FloatArray]) -> Evaluation:
+        """From (sides, plans, watched outputs) means, as if nothing varied around them."""
         scores, constraints = np.zeros((len(points), OBJECTIVES)), []
-        for setup, evaluator in zip(self.conditions, evaluators, strict=True):
-            means = np.array([values.mean(axis=1) for values, _ in evaluator.solve(points)])
+        for setup, means in zip(self.conditions, by_condition, strict=True):
             scores += setup.weight * means.mean(axis=0)[:, OBJECTIVE_COLUMNS]
             extremes = np.stack([means.min(axis=0), means.max(axis=0)], axis=1)[..., LIMIT_COLUMNS]
             sides = excess(setup.limits, extremes)[:, np.isfinite(setup.limits.bounds)]
@@ -265,10 +301,10 @@ class PlanningProblem:
         is_near &= (self.sites < 0) | ((points[:, None] > 0) == (failed > 0))
         return _AVOIDED_EXCESS * is_near.all(axis=2).any(axis=1)
 
-    def _few(self, setup: Setup) -> FloatArray:
+    def _few(self, setup: Setup, pairs: int = _SCREENING_PAIRS) -> FloatArray:
         rng = stream(self.study.seed, "screening")
         inputs = len(setup.model.inputs)
-        scores = balanced_scores(_SCREENING_PAIRS, inputs, rng)
+        scores = balanced_scores(pairs, inputs, rng)
         return setup.model.at_scores(scores if inputs else scores[:1])
 
     def _first_point(self) -> FloatArray:

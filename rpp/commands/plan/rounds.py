@@ -161,7 +161,7 @@ class Rounds:
             problem.conditions, problem.under(point), problem.predictors, strict=True
         ):
             budget = ViolationBudget.of(setup, caution, share)
-            stage = f"Correcting on {budget.samples:,} samples (round {self.count})"
+            stage = f"Correcting on {sum(budget.draws):,} samples (round {self.count})"
             seen, tails, beyond = sampled_correction(setup, budget, stage, "correction", caution)
             fitting = seen, tails, plain, problem.controls, point
             if setup.is_exact and setup.model.steps and budget.accepted <= MOST_KEPT_RANK:

@@ -87,7 +87,7 @@ def plan(
             raise InputError(f"{problem.study.place}: {error}") from None
         except KeyboardInterrupt:
             point = search.rounds.best_so_far
-            verdict = Verifier("interrupted").attempt(
+            verdict = Verifier("interrupted", plain=True).attempt(
                 problem.under(point), _INTERRUPTED_SAMPLE_SHARE
             )
             remark = (

@@ -125,7 +125,7 @@ class PlanSearch:
     def _sampling_effort(self) -> int:
         """Of one correction."""
         setups = self._problem.conditions
-        return sum(ViolationBudget.of(each, 0).samples * len(each.case.buses) for each in setups)
+        return sum(sum(ViolationBudget.of(each, 0).draws) * len(each.case.buses) for each in setups)
 
     def _lessen_risk(self, failed: SampledPlan) -> SampledPlan:
         """Where the limits cannot be met, bisect for the lowest risk that a plan can keep to.

@@ -9,7 +9,6 @@ from rpp.report.summary import Summary, Table, outcome
 from rpp.report.wording import (
     counted,
     element_label,
-    evidence,
     margin,
     number,
     probability,
@@ -27,7 +26,7 @@ _VERDICTS = {
 
 
 def plan_summary(result: PlanData) -> Summary:
-    proof = evidence(result.samples, result.confidence)
+    proof = result._proof.words
     if (result.risk.samples == 1).all():
         proof = "Nothing in this study is random, so each limit either holds or does not."
     tables = [

@@ -12,6 +12,7 @@ from plf_core import Network
 from plf_core.distributions.base import Distribution
 from plf_core.errors import InputError
 from plf_core.methods.result import ProbabilisticFlows
+from plf_core.methods.schemes import SCHEMES
 from rpp.report.steps import StepTables
 from rpp.report.wording import no_supply
 from rpp.results.base import Result, study_record
@@ -142,8 +143,20 @@ class PlfData(Result):
 
     @property
     def density(self) -> str:
-        """The density behind the quantiles and risks; "empirical" for a sampling method."""
+        """The density behind the quantiles and risks; "empirical" for a sampling method.
+
+        With "auto" it is that of the outputs whose `source` is a point estimate.
+        """
         return self.study.plf.own_density
+
+    @property
+    def _estimated(self) -> pd.Series:
+        """The outputs whose figures are those of a fast method."""
+        return self.outputs.source.isin(SCHEMES)
+
+    @property
+    def _is_unchecked(self) -> bool:
+        return self.disagreeing is None and bool(self._estimated.any())
 
     @property
     def succeeded(self) -> bool:
@@ -152,7 +165,7 @@ class PlfData(Result):
     @property
     def unsolved_share(self) -> float:
         """The share of the scenarios that have no solution, in the period where it is largest."""
-        return max(map(_unsolved_share, self._flows))
+        return max(found.unsolved_share for found in self._flows)
 
     @property
     def _lost_supply(self) -> str:
@@ -200,12 +213,6 @@ class PlfData(Result):
 
     def _description(self) -> RunDescription:
         return RunDescription("plf", {}, [(self.study, self.case)])
-
-
-def _unsolved_share(found: ProbabilisticFlows) -> float:
-    if found.samples:
-        return found.unsolved_samples / found.samples
-    return found.outages["collapse_probability"] if found.outages else 0.0
 
 
 def _hours(study: Study, outputs: pd.DataFrame, any_violation: float) -> pd.DataFrame:

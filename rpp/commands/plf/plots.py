@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from plf_core.methods.contributions import notable
+from plf_core.methods.schemes import SCHEMES
 from plf_core.wording import situation
 from rpp.commands.plf.data import PlfData
 from rpp.report.plots import (
@@ -45,9 +46,12 @@ def densities(result: PlfData, outputs: pd.DataFrame) -> Figure:
     figure, each_axes = panels(len(outputs))
     for axes, (_, row) in zip(each_axes, outputs.iterrows(), strict=True):
         _density(axes, result, row)
-    figure.legend(
-        *each_axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False
-    )
+    entries = {
+        label: handle
+        for axes in each_axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper left", ncols=3, frameon=False)
     return figure
 
 
@@ -65,9 +69,9 @@ def _density(axes: Axes, result: PlfData, row: pd.Series) -> None:
         heights = np.diff(sampled.cdf(edges)) / np.diff(edges)
         axes.stairs(heights, edges, fill=True, color=BEFORE, label=f"{result.samples:,} samples")
         axes.set_ylim(0, 1.3 * heights.max())
-    if result.density != "empirical":
+    if row.source in SCHEMES:
         values = np.linspace(edges[0], edges[-1], 300)
-        axes.plot(values, own.pdf(values), color=AFTER, label=f"{result.method}, {result.density}")
+        axes.plot(values, own.pdf(values), color=AFTER, label=f"{row.source}, {result.density}")
     for limit in (row.lower_limit, row.upper_limit):
         if edges[0] < limit < edges[-1]:
             axes.axvline(limit, color=LIMIT, lw=1.2)

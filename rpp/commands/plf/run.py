@@ -72,4 +72,10 @@ def _own_files(studies: Sequence[Study]) -> list[str]:
     return names + ["outage_states.csv", "outage_ranking.csv"] * bool(studies[0].outages)
 
 
-COMMAND = Command(plf, _own_files)
+def former_method(studies: Sequence[Study]) -> dict[str, str]:
+    """A record that names no method is from a version whose default was pem7."""
+    is_named = "method" in studies[0].plf.given() or studies[0].profiles
+    return {} if is_named else {"method": "pem7"}
+
+
+COMMAND = Command(plf, _own_files, former_defaults=former_method)

@@ -5,6 +5,8 @@ import math
 import pandas as pd
 
 from plf_core.errors import listing
+from plf_core.methods.options import AUTO, TAIL
+from plf_core.methods.schemes import SCHEMES
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
 from rpp.report.ranking import worst_first
@@ -20,7 +22,7 @@ from rpp.report.wording import (
     with_caveat,
 )
 
-_SAMPLES_FOR_TAILS = 100_000
+_SAMPLES_FOR_TAILS, _DRAWS_FOR_TAILS = 100_000, 10
 _NEGLIGIBLE_RISK = 1e-12
 
 
@@ -51,7 +53,7 @@ def plf_summary(result: PlfData) -> Summary:
         if has_figures
         else []
     )
-    unconfirmed = result.density != "empirical" and result.disagreeing != 0
+    unconfirmed = result._is_unchecked or bool(result.disagreeing)
     has_caveat = unconfirmed or result.unsolved_share > 0 or bool(result._lost_supply)
     return Summary(
         title=result.study.name or result.case.name,
@@ -64,7 +66,7 @@ def plf_summary(result: PlfData) -> Summary:
 
 
 def _no_figures(result: PlfData) -> tuple[str, list[str]]:
-    sampled = result.density == "empirical"
+    sampled = not result._estimated.any()
     losses = result.outputs[result.outputs.quantity == "loss_mw"]
     periods = losses.period[losses["mean"].isna()] if result.study.periods else []
     return f"Did not converge{f' in {listing(periods)}' * bool(len(periods))}.", [
@@ -82,13 +84,15 @@ def _verdict(result: PlfData) -> tuple[str, list[str]]:
             "For times that were not measured, the data show a risk of at most "
             f"{probability(result.unseen_risk_upper)} for each limit."
         ]
+    if result._is_unchecked:
+        return f"Estimated by {_sources(result)}, and not checked by sampling.", []
+    if result.method in (AUTO, TAIL):
+        return _steered(result)
     if result.density == "empirical":
         few = f"The 1e-4 quantiles need {_SAMPLES_FOR_TAILS:,} samples or more to mean much."
         return f"Sampled {result.samples:,} scenarios.", [few] * (
             result.samples < _SAMPLES_FOR_TAILS
         )
-    if result.disagreeing is None:
-        return f"Estimated by {result.method}, and not checked by sampling.", []
     limit = "The check does not confirm a tail thinner than about 1e-3."
     if not result.disagreeing:
         return f"Estimated by {result.method}; {result.samples:,} samples agree.", [limit]
@@ -97,6 +101,28 @@ def _verdict(result: PlfData) -> tuple[str, list[str]]:
         f"{result.disagreeing:,} of {len(result.outputs):,} outputs.",
         ["They are flagged in outputs.csv. Use --method mc for them.", limit],
     )
+
+
+def _sources(result: PlfData) -> str:
+    return " and ".join(result.outputs.source[result._estimated].unique())
+
+
+def _steered(result: PlfData) -> tuple[str, list[str]]:
+    outputs, estimated = result.outputs, int(result._estimated.sum())
+    verdict = f"Sampled {result.samples:,} scenarios"
+    verdict += ", most of them in the tails" * bool((outputs.source == TAIL).any())
+    lines = []
+    if estimated:
+        verdict += (
+            f"; they confirm {_sources(result)} for {estimated:,} of {len(outputs):,} outputs"
+        )
+        lines.append("The others have the sample's own figures. See source in outputs.csv.")
+    voltages = outputs[(outputs.quantity == "vm_pu") & outputs.skewness.notna()]
+    if "tail_draws" in outputs and voltages.tail_draws.median() < _DRAWS_FOR_TAILS:
+        lines.append(
+            "Few draws lie beyond the 1e-4 quantiles, so they are rough: give more samples."
+        )
+    return verdict + ".", lines
 
 
 def _label(row: pd.Series) -> str:
@@ -131,14 +157,15 @@ def _totals(result: PlfData) -> Table:
 def _risks(result: PlfData) -> Table:
     limited = result.outputs.dropna(subset="violation_probability")
     worst = limited.filter(["violation_probability", "sampled_probability"]).max(axis=1)
-    estimated, rows = result.density != "empirical", []
+    estimated, rows = bool(result._estimated[limited.index].any()), []
     # A series' tail can be so thin that its size means nothing.
     risk = worst.where(worst > _NEGLIGIBLE_RISK, 0)
     ranked = worst_first(limited, risk, limited.q0001, limited.q9999, result.case.base_mva)
     for _, output in ranked.head(10).iterrows():
         row = [_label(output), span(output.lower_limit, output.upper_limit)]
         row.append(margin(output.margin, output.quantity))
-        row += [probability(output.violation_probability)] * estimated
+        is_own = output.source in SCHEMES
+        row += [probability(output.violation_probability) if is_own else ""] * estimated
         if result._steps:
             row.append(with_bound(output.sampled_probability, output.unseen_risk_upper))
         elif result.samples:

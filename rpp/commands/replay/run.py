@@ -114,12 +114,15 @@ def _call(record: Record, folder: Path) -> tuple[Command, Sequence[Any], dict[st
             Study.checked({**study_keys(file), "case": case})
             for file, case in zip(record.arguments["studies"], cases, strict=False)
         ]
-        command, arguments = command_named(record.command), {}
+        command = command_named(record.command)
         subjects: Sequence[Any] = cases if command.subject == "case" else studies
         if not subjects:
             raise KeyError(command.subject)
+        arguments = dict(command.former_defaults(subjects))
         for name, kind in command.recorded.items():
-            usual = inspect.signature(command.function).parameters[name].default
+            usual = arguments.get(
+                name, inspect.signature(command.function).parameters[name].default
+            )
             value = record.arguments.get(name, usual)  # an earlier version may have lacked it
             arguments[name] = stored(value) if kind is Path else value
             if not isinstance(arguments[name], kind):

@@ -15,7 +15,7 @@ from plf_core.network.tables import BusType
 from plf_core.powerflow.continuation import NoseCurve
 from plf_core.runtime import Progress, Runtime
 from rpp.commands.plf.result import PlfResult
-from rpp.commands.plf.run import analysed
+from rpp.commands.plf.run import analysed, former_method
 from rpp.commands.registry import Command, csv_files
 from rpp.commands.stability.margins import Q_V_POINTS_PU, p_v_curve, q_v_curve, sampled_margins
 from rpp.commands.stability.result import StabilityResult
@@ -132,4 +132,8 @@ def _p_v_table(setup: Setup, curve: NoseCurve, rows: IntArray) -> pd.DataFrame:
     return pd.DataFrame({"loading": curve.loading, "load_mw": load_mw, **voltages})
 
 
-COMMAND = Command(stability, csv_files("outputs buses margins p_v_curves q_v_curves"))
+COMMAND = Command(
+    stability,
+    csv_files("outputs buses margins p_v_curves q_v_curves"),
+    former_defaults=former_method,
+)

@@ -75,5 +75,4 @@ def _caveat(result: StabilityData) -> str:
             f"sampling contradicts {flows.disagreeing:,} of the {len(flows.outputs):,} estimated "
             "L-indices, voltages and losses"
         )
-    unchecked = flows.density != "empirical" and flows.disagreeing is None
-    return "the estimated L-index is not checked by sampling" * unchecked
+    return "the estimated L-index is not checked by sampling" * flows._is_unchecked

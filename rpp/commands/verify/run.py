@@ -31,6 +31,7 @@ def verify(
     threads: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    plain: bool = False,
 ) -> PlanResult:
     """Test a plan on new AC samples.
 
@@ -39,6 +40,7 @@ def verify(
         plan: A result, a table like its `plan`, or a CSV or xlsx file of that. It needs the
             columns `control`, `element` and `value`. A control with no row stays as it is.
         seed, threads, scheduler, progress: As for `plan`.
+        plain: Count violations in plain samples, which takes more load flows at a small risk.
 
     Returns:
         The plan's money and risks, with the status "verified" or "unverified".
@@ -54,7 +56,7 @@ def verify(
         problem = PlanningProblem.of(resolved, runtime, files)
         point, notes = read_plan(source, problem.controls)
         warn(notes)
-        verdict = Verifier("verification").judge(problem.under(point))
+        verdict = Verifier("verification", plain=plain).judge(problem.under(point))
         status = "verified" if verdict.holds else "unverified"
         return replace(plan_result(problem, point, verdict, status, notes), _inputs=files)
 
@@ -63,4 +65,6 @@ def _own_files(studies: Sequence[Study]) -> list[str]:
     return ["tested_plan.csv", "risk.csv", "inputs/plan.csv", *step_files(studies[0])]
 
 
-COMMAND = Command(verify, _own_files, {"plan": Path})
+COMMAND = Command(
+    verify, _own_files, {"plan": Path, "plain": bool}, former_defaults=lambda _: {"plain": True}
+)
