@@ -28,7 +28,8 @@ from rpp.study.setup import Setup
 _SCENARIOS_PER_SIDE = 8  # their mean moves more smoothly than any one of them
 _FEWEST_SIDES, _MOST_SIDES = 40, 200
 _COLLAPSES_KEPT = 32
-_TYPICAL_PAIRS, _UNTIMED_PAIRS = 128, 8
+_RARE_IN_TYPICAL = 0.05  # the expected number of them beyond a limit's quantile
+_TYPICAL_PAIRS, _UNTIMED_PAIRS, _THINNED_PAIRS = 128, 8, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class SampledPredictor:
     tolerated_collapse_probability: float
     quantile_shift: FloatArray | float = 0.0
     score_shift: FloatArray | float = 0.0
+    keeps_typical: bool = False  # whether the risk is so small that no typical scenario may fail
 
     @classmethod
     def fitted(
@@ -76,8 +78,28 @@ class SampledPredictor:
         own = predicted(unshifted, evaluator, point[None])
         return replace(
             unshifted,
+            keeps_typical=setup.limits.risk * len(typical) < _RARE_IN_TYPICAL,
             quantile_shift=np.nan_to_num(tails.quantiles - own.quantiles[0]),
             score_shift=np.nan_to_num(statistics.scores.means - own.scores[0]),
+        )
+
+    def thinned(self) -> Self:
+        """On a few of its scenarios: enough to show how a small move changes each figure."""
+        half = self.typical // 2  # the second half mirrors the first
+        typical = np.arange(min(_THINNED_PAIRS, half)) + np.array([[0], [half]])
+        typical = np.union1d(typical, np.arange(min(self.typical, 1)))
+        middle = _SCENARIOS_PER_SIDE // 2
+        members = self.members[:, middle - (len(self.members) <= _FEWEST_SIDES) : middle + 1]
+        collapses = self.collapses[:_THINNED_PAIRS]
+        kept = np.union1d(typical, np.union1d(members, collapses))
+        states = [state for state, inputs in self.scenarios.items() for _ in inputs]
+        inputs = np.concatenate(list(self.scenarios.values()))[kept]
+        return replace(
+            self,
+            scenarios=_by_state([states[row] for row in kept], inputs),
+            typical=typical.size,
+            members=np.searchsorted(kept, members),
+            collapses=np.searchsorted(kept, collapses),
         )
 
     def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
@@ -92,7 +114,12 @@ class SampledPredictor:
         still_unsolved = unsolved[:, self.collapses].sum(axis=1) / max(self.collapses.size, 1)
         collapse = still_unsolved * self.collapse_probability - self.tolerated_collapse_probability
         scores = means[:, OBJECTIVE_COLUMNS] + self.score_shift
-        return Prediction(scores, quantiles + self.quantile_shift, collapse / COLLAPSE_SCALE)
+        quantiles += self.quantile_shift
+        if self.keeps_typical and self.typical:  # a plan may open a new way to fail
+            typical = values[:, : self.typical, LIMIT_COLUMNS]
+            quantiles[:, 0] = np.minimum(quantiles[:, 0], typical.min(axis=1))
+            quantiles[:, 1] = np.maximum(quantiles[:, 1], typical.max(axis=1))
+        return Prediction(scores, quantiles, collapse / COLLAPSE_SCALE)
 
 
 def typical_scenarios(setup: Setup) -> FloatArray:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.distributions.base import Roots
 from plf_core.distributions.cornish_fisher import CornishFisher
 from plf_core.methods.estimate import squared_columns
-from plf_core.methods.limits import LimitSet
+from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS, SIDES, LimitSet
 from plf_core.methods.point_estimate import PointScheme
 from plf_core.outages.states import INTACT
 from rpp.commands.plan.candidates import CandidateEvaluator, Scenarios
@@ -72,3 +73,21 @@ class PointEstimatePredictor:
         series = Roots(CornishFisher(limited), np.tile(squared[:count], plans))
         quantiles = series.quantile([tail, 1 - tail]).reshape(2, plans, count).transpose(1, 0, 2)
         return Prediction(cumulants[0, :, count:], quantiles, unsolved.mean(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class NormalPredictor:
+    """Normal tails from typical scenarios, where the points of an estimate would be thousands."""
+
+    limits: LimitSet
+    inputs: FloatArray
+
+    @property
+    def scenarios(self) -> Scenarios:
+        return {INTACT: self.inputs}
+
+    def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
+        means, spreads = values.mean(axis=1), values[..., LIMIT_COLUMNS].std(axis=1)
+        reach = -ndtri(self.limits.risk / 2) * SIDES * spreads[:, None]
+        quantiles = means[:, None, LIMIT_COLUMNS] + reach
+        return Prediction(means[:, OBJECTIVE_COLUMNS], quantiles, unsolved.mean(axis=1))

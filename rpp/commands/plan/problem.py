@@ -30,10 +30,15 @@ from plf_core.runtime import Runtime
 from rpp.commands.plan.candidates import CandidateEvaluator, suits_lanes, under_plan
 from rpp.commands.plan.conditions import conditions
 from rpp.commands.plan.controls import Controls
-from rpp.commands.plan.correction import SampledPredictor
+from rpp.commands.plan.correction import SampledPredictor, typical_scenarios
 from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.plan_file import plan_table
-from rpp.commands.plan.prediction import PointEstimatePredictor, Predictor, predicted
+from rpp.commands.plan.prediction import (
+    NormalPredictor,
+    PointEstimatePredictor,
+    Predictor,
+    predicted,
+)
 from rpp.commands.plan.ranges import CAPACITORS, PURCHASES
 from rpp.commands.plan.sensitivities import sensitivities
 from rpp.commands.plan.step_prediction import StepPredictor
@@ -47,6 +52,8 @@ from rpp.study.setup import Setup, prepare_periods
 _VALUES_PER_JOB = 400_000
 _MOST_VARIABLES_UNSCREENED = 200
 _MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
+_MOST_FOR_POINTS = 5_000_000  # inputs times buses
+_REGULATED_WORK = 4  # times that of a bus solution with fixed controls
 _SCREENING_PAIRS, _SLOPE_PAIRS = 4, 2
 _JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60
 _LUMPY_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
@@ -101,13 +108,15 @@ class PlanningProblem:
     def estimated(self, setups: Sequence[Setup]) -> Self:
         """The problem on these conditions, by point estimates or on a few steps of profiles."""
         scheme = cache(lambda model: PointScheme(model, self.options.method))
-        predictors: list[Predictor] = [
-            StepPredictor.first(setup, setup.model.steps)
-            if setup.model.steps and setup.model.has_profiles
-            else PointEstimatePredictor(setup.limits, scheme(setup.model))
-            for setup in setups
-        ]
-        return replace(self, conditions=setups, predictors=predictors)
+
+        def first(setup: Setup) -> Predictor:
+            if setup.model.steps and setup.model.has_profiles:
+                return StepPredictor.first(setup, setup.model.steps)
+            if len(setup.model.inputs) * len(setup.case.buses) > _MOST_FOR_POINTS:
+                return NormalPredictor(setup.limits, typical_scenarios(setup))
+            return PointEstimatePredictor(setup.limits, scheme(setup.model))
+
+        return replace(self, conditions=setups, predictors=[first(setup) for setup in setups])
 
     @property
     def space(self) -> SearchSpace:
@@ -176,14 +185,18 @@ class PlanningProblem:
         """With many variables, estimate each neighbour from its effect on a few scenarios."""
         if not self._screens:
             return None
-        evaluators = [
-            CandidateEvaluator(setup, self.controls, point, {INTACT: self._few(setup)})
-            for setup in self.conditions
-        ]
-        origin = self._screen(evaluators, point[None])
+        if self._thinned is not None:
+            evaluators, screen = self._thinned._evaluators, self._thinned._score
+        else:
+            evaluators = [
+                CandidateEvaluator(setup, self.controls, point, {INTACT: self._few(setup)})
+                for setup in self.conditions
+            ]
+            screen = partial(self._screen, evaluators)
+        origin = screen(point[None])
         if not np.isfinite(origin.objective + here.objective).all():
             return None
-        found = self._in_jobs(lambda points: self._screen(evaluators, points), moved, evaluators)
+        found = self._in_jobs(screen, moved, evaluators)
         return Evaluation(
             here.objective + found.objective - origin.objective,
             here.constraints + found.constraints - origin.constraints,
@@ -222,8 +235,19 @@ class PlanningProblem:
         """A point estimate is screened sooner: it gives only the first plan."""
         work = len(self.space) * len(self.controls.network.buses) * self._evaluators[0].size
         first = isinstance(self.predictors[0], PointEstimatePredictor)
-        costly = not self.is_small or work > _MOST_WORK_UNSCREENED * (1 if first else 4)
+        if first or self._thinned is not None:
+            work *= _REGULATED_WORK if self.controls.is_regulated else 1
+        most = _MOST_WORK_UNSCREENED * (1 if first else 4 if self._thinned is None else 2)
+        costly = not self.is_small or work > most
         return costly and all(suits_lanes(setup, self.controls) for setup in self.conditions)
+
+    @cached_property
+    def _thinned(self) -> Self | None:
+        """The problem on fewer of its sampled scenarios, unless it is too large even for those."""
+        sampled = [each for each in self.predictors if isinstance(each, SampledPredictor)]
+        if not self.is_small or len(sampled) < len(self.predictors):
+            return None
+        return replace(self, predictors=[each.thinned() for each in sampled])
 
     @cached_property
     def _evaluators(self) -> list[CandidateEvaluator]:
