@@ -1,10 +1,12 @@
 """A problem near one point, as a quadratic objective under linear constraints."""
 
+import copy
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from algorithms.dense_qp import QuadraticProgramme
 from algorithms.problem import FloatArray, SearchSpace
@@ -12,6 +14,7 @@ from algorithms.problem import FloatArray, SearchSpace
 _MOST_VARIABLES, _MOST_ROWS = 900, 500  # of one programme
 _PENALTY = 1e3  # times the typical cost of a step, for an excess of a row's largest step
 _DAMPING = 0.002  # likewise, on the square of a stride: of equal points, the nearer one is surer
+_MOST_MEASURED = 2000
 _SHORTEST_STEP = 0.1
 
 
@@ -38,12 +41,35 @@ class LocalModel:
         strides: FloatArray,
         finest: FloatArray,
     ) -> None:
-        self.point, self._finest, self._stride, size = point, finest, strides / finest, point.size
-        self._ends = np.round((np.array([space.lower, space.upper]) - point) / finest, 9)
+        self._sensing, self._space = sensing, space
+        self._finest, self._stride = finest, strides / finest
+        self._measure(point, np.ones(point.size, dtype=bool))
+
+    def moved(self, point: FloatArray, constraints: FloatArray) -> Self:
+        """The model at another point. Of thousands of variables, only the promising ones are
+        measured again.
+        """
+        new, fresh = copy.copy(self), np.full(point.size, point.size <= _MOST_MEASURED)
+        x = (point - self.point) / self._finest
+        if not fresh.all():
+            fresh[self.programme(x, constraints, 1)[0]] = True
+        vars(new).pop("_row_sizes", None)
+        new._measure(point, fresh)
+        if not fresh.all():
+            stale = diags_array(1.0 * ~fresh, dtype=self._terms.dtype)
+            new._matrix = csr_array(new._matrix + self._matrix @ stale)
+            new._terms = csr_array(new._terms + stale @ self._terms)
+            new._extra = np.where(fresh, new._extra, self._extra)
+            new._cost = np.where(fresh, new._cost, self._slopes_at(x))
+        return new
+
+    def _measure(self, point: FloatArray, chosen: np.ndarray) -> None:
+        self.point, space, size = point, self._space, point.size
+        self._ends = np.round((np.array([space.lower, space.upper]) - point) / self._finest, 9)
         reaches = np.clip([-self._stride, self._stride], *self._ends)
-        sides, variables = np.nonzero(np.abs(reaches) > _SHORTEST_STEP)
+        sides, variables = np.nonzero((np.abs(reaches) > _SHORTEST_STEP) & chosen)
         steps = reaches[sides, variables]
-        found = sensing(point, variables, steps * finest[variables])
+        found = self._sensing(point, variables, steps * self._finest[variables])
         is_known = np.isfinite(found.objective)
         self._ends[sides[~is_known], variables[~is_known]] = 0  # such a way is closed
         spans = np.maximum(np.bincount(variables, np.abs(steps) * is_known, size), _SHORTEST_STEP)
@@ -56,9 +82,19 @@ class LocalModel:
         measured = 2 * np.bincount(variables, gains / np.abs(steps), size) / spans
         self._extra = (measured - own).clip(0) * (np.bincount(variables, is_known, size) == 2)
         self._cost = slopes @ (gains - (own + self._extra)[variables] * steps**2 / 2)
-        self._unit = float(np.abs(self._cost).mean()) or 1.0
+
+    def _slopes_at(self, x: FloatArray) -> FloatArray:
+        return self._cost + 2 * (self._terms @ (self._terms.T @ x)) + self._extra * x
+
+    @property
+    def _unit(self) -> float:
+        """The typical cost of a step."""
+        return float(np.abs(self._cost).mean()) or 1.0
+
+    @cached_property
+    def _row_sizes(self) -> FloatArray:
         largest = abs(self._matrix).max(axis=1).toarray().ravel()
-        self._row_sizes = np.where(largest > 0, largest, np.inf)
+        return np.where(largest > 0, largest, np.inf)
 
     def at(self, x: FloatArray) -> FloatArray:
         return self.point + x * self._finest
@@ -78,7 +114,7 @@ class LocalModel:
         `radius` is in strides, and `room` is a share of each row's largest step.
         """
         lower, upper = np.clip([-radius * self._stride, radius * self._stride], *(self._ends - x))
-        cost = (self._cost + 2 * self._terms @ (self._terms.T @ x) + self._extra * x) / self._unit
+        cost = self._slopes_at(x) / self._unit
         levels = self._levels(constraints) + room
         free = self._promising(cost, levels, lower, upper)
         rows = np.argsort(-levels, kind="stable")[: min(_MOST_ROWS, np.isfinite(levels).sum())]

@@ -39,19 +39,20 @@ class Sqp:
         if not _is_known(self._search.evaluate(start)):
             return
         with threadpool_limits(1):  # more only wait for each other, and would change the rounding
+            model = LocalModel(
+                self._sensing, self._search.space, start, self._strides, self._finest
+            )
             if relaxation := self._search.hint("relaxation", None):
-                self._land(*self._relaxed(relaxation, start))
-            self._descend()
-
-    def _model(self, point: FloatArray) -> LocalModel:
-        return LocalModel(self._sensing, self._search.space, point, self._strides, self._finest)
+                model, x, seen = self._relaxed(relaxation, model)
+                self._land(model, x, seen)
+            self._descend(model)
 
     def _relaxed(
-        self, evaluate: Callable[[FloatArray], Evaluation], point: FloatArray
+        self, evaluate: Callable[[FloatArray], Evaluation], model: LocalModel
     ) -> tuple[LocalModel, FloatArray, Evaluation]:
         """The last model, the way from its point to the best one, and the scores there."""
-        radius, here, space = _LARGEST_RADIUS, evaluate(point[None]), self._search.space
-        model, x = self._model(point), np.zeros(point.size)
+        radius, here, space = _LARGEST_RADIUS, self._search.recall(model.point), self._search.space
+        x = np.zeros(len(space))
         for _ in range(_MOST_MODELS):
             free, programme = model.programme(x, here.constraints[0], radius)
             trial = x.copy()
@@ -70,18 +71,20 @@ class Sqp:
                 x, here = trial, seen
                 if before - after < _WORTHWHILE_GAIN * abs(after):
                     break
-                model, x = self._model(moved), 0 * x
+                model, x = model.moved(moved, here.constraints[0]), 0 * x
             elif (radius := radius / 2) < _LEAST_RADIUS:
                 break
         return model, x, here
 
-    def _descend(self) -> None:
+    def _descend(self, model: LocalModel) -> None:
         """From step to step, until a model gains little."""
         search = self._search
         for _ in range(_MOST_MODELS):
             before = search.best
-            model = self._model(before.point)
-            self._land(model, 0 * before.point, search.recall(before.point))
+            here = search.recall(before.point)
+            if not np.array_equal(model.point, before.point):
+                model = model.moved(before.point, here.constraints[0])
+            self._land(model, 0 * before.point, here)
             after = search.best
             if before.feasible:
                 if before.objective - after.objective < _WORTHWHILE_GAIN * abs(after.objective):

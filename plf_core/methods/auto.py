@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray
-from plf_core.errors import InputError
 from plf_core.methods.agreement import cdf_errors
 from plf_core.methods.fast import CHECK_SAMPLES_WITH_OUTAGES, estimated
 from plf_core.methods.importance.method import LOAD_FLOWS, tail_sampled
@@ -16,7 +15,7 @@ from plf_core.methods.result import ProbabilisticFlows
 from plf_core.methods.sample import HISTORY
 from plf_core.methods.selection import FAR_TAIL, QUANTILES, OutputSelection
 from plf_core.methods.sweeping import WIDEST_FACTOR
-from plf_core.outages.options import check_count
+from plf_core.outages.options import MOST_STATES
 
 _MOST_FACTORS_FOR_PEM7 = 2000  # beyond them its points would take much of the load flows
 _FIGURES = ["mean", "std", "skewness", "kurtosis", *QUANTILES, "violation_probability"]
@@ -29,7 +28,8 @@ _LEVEL_FACTORS = np.array([[1.2], [1.1], [1.05], [1.03]])
 _NEGLIGIBLE_RISK = 1e-7  # a tenth of the least that a study may allow
 
 
-def confirmed_or_sampled(selection: OutputSelection) -> ProbabilisticFlows:
+def confirmed_or_sampled(selection: OutputSelection, all_states: bool) -> ProbabilisticFlows:
+    """With `all_states` of the outages, or too many to estimate each, it only samples."""
     setup, samples = selection.setup, selection.options.samples
     if setup.model.has_profiles and samples != 0:
         return sampled(selection.by_method(HISTORY))
@@ -38,9 +38,7 @@ def confirmed_or_sampled(selection: OutputSelection) -> ProbabilisticFlows:
         return estimated(selection.by_method(scheme))
     if setup.outages is not None:
         selection = selection.by_method(TAIL, samples=samples or CHECK_SAMPLES_WITH_OUTAGES)
-        try:
-            check_count(setup.outages, "")
-        except InputError:  # too many states to estimate each
+        if all_states or setup.outages.count > MOST_STATES:
             return tail_sampled(selection)
     estimate = estimated(selection.by_method(scheme, samples=0))
     sample = tail_sampled(selection.by_method(TAIL), LOAD_FLOWS - estimate.load_flows)

@@ -1,9 +1,9 @@
 """The probabilistic load flow: from random inputs to the distribution of every output."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -146,7 +146,7 @@ def _gaps(flows: ProbabilisticFlows) -> list[str]:
 
 def analyse(setup: GridSetup, options: PlfOptions, sample_all_states: bool) -> ProbabilisticFlows:
     if (outages := setup.outages) is not None:
-        if sample_all_states and not options.is_fast:
+        if sample_all_states and not options.is_fast and options.samples != 0:
             setup = replace(setup, outages=outages.unlimited())
         elif not all(map(outages.probability, outages.listed)):
             raise InputError(
@@ -154,7 +154,10 @@ def analyse(setup: GridSetup, options: PlfOptions, sample_all_states: bool) -> P
                 "give its elements an availability below 1"
             )
     selection = OutputSelection.of(setup, options)
-    methods = {AUTO: confirmed_or_sampled, TAIL: tail_sampled}
+    methods: dict[str, Callable[[OutputSelection], ProbabilisticFlows]] = {
+        AUTO: partial(confirmed_or_sampled, all_states=sample_all_states),
+        TAIL: tail_sampled,
+    }
     flows = methods.get(options.method, estimated if options.is_fast else sampled)(selection)
     if flows._counts and flows._counts.unsettled:
         note = unsettled_note(

@@ -26,7 +26,7 @@ SolverName = Annotated[
 Method = Annotated[str | None, text_option("M", "A name from `rpp list`. Default: the study's.")]
 Samples = Annotated[
     int | None,
-    typer.Option(min=0, metavar="N", help="How many to draw, or to check a fast method with."),
+    typer.Option(min=0, metavar="N", help="How many to draw, or to check an estimate with."),
 ]
 Xlsx = Annotated[bool, typer.Option("--xlsx", help="Write the tables as results.xlsx too.")]
 Json = Annotated[bool, typer.Option("--json", help="Print result.json, and nothing else.")]

@@ -54,7 +54,7 @@ _MOST_VARIABLES_UNSCREENED = 200
 _MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
 _MOST_FOR_POINTS = 5_000_000  # inputs times buses
 _REGULATED_WORK = 4  # times that of a bus solution with fixed controls
-_SCREENING_PAIRS, _SLOPE_PAIRS = 4, 2
+_SCREENING_PAIRS, _SLOPE_PAIRS, _MOST_VARIABLES_FOR_PAIRS = 4, 2, 4000
 _JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60
 _LUMPY_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
 _FAILED_EXCESS, _AVOIDED_EXCESS = 1e-3, 100.0
@@ -208,7 +208,8 @@ class PlanningProblem:
         if self.is_small or not self._screens or self.options.objective == "voltage-deviation":
             return None
         value = self.economics.value_per_mw_year if self.options.objective == "profit" else 1
-        few = [(setup, self._few(setup, _SLOPE_PAIRS)) for setup in self.conditions]
+        pairs = _SLOPE_PAIRS if len(self.space) <= _MOST_VARIABLES_FOR_PAIRS else 1
+        few = [(setup, self._few(setup, pairs)) for setup in self.conditions]
         return partial(sensitivities, few, self.controls, value, self._of_means)
 
     @property
