@@ -90,9 +90,11 @@ def first_study(case: str) -> str:
 def jobs() -> dict[str, Job]:
     wind = bundled_studies()["ieee118_wind"].read_text()
     infeasible = bundled_studies()["ieee57_infeasible"].read_text()
+    rare = bundled_studies()["ieee30_wind"].read_text().replace("risk = 1e-4", "risk = 1e-6")
     large = on_case("case9241pegase", "[plf]\nquantities = ['vm_pu']\n")
     return {
         "plan118": Job("case118", wind, "plan", 10**6),
+        "rare30": Job("case118", rare, "plan", 10**6),
         "plan1354": Job("case1354pegase", on_case("case1354pegase", PLAN_1354), "plan", 10**6),
         "plan9241": Job("case9241pegase", on_case("case9241pegase", PLAN_9241), "plan", 10**6),
         "init89": Job("case118", first_study("case89pegase"), "plan", 10**6),

@@ -1,75 +1,117 @@
 """Each method's error and time beside Monte Carlo. It rewrites docs/methods-compared.md."""
 
+import math
+import time
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import machine, markdown_table, seconds
+from measuring import machine, markdown_table
 
 import rpp
+from experiments import stream
 from plf_core.methods.designs import DESIGNS
+from plf_core.methods.load_flow import analyse
+from plf_core.methods.options import AUTO, TAIL, PlfOptions
+from plf_core.methods.result import ProbabilisticFlows
 from plf_core.methods.schemes import SCHEMES
+from plf_core.methods.selection import FAR_TAIL
+from plf_core.methods.tallies import MomentTally, ViolationTally
+from plf_core.runtime import Runtime
+from rpp.study.setup import Setup, prepare
 
 STUDIES = ("ieee30_wind", "ieee118_wind")
-REFERENCE_SAMPLES, SAMPLES = 4_000_000, 2**14
+METHODS = (AUTO, TAIL, *SCHEMES, *DESIGNS)
+REFERENCE_SAMPLES, SAMPLES = 2_000_000, 100_000
+ROUNDS, LEAST_SECONDS = 3, 0.3
 PAGE = Path(__file__).parent.parent / "docs" / "methods-compared.md"
 INTRODUCTION = f"""\
 # The methods compared
 
 `python benchmarks/methods.py` writes this page. Machine: {{machine}}, one thread.
 
-Errors are those of the load buses' voltages against {REFERENCE_SAMPLES:,} Monte Carlo samples,
-in percent of each voltage's standard deviation, as the median over the buses with the worst in
-brackets. The 1e-4 quantile takes the worse of the two tails; the reference's own noise there is
-about 1 to 2 %. Sampling methods get {SAMPLES:,} samples. Time is that of `rpp.plf` for voltages and
-losses with no check sample, relative to Monte Carlo with 1,000,000 samples.
+Errors are those of the load buses' voltages against {REFERENCE_SAMPLES:,} plain samples.
+
+| Column | Meaning |
+|---|---|
+| Mean, deviation | The error in percent of the voltage's deviation: the median over the buses, and the worst in brackets |
+| Tails within 2 | How many of the buses' two 1e-4 quantiles have a true probability between 0.5e-4 and 2e-4. The reference's own noise there is 7 % |
+| Understated | The largest true probability beyond such a quantile, divided by 1e-4 |
+| Time | The method's processor time for voltages and losses, on a prepared grid and with no check sample, beside that of `mc` |
+
+Each method runs with {ROUNDS} seeds, by turns with the others, and a quick one is repeated for {LEAST_SECONDS} s. Errors are those
+of the worst seed, and times are medians. On a small grid, most of a fast method's time goes into its densities and its table.
 
 ## Which to choose
 
 | You need | Use |
 |---|---|
-| A probability to sign, or Q limits that bind | `mc`: only it comes with exact bounds |
+| Right tails, with no more thought | `auto` |
+| One sample for all outputs, with bounds on its risks | `tail`; `mc` for exact binomial bounds |
 | Means and deviations, quickly | `pem3`; `cumulant` for small spreads on large grids |
-| Tails, with no Q limits binding | `pem5` or `pem7`, and read the flags |
-| Means and deviations with Q limits, from few samples | `sobol` or `lhs` |
-| To reproduce a paper | `pem2`, `pem3n`, `lhs-median` |
+| Means and deviations with Q limits | `sobol` or `lhs` |
+| To reproduce a paper | `pem2`, `pem3n`, `pem7`, `lhs-median` |
 
 Dependent and non-normal inputs add error to the fast methods' tails, but not to their deviations.
 """
 
 
-def voltages(study: rpp.Study, method: str, samples: int, seed: int = 1) -> pd.DataFrame:
-    outputs = rpp.plf(study, method, samples, seed, threads=1).outputs
-    return outputs[(outputs.quantity == "vm_pu") & outputs.lower_limit.notna()]
+def timed(setup: Setup, method: str, seed: int) -> tuple[ProbabilisticFlows, float]:
+    samples = 0 if method in SCHEMES else SAMPLES if method in DESIGNS else None
+    options = PlfOptions(method=method, samples=samples, quantities=())
+    seeded = replace(setup, streams=partial(stream, seed))
+    start, calls = time.process_time(), 0
+    while (spent := time.process_time() - start) < LEAST_SECONDS:
+        flows, calls = analyse(seeded, options, False), calls + 1
+    return flows, spent / calls
+
+
+def load_voltages(flows: ProbabilisticFlows) -> pd.DataFrame:
+    return flows.outputs.query("quantity == 'vm_pu' and lower_limit == lower_limit")
 
 
 def compare(study: rpp.Study) -> str:
-    reference = voltages(study, "mc", REFERENCE_SAMPLES, seed=2)
-    million_s = seconds(lambda: voltages(study, "mc", 1_000_000))
-    varies, rows = reference["std"] > 1e-6, []
-    for method in (*SCHEMES, *DESIGNS):
-        samples = 0 if method in SCHEMES else SAMPLES
-        found = voltages(study, method, samples)
-        columns = ["mean", "std", "q0001", "q9999"]
-        gaps = (
-            100 * (found[columns] - reference[columns]).abs().div(reference["std"], axis=0)[varies]
-        )
-        errors = gaps["mean"], gaps["std"], np.maximum(gaps.q0001, gaps.q9999)
-        time_s = min(seconds(lambda m=method, n=samples: voltages(study, m, n)) for _ in range(3))
-        cells = [f"{error.median():.1f} ({error.max():.1f})" for error in errors]
-        cells = ["no solution"] * 3 if errors[0].isna().all() else cells
-        rows.append([f"`{method}`", *cells, f"1/{million_s / time_s:.0f}"])
-    return markdown_table(["Method", "Mean", "Deviation", "1e-4 quantile", "Time"], rows)
+    setup = prepare(study, Runtime())
+    timed(setup, AUTO, 0)  # compiles
+    rounds = [{name: timed(setup, name, seed) for name in METHODS} for seed in range(1, ROUNDS + 1)]
+    tables = {name: [load_voltages(each[name][0]) for each in rounds] for name in METHODS}
+    beyond = {
+        name: [ViolationTally(table.q0001.to_numpy(), table.q9999.to_numpy()) for table in found]
+        for name, found in tables.items()
+    }
+    moments, tallies = MomentTally(len(setup.limits)), [t for each in beyond.values() for t in each]
+    setup.draw(REFERENCE_SAMPLES, "reference").sweep(
+        setup.batch_flows(setup.limits.outputs), [moments, *tallies], threads=2
+    )
+    true, rows = moments.moments, []
+    varies = true.std > 1e-6
+    for name in METHODS:
+        cells = []
+        for figure in ("mean", "std"):
+            found = np.array([table[figure] for table in tables[name]])
+            gaps = 100 * (np.abs(found - getattr(true, figure)) / true.std)[:, varies]
+            cells.append(f"{np.median(gaps, axis=1).max():.1f} ({gaps.max():.1f})")
+        counts = np.array([[t.below[varies], t.above[varies]] for t in beyond[name]])
+        ratios = counts.reshape(ROUNDS, -1) / (REFERENCE_SAMPLES * FAR_TAIL)
+        within = ((ratios >= 0.5) & (ratios <= 2)).sum(axis=1).min()
+        cells += [f"{within} of {ratios.shape[1]}", f"{ratios.max():,.1f}"]
+        if math.isnan(gaps.max()):
+            cells = ["no solution", "", "", ""]
+        share = np.median([each[name][1] / each["mc"][1] for each in rounds])
+        rows.append([f"`{name}`", f"{rounds[0][name][0].load_flows:,}", *cells, f"{share:.2g}"])
+    columns = ["Method", "Load flows", "Mean", "Deviation", "Tails within 2", "Understated", "Time"]
+    return markdown_table(columns, rows)
 
 
 def main() -> None:
     warnings.simplefilter("ignore", rpp.ModelWarning)
     sections = [INTRODUCTION.format(machine=machine())]
     for name in STUDIES:
-        for q_limits, words in (("ignore", "without"), ("enforce", "with")):
-            changes = {"power_flow": {"q_limits": q_limits}, "plf": {"quantities": []}}
-            table = compare(rpp.load_study(name).replace(**changes))
+        for q_limits, words in (("enforce", "with"), ("ignore", "without")):
+            table = compare(rpp.load_study(name).replace(power_flow={"q_limits": q_limits}))
             sections.append(f"## `{name}` {words} Q limits\n\n{table}\n")
     PAGE.write_text("\n".join(sections), encoding="utf-8")
 

@@ -7,7 +7,7 @@ import numpy as np
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.methods.agreement import cdf_errors
 from plf_core.methods.fast import CHECK_SAMPLES_WITH_OUTAGES, estimated
-from plf_core.methods.importance.method import LOAD_FLOWS, tail_sampled
+from plf_core.methods.importance.method import LOAD_FLOWS, tail_sampled, why_not_steered
 from plf_core.methods.limits import SIDES
 from plf_core.methods.monte_carlo import sampled
 from plf_core.methods.options import TAIL
@@ -15,7 +15,6 @@ from plf_core.methods.result import ProbabilisticFlows
 from plf_core.methods.sample import HISTORY
 from plf_core.methods.selection import FAR_TAIL, QUANTILES, OutputSelection
 from plf_core.methods.sweeping import WIDEST_FACTOR
-from plf_core.outages.options import MOST_STATES
 
 _MOST_FACTORS_FOR_PEM7 = 2000  # beyond them its points would take much of the load flows
 _FIGURES = ["mean", "std", "skewness", "kurtosis", *QUANTILES, "violation_probability"]
@@ -29,7 +28,7 @@ _NEGLIGIBLE_RISK = 1e-7  # a tenth of the least that a study may allow
 
 
 def confirmed_or_sampled(selection: OutputSelection, all_states: bool) -> ProbabilisticFlows:
-    """With `all_states` of the outages, or too many to estimate each, it only samples."""
+    """With `all_states` of the outages, which no estimate can list, it only samples."""
     setup, samples = selection.setup, selection.options.samples
     if setup.model.has_profiles and samples != 0:
         return sampled(selection.by_method(HISTORY))
@@ -37,12 +36,14 @@ def confirmed_or_sampled(selection: OutputSelection, all_states: bool) -> Probab
     if samples == 0 or setup.is_certain:
         return estimated(selection.by_method(scheme))
     if setup.outages is not None:
-        selection = selection.by_method(TAIL, samples=samples or CHECK_SAMPLES_WITH_OUTAGES)
-        if all_states or setup.outages.count > MOST_STATES:
-            return tail_sampled(selection)
+        selection = selection.by_method("mc", samples=samples or CHECK_SAMPLES_WITH_OUTAGES)
+        if all_states:
+            return sampled(selection)
     estimate = estimated(selection.by_method(scheme, samples=0))
-    sample = tail_sampled(selection.by_method(TAIL), LOAD_FLOWS - estimate.load_flows)
-    return _joined(estimate, sample)
+    if why_not_steered(selection):
+        return _joined(estimate, sampled(selection.by_method("mc")))
+    load_flows = LOAD_FLOWS - estimate.load_flows
+    return _joined(estimate, tail_sampled(selection.by_method(TAIL), load_flows))
 
 
 def _joined(estimate: ProbabilisticFlows, sample: ProbabilisticFlows) -> ProbabilisticFlows:

@@ -119,7 +119,7 @@ def test_plan_takes_the_participation(tmp_path):
     planning = {"objective": "loss", "capacitors": {"max_mvar": 20, "cost_per_mvar": 0}}
     shared = study.replace(balancing={"file": tmp_path / "shares.csv"}, plan=planning)
     assert rpp.plan(shared).status == "verified"
-    second = rpp.plf(shared).outputs.query("quantity == 'p_gen_mw' and element == 2")
+    second = rpp.plf(shared, "pem7").outputs.query("quantity == 'p_gen_mw' and element == 2")
     assert second["std"].item() == pytest.approx(0.8 * 40 * 0.25, rel=1e-3)
 
 

@@ -58,8 +58,13 @@ def test_unsolved_scenarios_are_in_the_headline(told, line, load_mw, outcome):
         assert record["unsolved_share"] == pytest.approx(expected, abs=0.01)
 
 
-def test_a_contradicted_estimate_is_not_green(told):
+def test_the_default_method_leaves_nothing_contradicted(told):
     record = told("stability ieee30_wind --samples 20")
+    assert (record["outcome"], record["method"], record["disagreeing"]) == ("ok", "auto", 0)
+
+
+def test_a_contradicted_estimate_is_not_green(told):
+    record = told("stability ieee30_wind --samples 20 --method pem7")
     assert record["outcome"] == "caution"
     assert f"contradicts {record['disagreeing']} of the 57" in record["headline"]
 

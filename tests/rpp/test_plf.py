@@ -52,8 +52,8 @@ def test_estimates_agree_with_sampling_on_every_quantity():
 
 def test_kinks_from_q_limits_are_flagged():
     study = rpp.load_study("ieee30_wind")
-    kinked = rpp.plf(study).outputs.query("quantity == 'vm_pu'")
-    smooth = rpp.plf(study.replace(power_flow={"q_limits": "ignore"}, wind=[])).outputs
+    kinked = rpp.plf(study, "pem7").outputs.query("quantity == 'vm_pu'")
+    smooth = rpp.plf(study.replace(power_flow={"q_limits": "ignore"}, wind=[]), "pem7").outputs
     assert kinked.disagrees.sum() > 15
     assert kinked.q9999.max() < 1.2  # the bare series gives 2.96 at bus 13
     assert not smooth.query("quantity == 'vm_pu'").disagrees.any()

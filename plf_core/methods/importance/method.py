@@ -24,7 +24,7 @@ _FEWEST_STEERED = 5000  # a smaller sample cannot pay for its pilot
 _PLAIN_SHARE = 0.35
 _FOREMOST, _OTHERS_SHARE = ("vm_pu", "loss_mw", "l_index_max"), 0.1  # limited outputs count fully
 # How many copies lie beyond a far quantile. Rounding them adds the noise of so many draws.
-_FEWEST_COPIES, _MOST_COPIES, _COPIES_OF_ALL_OUTPUTS = 25, 400, 100_000
+_FEWEST_COPIES, _MOST_COPIES, _COPIES_OF_ALL_OUTPUTS = 25, 200, 100_000
 
 
 def tail_sampled(selection: OutputSelection, load_flows: int = LOAD_FLOWS) -> ProbabilisticFlows:
@@ -32,10 +32,7 @@ def tail_sampled(selection: OutputSelection, load_flows: int = LOAD_FLOWS) -> Pr
     setup, samples = selection.setup, selection.options.samples
     if samples == 0:
         raise InputError(f"samples is 0; {TAIL} needs at least 1")
-    reason = obstacle(setup)
-    if not reason and samples and samples < _FEWEST_STEERED:
-        reason = f"fewer than {_FEWEST_STEERED:,} samples cannot be steered"
-    if reason:
+    if reason := why_not_steered(selection):
         method = HISTORY if setup.model.has_profiles else "mc"
         plain = sampled(selection.by_method(method))
         return replace(plain, notes=(*plain.notes, f"The sample is plain ({method}): {reason}."))
@@ -70,6 +67,13 @@ def tail_sampled(selection: OutputSelection, load_flows: int = LOAD_FLOWS) -> Pr
         _tails=tails,
         _plain_samples=sample.plain,
     )
+
+
+def why_not_steered(selection: OutputSelection) -> str:
+    samples = selection.options.samples
+    is_few = bool(samples and samples < _FEWEST_STEERED)
+    too_few = f"fewer than {_FEWEST_STEERED:,} samples cannot be steered" * is_few
+    return obstacle(selection.setup) or too_few
 
 
 def _tails(selection: OutputSelection) -> Tails:

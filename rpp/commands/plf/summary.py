@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from plf_core.errors import listing
+from plf_core.methods.importance.method import why_not_steered
 from plf_core.methods.options import AUTO, TAIL
 from plf_core.methods.schemes import SCHEMES
 from plf_core.wording import share, situation
@@ -110,8 +111,9 @@ def _sources(result: PlfData) -> str:
 def _steered(result: PlfData) -> tuple[str, list[str]]:
     outputs, estimated = result.outputs, int(result._estimated.sum())
     verdict = f"Sampled {result.samples:,} scenarios"
-    verdict += ", most of them in the tails" * bool((outputs.source == TAIL).any())
-    lines = []
+    reason = why_not_steered(result._flows[0]._selection)
+    verdict += ", most of them in the tails" * (not reason)
+    lines = [f"The sample is plain: {reason}."] * bool(reason and result.method == AUTO)
     if estimated:
         verdict += (
             f"; they confirm {_sources(result)} for {estimated:,} of {len(outputs):,} outputs"
