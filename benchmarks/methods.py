@@ -35,15 +35,17 @@ INTRODUCTION = f"""\
 
 Errors are those of the load buses' voltages against {REFERENCE_SAMPLES:,} plain samples.
 
-| Column | Meaning |
-|---|---|
-| Mean, deviation | The error in percent of the voltage's deviation: the median over the buses, and the worst in brackets |
-| Tails within 2 | How many of the buses' two 1e-4 quantiles have a true probability between 0.5e-4 and 2e-4. The reference's own noise there is 7 % |
-| Understated | The largest true probability beyond such a quantile, divided by 1e-4 |
-| Time | The method's processor time for voltages and losses, on a prepared grid and with no check sample, beside that of `mc` |
+- *Mean* and *deviation* are errors in percent of the voltage's deviation: the median over the
+  buses, and the worst in brackets.
+- *Tails within 2* counts the buses' two 1e-4 quantiles whose true probability lies between 0.5e-4
+  and 2e-4. The reference's own noise there is 7 %.
+- *Understated* is the largest true probability beyond such a quantile, divided by 1e-4.
+- *Time* is the method's processor time beside that of `mc`, for voltages and losses, on a prepared
+  grid. A fast method has no check sample here.
 
-Each method runs with {ROUNDS} seeds, by turns with the others, and a quick one is repeated for {LEAST_SECONDS} s. Errors are those
-of the worst seed, and times are medians. On a small grid, most of a fast method's time goes into its densities and its table.
+Each method runs with {ROUNDS} seeds, by turns with the others, and a quick one is repeated for
+{LEAST_SECONDS} s. Errors are those of the worst seed, and times are medians. On a small grid, most
+of a fast method's time goes into its densities and its table.
 
 ## Which to choose
 

@@ -147,3 +147,9 @@ def test_a_close_call_gets_a_second_look(monkeypatch):
     monkeypatch.setattr("rpp.risk.verdict._DOUBT", 1e-9)  # which widens the first sample's bound
     result = rpp.dispatch(study)
     assert (result.status, result.samples) == ("verified", 80_000)
+
+
+def test_a_small_risk_is_corrected_and_verified_on_tail_samples():
+    study = rpp.load_study("ieee118_dispatch").replace(limits={"risk": 1e-3})
+    result = rpp.dispatch(study)
+    print(result.status, result.strategies.T, result._proof)

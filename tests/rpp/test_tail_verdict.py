@@ -1,6 +1,7 @@
 """Verdicts on tail samples, where the risk is known in closed form."""
 
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 import rpp
 from plf_core.runtime import Runtime
 from rpp.risk import sampling
+from rpp.risk.risk_table import risk_table
 from rpp.risk.verdict import Verifier
 from rpp.study.setup import prepare
 from tests.support import two_bus, two_bus_vm_pu
@@ -126,3 +128,16 @@ def test_a_plan_at_a_small_risk_is_the_least_that_holds(exhaustive):
     assert result.worst_risk == pytest.approx(risk(q_mvar), rel=0.1)
     assert risk(q_mvar) < 1e-4
     assert risk(q_mvar - 1) > 0.6e-4
+
+
+def test_tallies_from_other_processes_add_up_to_the_same():
+    def elsewhere(work, jobs):
+        return (pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(work))(job))) for job in jobs)
+
+    study = rpp.load_study("ieee30_wind")
+    here, there = (
+        Verifier("test").attempt([prepare(study, runtime)], 0.15)
+        for runtime in (Runtime(2), Runtime(1, remote_map=elsewhere))
+    )
+    assert here.statistics[0].shifted
+    pd.testing.assert_frame_equal(risk_table(here), risk_table(there), check_exact=True)

@@ -6,8 +6,7 @@ import numpy as np
 
 from plf_core import PowerFlow
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.powerflow.input_map import Effect, InputMap, Target
-from plf_core.powerflow.outputs import Outputs
+from rpp.commands.plan.regulation import voltage_rises_pu
 
 VOLTAGE_STEP_PU = 0.03
 _PROBE_SHARE = 1e-4  # of the grid's load
@@ -50,10 +49,7 @@ def level_of(base_kv: float, load_mw: float) -> Level:
 def largest_banks_mvar(flow: PowerFlow, rows: IntArray) -> FloatArray:
     """Those that move these buses by VOLTAGE_STEP_PU, to first order."""
     probe_mvar = _PROBE_SHARE * (np.abs(flow.network.load_mva).sum() or flow.network.base_mva)
-    banks = InputMap.of([Effect(Target.SHUNT, row, probe_mvar)] for row in rows.tolist())
-    batch_flow = flow.with_steps_held().batch_flow(Outputs({"vm_pu": rows}), banks)
-    vm_pu = batch_flow.solve(np.eye(rows.size + 1, rows.size, -1)).values
-    rises_pu = np.nan_to_num(np.abs(np.diag(vm_pu[1:]) - vm_pu[0]), nan=1)
+    rises_pu = np.nan_to_num(np.abs(voltage_rises_pu(flow, rows.tolist(), probe_mvar)), nan=1)
     return probe_mvar * VOLTAGE_STEP_PU / rises_pu.clip(1e-12)
 
 

@@ -51,6 +51,20 @@ class Economics:
     def yearly_share(self) -> float:
         return annuity(self.planning.lifetime_years, self.planning.discount_rate)
 
+    @property
+    def has_site_rules(self) -> bool:
+        """Whether sites are few, or cost something by themselves."""
+        is_capped = self.planning.max_sites or self.planning.max_investment
+        return bool(is_capped or any(e.prices and e.prices.per_site for e in self.controls.ranges))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether money and rules follow the controls without a jump."""
+        taps, prices = self.planning.taps, [each.prices for each in self.controls.ranges]
+        has_rules = taps and (taps.cost_per_move or taps.max_moved is not None or taps.together)
+        has_catalogue = any(each and each.catalogue is not None for each in prices)
+        return not (self.has_site_rules or has_rules or has_catalogue)
+
     def investment(self, points: FloatArray) -> FloatArray:
         """The new devices, and the work of moving taps."""
         values, total = self.controls.values(points), np.zeros(len(points))

@@ -99,7 +99,7 @@ def _within_voltage_step(
     largest = np.minimum(largest, banks.step_mvar) if banks.switched else largest
 
     def fits(sizes_mvar: FloatArray) -> BoolArray:
-        rises = [voltage_rises_pu(s, rows, sign * sizes_mvar) for s in conditions if s.weight]
+        rises = [voltage_rises_pu(s.flow, rows, sign * sizes_mvar) for s in conditions if s.weight]
         return np.abs(rises).max(axis=0) <= most_pu
 
     if not fits(0 * largest).any():

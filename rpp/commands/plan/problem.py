@@ -17,14 +17,11 @@ import pandas as pd
 
 from algorithms import Evaluation, SearchSpace
 from algorithms.local_model import Sensing
-from experiments import stream
 from plf_core import InputError
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import located
-from plf_core.methods.designs import balanced_scores
-from plf_core.methods.limits import LIMIT_COLUMNS, LOSS, OBJECTIVE_COLUMNS, OBJECTIVES
+from plf_core.methods.limits import LOSS, OBJECTIVES
 from plf_core.methods.point_estimate import PointScheme
-from plf_core.outages.states import INTACT
 from plf_core.parallel import ordered_map
 from plf_core.runtime import Runtime
 from rpp.commands.plan.candidates import CandidateEvaluator, suits_lanes, under_plan
@@ -39,8 +36,9 @@ from rpp.commands.plan.prediction import (
     Predictor,
     predicted,
 )
-from rpp.commands.plan.ranges import CAPACITORS, PURCHASES
-from rpp.commands.plan.sensitivities import sensitivities
+from rpp.commands.plan.ranges import PURCHASES
+from rpp.commands.plan.screening import Screening
+from rpp.commands.plan.starts import first_start
 from rpp.commands.plan.step_prediction import StepPredictor
 from rpp.risk.tails import excess
 from rpp.risk.verdict import Verifier
@@ -51,10 +49,10 @@ from rpp.study.setup import Setup, prepare_periods
 
 _VALUES_PER_JOB = 400_000
 _MOST_VARIABLES_UNSCREENED = 200
-_MOST_WORK_UNSCREENED = 2_000_000  # bus solutions, for one move of every variable
+# Bus solutions for one move of every variable, beyond which moves are screened.
+_MOST_WORK_FIRST, _MOST_WORK_SAMPLED, _MOST_WORK_ON_STEPS = 2_000_000, 4_000_000, 8_000_000
 _MOST_FOR_POINTS = 5_000_000  # inputs times buses
 _REGULATED_WORK = 4  # times that of a bus solution with fixed controls
-_SCREENING_PAIRS, _SLOPE_PAIRS, _MOST_VARIABLES_FOR_PAIRS = 4, 2, 4000
 _JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60
 _LUMPY_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
 _FAILED_EXCESS, _AVOIDED_EXCESS = 1e-3, 100.0
@@ -103,7 +101,9 @@ class PlanningProblem:
                 f"{study.place}: plan.taps: more taps must move than max_moved or max_investment "
                 "allows, since they are out of range or apart from a parallel one; allow more"
             )
-        return replace(problem, start=problem._first_point(), loss_before_mw=loss_mw)
+        return replace(
+            problem, start=first_start(problem, controls, setups), loss_before_mw=loss_mw
+        )
 
     def estimated(self, setups: Sequence[Setup]) -> Self:
         """The problem on these conditions, by point estimates or on a few steps of profiles."""
@@ -150,27 +150,18 @@ class PlanningProblem:
         return sum(each.effort for each in self._evaluators) * sides
 
     @property
-    def _is_lumpy(self) -> bool:
-        """Whether valleys lie apart: where sites are few, or cost something by themselves."""
-        options, prices = self.options, [each.prices for each in self.controls.ranges]
-        is_capped = options.max_sites or options.max_investment or len(self.space) <= _FEW_VARIABLES
-        return bool(is_capped or any(each and each.per_site for each in prices))
-
-    @property
     def is_smooth(self) -> bool:
-        """Whether money and rules follow the controls without a jump."""
-        taps, prices = self.options.taps, [each.prices for each in self.controls.ranges]
-        has_rules = taps and (taps.cost_per_move or taps.max_moved is not None or taps.together)
-        has_catalogue = any(each and each.catalogue is not None for each in prices)
-        return not (self._is_lumpy or has_rules or has_catalogue)
+        return self.economics.is_smooth
 
     @property
     def jump_evaluations(self) -> int:
+        """Most where valleys lie apart."""
         if not self.may_jump:
             return 0
         usual = min(_JUMP_EFFORT // self.effort, _JUMPS_PER_VARIABLE * len(self.space))
         lumpy = min(_LUMPY_JUMP_EFFORT // self.effort, _MOST_JUMP_EVALUATIONS)
-        return max(usual * (not self._screens), lumpy * self._is_lumpy)
+        is_lumpy = self.economics.has_site_rules or len(self.space) <= _FEW_VARIABLES
+        return max(usual * (not self._screens), lumpy * is_lumpy)
 
     @property
     def best_known(self) -> float | None:
@@ -188,11 +179,8 @@ class PlanningProblem:
         if self._thinned is not None:
             evaluators, screen = self._thinned._evaluators, self._thinned._score
         else:
-            evaluators = [
-                CandidateEvaluator(setup, self.controls, point, {INTACT: self._few(setup)})
-                for setup in self.conditions
-            ]
-            screen = partial(self._screen, evaluators)
+            evaluators = self._screening.evaluators(point)
+            screen = partial(self._screening.score, evaluators)
         origin = screen(point[None])
         if not np.isfinite(origin.objective + here.objective).all():
             return None
@@ -207,10 +195,7 @@ class PlanningProblem:
         """For a search by quadratic programmes, where the controls are many."""
         if self.is_small or not self._screens or self.options.objective == "voltage-deviation":
             return None
-        value = self.economics.value_per_mw_year if self.options.objective == "profit" else 1
-        pairs = _SLOPE_PAIRS if len(self.space) <= _MOST_VARIABLES_FOR_PAIRS else 1
-        few = [(setup, self._few(setup, pairs)) for setup in self.conditions]
-        return partial(sensitivities, few, self.controls, value, self._of_means)
+        return self._screening.sensitivities
 
     @property
     def relaxation(self) -> Callable[[FloatArray], Evaluation] | None:
@@ -235,12 +220,21 @@ class PlanningProblem:
     def _screens(self) -> bool:
         """A point estimate is screened sooner: it gives only the first plan."""
         work = len(self.space) * len(self.controls.network.buses) * self._evaluators[0].size
-        first = isinstance(self.predictors[0], PointEstimatePredictor)
-        if first or self._thinned is not None:
-            work *= _REGULATED_WORK if self.controls.is_regulated else 1
-        most = _MOST_WORK_UNSCREENED * (1 if first else 4 if self._thinned is None else 2)
+        if isinstance(self.predictors[0], PointEstimatePredictor):
+            most = _MOST_WORK_FIRST
+        elif self._thinned is not None:
+            most = _MOST_WORK_SAMPLED
+        else:
+            most = _MOST_WORK_ON_STEPS
+        if self.controls.is_regulated and most != _MOST_WORK_ON_STEPS:
+            work *= _REGULATED_WORK
         costly = not self.is_small or work > most
         return costly and all(suits_lanes(setup, self.controls) for setup in self.conditions)
+
+    @property
+    def _screening(self) -> Screening:
+        value = self.economics.value_per_mw_year if self.options.objective == "profit" else 1
+        return Screening(self.conditions, self.controls, self._evaluation, value)
 
     @cached_property
     def _thinned(self) -> Self | None:
@@ -290,23 +284,6 @@ class PlanningProblem:
     def _score(self, points: FloatArray) -> Evaluation:
         return self._evaluation(points, *self._predict(points))
 
-    def _screen(self, evaluators: list[CandidateEvaluator], points: FloatArray) -> Evaluation:
-        by_condition = [
-            np.array([values.mean(axis=1) for values, _ in evaluator.solve(points)])
-            for evaluator in evaluators
-        ]
-        return self._of_means(points, by_condition)
-
-    def _of_means(self, points: FloatArray, by_condition: Sequence[FloatArray]) -> Evaluation:
-        """From (sides, plans, watched outputs) means, as if nothing varied around them."""
-        scores, constraints = np.zeros((len(points), OBJECTIVES)), []
-        for setup, means in zip(self.conditions, by_condition, strict=True):
-            scores += setup.weight * means.mean(axis=0)[:, OBJECTIVE_COLUMNS]
-            extremes = np.stack([means.min(axis=0), means.max(axis=0)], axis=1)[..., LIMIT_COLUMNS]
-            sides = excess(setup.limits, extremes)[:, np.isfinite(setup.limits.bounds)]
-            constraints += [np.zeros((len(points), 1)), sides]
-        return self._evaluation(points, scores, np.concatenate(constraints, axis=1))
-
     def _evaluation(
         self, points: FloatArray, scores: FloatArray, constraints: FloatArray
     ) -> Evaluation:
@@ -325,29 +302,3 @@ class PlanningProblem:
         is_near: Any = np.abs(points[:, None] - failed) <= reach
         is_near &= (self.sites < 0) | ((points[:, None] > 0) == (failed > 0))
         return _AVOIDED_EXCESS * is_near.all(axis=2).any(axis=1)
-
-    def _few(self, setup: Setup, pairs: int = _SCREENING_PAIRS) -> FloatArray:
-        rng = stream(self.study.seed, "screening")
-        inputs = len(setup.model.inputs)
-        scores = balanced_scores(pairs, inputs, rng)
-        return setup.model.at_scores(scores if inputs else scores[:1])
-
-    def _first_point(self) -> FloatArray:
-        """The grid as it is; or, if that collapses, with as little compensation as makes it
-        solve.
-        """
-        controls, capacitors = self.controls, np.isin(self.controls.kind, CAPACITORS)
-        node = controls.topology.node_rows
-        loads = [np.bincount(node, s.flow.network.buses.q_load_mvar) for s in self.conditions]
-        demand = np.max(loads, axis=0)[node[controls.row * capacitors]]
-        largest = controls.values(self.space.upper)
-        trials = [0 * largest, demand / 2, demand, largest / 4, largest / 2, largest]
-        points = self.space.snap(
-            np.array(
-                [controls.point(each) for each in np.where(capacitors, trials, controls.present)]
-            )
-        )
-        solvable = (
-            point for point in points if np.isfinite(self.evaluate(point[None]).constraints).all()
-        )
-        return next(solvable, points[0])

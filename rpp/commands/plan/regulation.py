@@ -12,6 +12,7 @@ from plf_core.network.selection import bus_rows, one_for_each_node
 from plf_core.network.topology import Topology
 from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.powerflow.outputs import Outputs
+from plf_core.powerflow.solver import PowerFlow
 from rpp.commands.plan.ranges import Range
 from rpp.study.plan_schema import Banks, DynamicCompensators, SetPoints
 from rpp.study.setup import Setup
@@ -80,7 +81,7 @@ def relay_ranges(
     rows, found = [each.row for each in sizes], []
     deadbands_pu = np.full(len(rows), banks.deadband_pu or np.nan)
     if banks.deadband_pu is None:
-        effects = [voltage_rises_pu(setup, rows, banks.step_mvar) for setup in conditions]
+        effects = [voltage_rises_pu(setup.flow, rows, banks.step_mvar) for setup in conditions]
         deadbands_pu = (
             np.ceil(_DEADBAND_PER_STEP * np.fmax.reduce(effects) / _DEADBAND_STEP_PU).clip(1)
             * _DEADBAND_STEP_PU
@@ -103,10 +104,12 @@ def relay_ranges(
     return found
 
 
-def voltage_rises_pu(setup: Setup, rows: list[int], added_mvar: FloatArray | float) -> FloatArray:
+def voltage_rises_pu(
+    flow: PowerFlow, rows: list[int], added_mvar: FloatArray | float
+) -> FloatArray:
     """At each of these buses, from a capacitor there alone, before any tap or bank has moved."""
     input_map = InputMap.of([[Effect(Target.SHUNT, row, 1)] for row in rows])
-    batch_flow = setup.flow.with_steps_held().batch_flow(
+    batch_flow = flow.with_steps_held().batch_flow(
         Outputs({"vm_pu": np.array(rows, dtype=int)}), input_map
     )
     vm_pu = batch_flow.solve(np.eye(len(rows) + 1, len(rows), -1) * added_mvar).values

@@ -56,7 +56,7 @@ def _devices(risk: pd.DataFrame, verdict: Verdict, planning: Planning) -> list[s
     bus, setup = int(excess.idxmax()), verdict.statistics[0].setup
     network = setup.flow.network
     probe_mvar = _PROBE_SHARE * (np.abs(network.load_mva).sum() or network.base_mva)
-    rise_pu = voltage_rises_pu(setup, network.bus_rows([bus]).tolist(), probe_mvar).item()
+    rise_pu = voltage_rises_pu(setup.flow, network.bus_rows([bus]).tolist(), probe_mvar).item()
     size = (
         f": at bus {bus}, about {excess[bus] / rise_pu * probe_mvar:.2g} Mvar"
         if rise_pu > 0

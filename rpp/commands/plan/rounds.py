@@ -14,7 +14,7 @@ from rpp.commands.plan.deadline import Deadline
 from rpp.commands.plan.prediction import Predictor
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.progress import SearchProgress
-from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
+from rpp.commands.plan.starts import other_starts
 from rpp.commands.plan.step_prediction import StepPredictor
 from rpp.commands.plan.tidying import tidied
 from rpp.risk.budget import MOST_KEPT_RANK, ViolationBudget
@@ -42,8 +42,11 @@ class SampledPlan:
     def passes(self) -> bool:
         return self.violation == 0
 
+    def merit(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
     def beats(self, other: Self) -> bool:
-        return (self.violation, self.objective) < (other.violation, other.objective)
+        return self.merit() < other.merit()
 
     def is_clearly_above(self, objectives: FloatArray | float) -> BoolArray:
         return np.less(objectives, self.objective - _WORTHWHILE_GAIN * abs(self.objective))
@@ -101,29 +104,19 @@ class Rounds:
         return best or sampled_plans[0]
 
     def _other_starts(self) -> list[FloatArray]:
-        """Taps and set points in mid-range, without and with some compensation."""
         problem = self.problem
-        kind, space = problem.controls.kind, problem.space
-        middle = np.where(
-            np.isin(kind, ("tap", "set_point", "regulator")),
-            (space.lower + space.upper) / 2,
-            problem.start,
-        )
-        compensated = np.where(np.isin(kind, (*CAPACITORS, *COMPENSATORS)), space.upper / 4, middle)
-        starts = np.unique(space.snap(np.array([middle, compensated])), axis=0)
-        starts = starts[(starts != problem.start).any(axis=1) & problem.is_small]
-        return [each for each in starts if np.isfinite(problem.evaluate(each[None]).objective[0])]
+        return other_starts(problem, problem.controls, problem.start) if problem.is_small else []
 
     def _promises_more(self, solution: Solution, best: SampledPlan) -> bool:
         """Whether the search expects enough gain to be worth a pass over the sample."""
         known = self.problem.evaluate(best.point[None]).objective[0]
         return solution.feasible and solution.objective < known - _WORTHWHILE_GAIN * abs(known)
 
-    def _search(self, other_starts: list[FloatArray], may_jump: bool) -> Solution:
+    def _search(self, more_starts: list[FloatArray], may_jump: bool) -> Solution:
         self.count += 1
         if may_jump != self.problem.may_jump:
             self.problem = replace(self.problem, may_jump=may_jump)
-        budget, starts = self.problem.options.budget, [self.point, *other_starts]
+        budget, starts = self.problem.options.budget, [self.point, *more_starts]
         solutions = [self.minimise(self.solver, at, budget, n) for n, at in enumerate(starts)]
         best = min(solutions, key=lambda solution: (solution.violation, solution.objective))
         self.point = tidied(self.problem, best.point)

@@ -153,4 +153,4 @@ class PlanSearch:
 
 
 def _best(*plans: SampledPlan) -> SampledPlan:
-    return min(plans, key=lambda plan: (plan.violation, plan.objective))
+    return min(plans, key=SampledPlan.merit)

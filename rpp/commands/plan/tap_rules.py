@@ -9,7 +9,7 @@ from plf_core.network.topology import Topology
 from rpp.commands.plan.ranges import Range
 from rpp.study.plan_schema import Taps
 
-_SAME_RATIO = 1e-3
+_NEAR_RATIO = 1e-3
 
 
 def with_tap_rules(
@@ -50,7 +50,7 @@ def _leader(parallel: list[Range], topology: Topology) -> Range:
             if lower < upper:
                 cut.append((np.inf, own._replace(lower=lower, upper=upper)))
         elif (
-            shared := levels[(levels > lower - _SAME_RATIO) & (levels < upper + _SAME_RATIO)]
+            shared := levels[(levels > lower - _NEAR_RATIO) & (levels < upper + _NEAR_RATIO)]
         ).size:
             is_whole = shared.size == levels.size
             cut.append(
