@@ -150,6 +150,16 @@ def test_a_close_call_gets_a_second_look(monkeypatch):
 
 
 def test_a_small_risk_is_corrected_and_verified_on_tail_samples():
-    study = rpp.load_study("ieee118_dispatch").replace(limits={"risk": 1e-3})
+    noisy = {"loads": [{"cv": 0.03}], "limits": {"risk": 2e-4}}
+    free = rpp.dispatch(small().replace(**noisy))
+    rating_mva = 5 * float(free.loading(1).quantile(0.99))
+    study = small(rating_mva).replace(**noisy)
     result = rpp.dispatch(study)
-    print(result.status, result.strategies.T, result._proof)
+    chosen = result.risk.query("strategy == 'chance_constrained'")
+    assert result.status == "verified"
+    assert (chosen.shifted_samples > 0).all()
+    assert result.strategies.worst_branch_risk["economic"] > 0.005
+    shared = study.replace(balancing=result.balancing, limits={"branch_ratings": True})
+    counted = rpp.plf(shared, "mc", 2_000_000).outputs.query("quantity == 'loading_percent'")
+    risk = result.strategies.worst_branch_risk["chance_constrained"]
+    assert 0.5e-4 < risk == pytest.approx(counted.violation_probability.max(), rel=0.2)

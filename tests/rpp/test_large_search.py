@@ -13,14 +13,17 @@ STUDY = rpp.load_study("ieee57_wind").replace(limits={"risk": 0.01})
 
 @pytest.fixture(scope="module")
 def by_single_moves():
-    return rpp.plan(STUDY)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(problem, "_MOST_WORK_FIRST", 0)  # screened, which is quicker
+        patch.setattr(problem, "_MOST_WORK_SAMPLED", 0)
+        return rpp.plan(STUDY)
 
 
 @pytest.fixture
 def runs(monkeypatch):
     """Of the quadratic search, which any study now gets."""
     found, run = [], Sqp.run
-    monkeypatch.setattr(problem, "_MOST_VARIABLES_UNSCREENED", 5)
+    monkeypatch.setattr(problem, "_MOST_VARIABLES_UNSCREENED", 2)
     monkeypatch.setattr(Sqp, "run", lambda self: found.append(run(self)))
     return found
 
