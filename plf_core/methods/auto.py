@@ -17,7 +17,8 @@ from plf_core.methods.selection import FAR_TAIL, QUANTILES, OutputSelection
 from plf_core.methods.sweeping import WIDEST_FACTOR
 
 _MOST_FACTORS_FOR_PEM7 = 2000  # beyond them its points would take much of the load flows
-_FIGURES = ["mean", "std", "skewness", "kurtosis", *QUANTILES, "violation_probability"]
+_RISK = "violation_probability"
+_FIGURES = ["mean", "std", "skewness", "kurtosis", *QUANTILES, _RISK]
 _ERRORS = ["mean_error", "std_error", "violation_probability_error"]
 # An estimate is confirmed within these gaps, or within the sample's noise if that is larger.
 _MOMENT_GAP_IN_STD, _MOMENT_ERRORS = 0.02, 4.0
@@ -38,10 +39,10 @@ def confirmed_or_sampled(selection: OutputSelection, all_states: bool) -> Probab
     if setup.outages is not None:
         selection = selection.by_method("mc", samples=samples or CHECK_SAMPLES_WITH_OUTAGES)
         if all_states:
-            return sampled(selection)
+            return replace(sampled(selection), _why_plain=why_not_steered(selection))
     estimate = estimated(selection.by_method(scheme, samples=0))
-    if why_not_steered(selection):
-        return _joined(estimate, sampled(selection.by_method("mc")))
+    if reason := why_not_steered(selection):
+        return replace(_joined(estimate, sampled(selection.by_method("mc"))), _why_plain=reason)
     load_flows = LOAD_FLOWS - estimate.load_flows
     return _joined(estimate, tail_sampled(selection.by_method(TAIL), load_flows))
 
@@ -53,6 +54,7 @@ def _joined(estimate: ProbabilisticFlows, sample: ProbabilisticFlows) -> Probabi
     kept, names = np.logical_not(raised.sum(axis=1)), np.array(list(gaps))
     for column in (*_FIGURES, "source"):
         table[column] = np.where(kept, estimate.outputs[column], table[column])
+    table.loc[_is_too_rare(estimate, sample), _RISK] = estimate.outputs[_RISK]
     table.loc[kept, _ERRORS] = np.nan
     fast, empirical = estimate._densities[selection.options.density], sample._densities["empirical"]
     errors = np.hstack([cdf_errors(fast(block), empirical(block)) for block in selection.blocks()])
@@ -88,8 +90,15 @@ def _gaps(estimate: ProbabilisticFlows, sample: ProbabilisticFlows) -> dict[str,
         _PROBABILITY_ERRORS * seen.violation_probability_error, (_PROBABILITY_FACTOR - 1) * risk
     )
     agrees = abs(claimed.violation_probability - risk) <= allowed + _NEGLIGIBLE_RISK
-    gaps["violation_probability"] = risk.notna() & ~agrees
+    gaps[_RISK] = risk.notna() & ~agrees & ~_is_too_rare(estimate, sample)
     return {name: np.asarray(gap) for name, gap in gaps.items()}
+
+
+def _is_too_rare(estimate: ProbabilisticFlows, sample: ProbabilisticFlows) -> BoolArray:
+    """Estimated risks that a plain sample has not met, and cannot rule out. Its 0 says less."""
+    seen, is_plain = sample.outputs, sample._plain_samples == sample.samples
+    is_within = estimate.outputs[_RISK] <= seen.sampled_probability_upper
+    return np.asarray((seen[_RISK] == 0) & is_within & is_plain)
 
 
 def _far_tails_agree(estimate: ProbabilisticFlows, sample: ProbabilisticFlows) -> BoolArray:

@@ -50,6 +50,7 @@ class ProbabilisticFlows:
     _steps: StepResults | None = None
     _tails: TailTally | None = None
     _plain_samples: int = 0
+    _why_plain: str = ""  # where "auto" could not steer its sample
 
     def distribution(
         self, quantity: str, element: int | str = 0, density: str | None = None
@@ -108,22 +109,28 @@ class ProbabilisticFlows:
 
     @property
     def unsolved_samples(self) -> int:
-        """How many of the `samples` have no solution. They break every limit."""
+        """How many of the `samples` have no solution. They break every limit.
+
+        For a tail sample it is as many as a plain one would have, rounded up.
+        """
         return self._counts.unsolved if self._counts else 0
 
     @property
     def unsolved_share(self) -> float:
-        """The probability of no solution. A tail sample has more such scenarios than that."""
-        if self._counts is not None:
+        """The probability of no solution: by the sample, or else by the outage states."""
+        if self._counts is not None and self._counts.unsolved:
             return self._counts.unsolved_share
-        return self.outages["collapse_probability"] if self.outages else 0.0
+        is_estimated = self._selection.options.is_fast and (self._why_plain or not self._counts)
+        return self.outages["collapse_probability"] if self.outages and is_estimated else 0.0
 
     @property
     def any_violation_probability(self) -> float:
         """The sampled probability of breaking some limit; NaN with no sample or no limit."""
         if self._counts is None or not self._selection.limited.size:
             return math.nan
-        return self._counts.any_violation_share
+        if self._selection.options.is_fast and not self._plain_samples:
+            return self._counts.any_violation_share  # beside an estimate, which may be wrong
+        return max(self._counts.any_violation_share, self.outputs.violation_probability.max())
 
     @property
     def outages(self) -> dict[str, Any] | None:

@@ -32,6 +32,10 @@ class Draws(NamedTuple):
     shifted: int = 0
     pilot: int = 0
 
+    @classmethod
+    def like(cls, sample: Sample) -> "Draws":
+        return cls(sample.plain, sample.size - sample.plain, PILOT_DRAWS)
+
     def times(self, factor: float) -> "Draws":
         return Draws._make(math.ceil(factor * count) for count in self)
 

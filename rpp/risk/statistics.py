@@ -108,7 +108,7 @@ def sample_statistics(
         depth += held_out_depth(setup, sample)
     tails, counts = TailTally(len(limits), depth), ViolationTally(*limits.bounds)
     scores = ScoreTally(len(limits), setup.sample_size(paired_size(sample)))
-    weighted = WeightedViolations(limits.bounds, sample) if isinstance(sample, TailSample) else None
+    weighted = WeightedViolations(limits.bounds, sample) if sample.size > sample.plain else None
     plain = PlainDraws(sample, counts, scores, *tallies, *([step_tally] if step_tally else []))
     stage = ", ".join([stage, *setup.labels.values()])
     sample.sweep(

@@ -85,7 +85,8 @@ def test_a_rare_collapse_is_weighed_and_not_counted():
             two_bus(180, 0), [Loads(cv=0.1)], "tail", rng(), samples=30_000
         )
     assert flows.unsolved_share == pytest.approx(stats.norm(180, 18).sf(250), rel=0.1)
-    assert flows.unsolved_samples > 1000
+    assert flows.unsolved_samples == 2
+    assert flows.unsolved > 1000
 
 
 def history(tmp_path):
@@ -180,3 +181,19 @@ def test_outages_get_a_plain_sample_and_a_note():
 def test_an_option_that_does_not_fit_is_refused(method, options, words):
     with pytest.raises(InputError, match=words):
         probabilistic_load_flow(two_bus(60, 0), [Loads(cv=0.1)], method, **options)
+
+
+@pytest.mark.parametrize("method", ["tail", "auto"])
+def test_a_limit_that_is_always_broken_reads_one(method):
+    flows = probabilistic_load_flow(
+        two_bus(60, 0), [Loads(cv=0.1)], method, limits=Limits(vm_pu=(1.2, 1.3)), samples=8000
+    )
+    assert row(flows, "vm_pu", 2).violation_probability == flows.any_violation_probability == 1
+
+
+def test_a_small_sample_does_not_turn_a_small_risk_into_none():
+    limits = Limits(vm_pu=(two_bus_vm_pu(LOAD_MW.isf(1e-4) / 100, 0), 1.1))
+    flows = probabilistic_load_flow(two_bus(60, 0), [Loads(cv=0.1)], limits=limits, samples=1000)
+    found = row(flows, "vm_pu", 2)
+    assert found.sampled_probability == 0
+    assert found.violation_probability == pytest.approx(1e-4, rel=0.1)

@@ -63,6 +63,13 @@ def test_the_default_method_leaves_nothing_contradicted(told):
     assert (record["outcome"], record["method"], record["disagreeing"]) == ("ok", "auto", 0)
 
 
+def test_too_few_samples_for_the_tails_are_not_green(told):
+    record = told("plf ieee30_wind --samples 1000")
+    assert record["outcome"] == "caution"
+    assert record["headline"].endswith("but the samples are too few for the 1e-4 quantiles.")
+    assert "in the tails" not in record["headline"]
+
+
 def test_a_contradicted_estimate_is_not_green(told):
     record = told("stability ieee30_wind --samples 20 --method pem7")
     assert record["outcome"] == "caution"

@@ -58,7 +58,7 @@ def tail_sampled(selection: OutputSelection, load_flows: int = LOAD_FLOWS) -> Pr
     return ProbabilisticFlows(
         outputs=table,
         load_flows=steering.load_flows + samples,
-        unsolved=counts.unsolved,
+        unsolved=counts.unsolved_draws,
         notes=(),
         _selection=selection,
         _densities={"empirical": histogram.distributions},

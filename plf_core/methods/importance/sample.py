@@ -1,6 +1,7 @@
 """A sample whose draws have weights, and the violations that it shows."""
 
 import copy
+import math
 from collections.abc import Iterator
 from typing import Self
 
@@ -17,7 +18,7 @@ from plf_core.uncertainty.model import UncertaintyModel
 
 # What WeightedViolations adds up for each draw, and the rows after its limits.
 _COUNT, _WEIGHT, _SQUARE, _GAINS = 0, 1, 2, slice(3, None)
-_ANY, _UNSOLVED = -2, -1
+_ANY, _UNSOLVED, _UNSETTLED, _ALL = range(-4, 0)
 
 
 class TailSample(Sample):
@@ -85,9 +86,8 @@ class WeightedViolations:
         self._outputs, self._plain, self.samples = bounds.shape[1], sample.plain, sample.size
         self._limited = np.flatnonzero(np.isfinite(bounds).any(axis=0))
         self._bounds = bounds[:, self._limited]
-        self._sums = np.zeros((self._limited.size + 2, 3 + STAKES.size))
+        self._sums = np.zeros((self._limited.size + 4, 3 + STAKES.size))
         self._unmerged: list[FloatArray] | None = None
-        self._added = self.unsettled = 0
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
         assert chunk.weights is not None
@@ -95,25 +95,22 @@ class WeightedViolations:
         lowest, highest = (values.take(self._limited, axis=1) for values in flows._extremes)
         broken = (lowest < lower) | (highest > upper)
         rows = np.flatnonzero(broken.any(axis=1) | unsolved)
-        events = np.c_[
-            broken[rows] | unsolved[rows, None], np.ones(rows.size, bool), unsolved[rows]
-        ]
+        others = np.c_[np.ones_like(unsolved), unsolved, flows.status == Status.UNSETTLED]
+        events = np.c_[broken[rows] | unsolved[rows, None], others[rows]]
         weights = chunk.weights[rows]
         terms = np.c_[np.ones(rows.size), weights, weights**2, log_gains(weights * self._plain)]
-        self._take(csr_array(events.T) @ terms)
-        self._added += chunk.size
-        self.unsettled += int(np.count_nonzero(flows.status == Status.UNSETTLED))
+        of_all = np.zeros(terms.shape[1])
+        of_all[[_COUNT, _WEIGHT]] = chunk.size, chunk.weights.sum()
+        self._take(np.r_[csr_array(events.T) @ terms, [of_all]])
 
     def fork(self) -> Self:
         fork = copy.copy(self)
-        fork._unmerged, fork._added, fork.unsettled = [], 0, 0
+        fork._unmerged = []
         return fork
 
     def merge(self, later: Self) -> None:
         for sums in later._unmerged or ():
             self._take(sums)
-        self._added += later._added
-        self.unsettled += later.unsettled
 
     def _take(self, sums: FloatArray) -> None:
         if self._unmerged is None:
@@ -130,7 +127,7 @@ class WeightedViolations:
     @property
     def is_complete(self) -> bool:
         """The weights mean nothing for a part of the sample."""
-        return self._added == self.samples
+        return bool(self._sums[_ALL, _COUNT] == self.samples)
 
     @property
     def violations(self) -> IntArray:
@@ -138,20 +135,35 @@ class WeightedViolations:
         return self._by_output[:, _COUNT].astype(np.int64)
 
     @property
-    def unsolved(self) -> int:
+    def unsolved_draws(self) -> int:
         return int(self._sums[_UNSOLVED, _COUNT])
 
     @property
+    def unsolved(self) -> int:
+        """As a plain sample of this size would have, rounded up."""
+        return math.ceil(self.unsolved_share * self.samples)
+
+    @property
+    def unsettled(self) -> int:
+        """Likewise."""
+        return math.ceil(self._share(self._sums[_UNSETTLED]) * self.samples)
+
+    @property
     def risks(self) -> FloatArray:
-        return self._by_output[:, _WEIGHT].clip(max=1)
+        return self._share(self._by_output)
 
     @property
     def any_violation_share(self) -> float:
-        return min(float(self._sums[_ANY, _WEIGHT]), 1.0)
+        return float(self._share(self._sums[_ANY]))
 
     @property
     def unsolved_share(self) -> float:
-        return min(float(self._sums[_UNSOLVED, _WEIGHT]), 1.0)
+        return float(self._share(self._sums[_UNSOLVED]))
+
+    def _share(self, sums: FloatArray) -> FloatArray:
+        """The weights add up to 1 only on average, and what always happens should read 1."""
+        shares = sums[..., _WEIGHT] / self._sums[_ALL, _WEIGHT]
+        return np.where(sums[..., _COUNT] == self.samples, 1.0, shares.clip(max=1))
 
     @property
     def errors(self) -> FloatArray:
@@ -159,7 +171,8 @@ class WeightedViolations:
         return np.sqrt((self._by_output[:, _SQUARE] - self.risks**2 / self.samples).clip(0))
 
     def upper(self, confidence: float) -> FloatArray:
-        return self._as_risks(upper_mean(self._by_output[:, _GAINS], self.samples, confidence))
+        means = upper_mean(self._by_output[:, _GAINS], self.samples, confidence)
+        return np.maximum(self._as_risks(means), self.risks)
 
     def lower(self, confidence: float) -> FloatArray:
         return self._as_risks(lower_mean(self._by_output[:, _GAINS], self.samples, confidence))

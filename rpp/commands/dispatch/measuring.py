@@ -13,6 +13,7 @@ from plf_core.methods.sample import Chunk
 from plf_core.powerflow.input_map import Target
 from plf_core.powerflow.outputs import resolution
 from rpp.commands.dispatch.units import Decision, DispatchUnits
+from rpp.risk.sampling import Draws, drawn
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.risk.verdict import Verdict
 from rpp.study.setup import Setup
@@ -75,9 +76,9 @@ def measurement(fleet: DispatchUnits, decision: Decision, seen: SampleStatistics
 def measure_like(
     verdict: Verdict, fleet: DispatchUnits, decision: Decision, name: str
 ) -> Measurement:
-    """Another strategy, on the plain draws of the verdict's own sample."""
+    """Another strategy, on the verdict's own draws. Any shifts point to its own tails."""
     setup = fleet.under(decision)
-    sample = setup.draw(verdict.statistics[0].sample.plain, *verdict.purpose)
+    sample, _ = drawn(setup, Draws.like(verdict.statistics[0].sample), *verdict.purpose)
     seen = sample_statistics(
         setup, sample, f"Measuring {name}", tallies=further_tallies(fleet, setup), by_step=True
     )

@@ -11,6 +11,7 @@ import pandas as pd
 from plf_core import Network
 from plf_core.distributions.base import Distribution
 from plf_core.errors import InputError
+from plf_core.methods.options import AUTO, TAIL
 from plf_core.methods.result import ProbabilisticFlows
 from plf_core.methods.schemes import SCHEMES
 from rpp.report.steps import StepTables
@@ -22,6 +23,7 @@ from rpp.study.setup import Setup
 
 # Beyond this share of scenarios with no solution, moments and quantiles describe another grid.
 MOST_UNSOLVED = 0.01
+_FEWEST_TAIL_DRAWS = 3  # with fewer, a tail's probability is easily off by a factor of two
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,6 +159,14 @@ class PlfData(Result):
     @property
     def _is_unchecked(self) -> bool:
         return self.disagreeing is None and bool(self._estimated.any())
+
+    @property
+    def _has_rough_tails(self) -> bool:
+        outputs = self.outputs
+        if self.method not in (AUTO, TAIL) or self._steps or "tail_draws" not in outputs:
+            return False
+        varying = (outputs.quantity == "vm_pu") & outputs.skewness.notna()
+        return bool(varying.any() and outputs.tail_draws[varying].median() < _FEWEST_TAIL_DRAWS)
 
     @property
     def succeeded(self) -> bool:

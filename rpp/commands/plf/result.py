@@ -28,8 +28,9 @@ class PlfResult(PlfData):
         inputs: How many random inputs there are.
         load_flows, unsolved: The method's own, and those of them with no solution.
         samples, unsolved_samples: The same for the sample, which for a fast method is its check.
+            For a tail sample, the unsolved ones are as many as a plain one would have.
         loss_mw: The expected losses.
-        any_violation_probability: The share of the sample that breaks some limit.
+        any_violation_probability: The sampled probability of breaking some limit.
         notes: The warnings that were given.
     """
 

@@ -5,7 +5,6 @@ import math
 import pandas as pd
 
 from plf_core.errors import listing
-from plf_core.methods.importance.method import why_not_steered
 from plf_core.methods.options import AUTO, TAIL
 from plf_core.methods.schemes import SCHEMES
 from plf_core.wording import share, situation
@@ -23,7 +22,8 @@ from rpp.report.wording import (
     with_caveat,
 )
 
-_SAMPLES_FOR_TAILS, _DRAWS_FOR_TAILS = 100_000, 10
+_SAMPLES_FOR_TAILS = 100_000
+ROUGH_TAILS = "the samples are too few for the 1e-4 quantiles"
 _NEGLIGIBLE_RISK = 1e-12
 
 
@@ -54,7 +54,7 @@ def plf_summary(result: PlfData) -> Summary:
         if has_figures
         else []
     )
-    unconfirmed = result._is_unchecked or bool(result.disagreeing)
+    unconfirmed = result._is_unchecked or result._has_rough_tails or bool(result.disagreeing)
     has_caveat = unconfirmed or result.unsolved_share > 0 or bool(result._lost_supply)
     return Summary(
         title=result.study.name or result.case.name,
@@ -109,22 +109,17 @@ def _sources(result: PlfData) -> str:
 
 
 def _steered(result: PlfData) -> tuple[str, list[str]]:
-    outputs, estimated = result.outputs, int(result._estimated.sum())
+    outputs, estimated, first = result.outputs, int(result._estimated.sum()), result._flows[0]
     verdict = f"Sampled {result.samples:,} scenarios"
-    reason = why_not_steered(result._flows[0]._selection)
-    verdict += ", most of them in the tails" * (not reason)
-    lines = [f"The sample is plain: {reason}."] * bool(reason and result.method == AUTO)
+    verdict += ", most of them in the tails" * (0 < first._plain_samples < first.samples)
+    lines = [f"The sample is plain: {first._why_plain}."] * bool(first._why_plain)
     if estimated:
+        agree = "agree with" if result._has_rough_tails else "confirm"
         verdict += (
-            f"; they confirm {_sources(result)} for {estimated:,} of {len(outputs):,} outputs"
+            f"; they {agree} {_sources(result)} for {estimated:,} of {len(outputs):,} outputs"
         )
         lines.append("The others have the sample's own figures. See source in outputs.csv.")
-    voltages = outputs[(outputs.quantity == "vm_pu") & outputs.skewness.notna()]
-    if "tail_draws" in outputs and voltages.tail_draws.median() < _DRAWS_FOR_TAILS:
-        lines.append(
-            "Few draws lie beyond the 1e-4 quantiles, so they are rough: give more samples."
-        )
-    return verdict + ".", lines
+    return with_caveat(f"{verdict}.", ROUGH_TAILS * result._has_rough_tails, True), lines
 
 
 def _label(row: pd.Series) -> str:

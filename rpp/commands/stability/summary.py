@@ -3,6 +3,7 @@
 import math
 
 from plf_core.wording import share
+from rpp.commands.plf.summary import ROUGH_TAILS
 from rpp.commands.stability.data import StabilityData
 from rpp.report.summary import Summary, Table, outcome
 from rpp.report.wording import element_label, number, probability, with_caveat, with_name
@@ -75,4 +76,6 @@ def _caveat(result: StabilityData) -> str:
             f"sampling contradicts {flows.disagreeing:,} of the {len(flows.outputs):,} estimated "
             "L-indices, voltages and losses"
         )
+    if flows._has_rough_tails:
+        return ROUGH_TAILS
     return "the estimated L-index is not checked by sampling" * flows._is_unchecked
