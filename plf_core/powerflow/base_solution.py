@@ -38,6 +38,7 @@ from plf_core.powerflow.ordering import in_order
 from plf_core.powerflow.pivoting import iterate_with_pivoting
 from plf_core.powerflow.regulator_layout import FROM_FILE
 from plf_core.powerflow.roots import settle_doubt
+from plf_core.powerflow.shared_factors import share_factors
 from plf_core.powerflow.starts import Starts
 
 _LARGEST_SOUND_FACTOR = 1e8  # beyond this, a pivot was lost to cancellation
@@ -87,7 +88,7 @@ def find_base_solution(
         np.array_equal(settled.at_limit, base.at_limit)
         and not (regulators.places[:, KIND] == CONTINUOUS).any()
     ):
-        base = base._replace(factors=settled.factors)
+        base = base._replace(factors=settled.factors, shared=settled.shared)
     return base, needs_pivoting
 
 
@@ -128,7 +129,8 @@ def _solution_at(circuit: Circuit, work: Workspace) -> BaseSolution | None:
     base = BaseSolution(work.voltage[:, 0].copy(), work.at_limit[:, 0].copy(), np.zeros(0))
     if factors is None:
         return base
-    return base._replace(factors=factors, inertia=float(work.lane[INERTIA, 0]))
+    shared = share_factors(circuit.pattern, circuit.grid, work, factors)
+    return base._replace(factors=factors, inertia=float(work.lane[INERTIA, 0]), shared=shared)
 
 
 def _sound_factors(circuit: Circuit, work: Workspace) -> FloatArray | None:

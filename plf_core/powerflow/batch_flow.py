@@ -15,6 +15,7 @@ from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.input_map import InputMap, Target
 from plf_core.powerflow.kernel.batch import Batch, report_lanes, solve_batch, start_lanes
+from plf_core.powerflow.kernel.compensation import new_small_system
 from plf_core.powerflow.kernel.iteration import iterate_newton
 from plf_core.powerflow.kernel.lanes import WIDTH
 from plf_core.powerflow.kernel.layout import (
@@ -116,9 +117,9 @@ class BatchLoadFlow:
 
     def _solve_parts(self, inputs: int, batches: Iterable[Batch]) -> None:
         pattern, grid, base, kernel_inputs, output_table, work = self._kernel(inputs)
-        queue = queue_beside(work)
+        queue, small = queue_beside(work), new_small_system(pattern, grid.limited)
         for batch in batches:
-            solve_batch(pattern, grid, base, kernel_inputs, output_table, batch, work, queue)
+            solve_batch(pattern, grid, base, kernel_inputs, output_table, batch, work, queue, small)
             left = batch.status if self._needs_pivoting else batch.status == DOUBTFUL
             for scenario in np.flatnonzero(left):
                 work.lane[SCENARIO, 0] = scenario

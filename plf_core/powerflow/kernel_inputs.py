@@ -25,6 +25,9 @@ def build_kernel_inputs(circuit: Circuit, input_map: InputMap) -> KernelInputs:
     fixed = injections.without_loads if input_map.replaces_loads else injections.with_loads()
     vm_set_pu = in_order(circuit.pattern, circuit.topology.vm_set_pu, 1)
     rest = np.concatenate([fixed, circuit.regulators.rest, vm_set_pu])
+    if not input_map.source.size:  # as for each base solution, of which a plan needs thousands
+        none = np.zeros(0, dtype=np.uint32)
+        return KernelInputs(rest, none, np.zeros(1, dtype=np.uint32), none, np.zeros(0))
     return _joined(
         rest, [*_injection_links(circuit, input_map), *_regulator_links(circuit, input_map)]
     )
@@ -42,7 +45,8 @@ def with_admittances(
     branches = circuit.network.branches
     admittance = circuit.grid.admittance
     first = kernel_inputs.rest.size
-    links = [(kernel_inputs.source, kernel_inputs.target, kernel_inputs.gain)]
+    targets = np.repeat(kernel_inputs.driven, np.diff(kernel_inputs.first_link))
+    links = [(kernel_inputs.source, targets, kernel_inputs.gain)]
     for (source, branch, gain), stamp in _stamps(circuit, input_map):
         if not source.size:
             continue
@@ -134,5 +138,8 @@ def _regulator_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
 def _joined(rest: FloatArray, links: list[_Links]) -> KernelInputs:
     source, target, gain = (np.concatenate(column) for column in zip(*links, strict=True))
     used = np.flatnonzero(gain)
-    target = target[used].astype(np.uint32)
-    return KernelInputs(rest, np.unique(target), source[used].astype(np.uint32), target, gain[used])
+    used = used[np.argsort(target[used], kind="stable")]
+    firsts = np.flatnonzero(np.diff(target[used], prepend=-1))
+    indices = target[used[firsts]], np.r_[firsts, used.size], source[used]
+    driven, first_link, sources = (each.astype(np.uint32) for each in indices)
+    return KernelInputs(rest, driven, first_link, sources, gain[used])

@@ -19,7 +19,7 @@ def build_pattern(topology: Topology, extra_nodes: int, links: IntArray) -> Patt
     live, rows = topology.live_branches, topology.bus_type.size
     ends = np.c_[[topology.from_rows[live], topology.to_rows[live]], links]
     nodes = np.r_[np.flatnonzero(topology.live_nodes), rows + np.arange(extra_nodes)]
-    case_row, later_rows = _minimum_degree(nodes, *ends)
+    case_row, later_rows = _by_subtree(*_minimum_degree(nodes, *ends))
     buses = case_row.size
     position = positions(case_row, rows + extra_nodes)
     later = [sorted(position[rows].tolist()) for rows in later_rows]
@@ -114,3 +114,17 @@ def _minimum_degree(
         order.append(bus)
         later.append(list(clique))
     return np.array(order), later
+
+
+def _by_subtree(order: IntArray, later: list[list[int]]) -> tuple[IntArray, list[list[int]]]:
+    """The same elimination, one subtree after another, so that neighbours share the cache."""
+    turn = {bus: n for n, bus in enumerate(order.tolist())}
+    children: list[list[int]] = [[] for _ in range(len(later) + 1)]  # last, the islands' roots
+    for n, rows in enumerate(later):
+        children[min(map(turn.__getitem__, rows), default=-1)].append(n)
+    waiting, from_the_top = children[-1], []
+    while waiting:
+        from_the_top.append(waiting.pop())
+        waiting += children[from_the_top[-1]]
+    turns = from_the_top[::-1]
+    return order[turns], [later[n] for n in turns]

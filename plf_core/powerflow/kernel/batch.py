@@ -6,8 +6,19 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import NO, YES, compiled, inlined, internal
-from plf_core.powerflow.kernel.iteration import iterate_newton, iterate_shared
-from plf_core.powerflow.kernel.lanes import WIDTH, add, load, store
+from plf_core.powerflow.kernel.compensation import SmallSystem
+from plf_core.powerflow.kernel.iteration import iterate_newton
+from plf_core.powerflow.kernel.lanes import (
+    WIDTH,
+    in_any_lane,
+    item,
+    load,
+    load_run,
+    prefetch_run,
+    store,
+    store_run,
+    transpose,
+)
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     HANDED_OVER,
@@ -25,6 +36,7 @@ from plf_core.powerflow.kernel.layout import (
     Workspace,
 )
 from plf_core.powerflow.kernel.outputs import OutputTable, compute_outputs
+from plf_core.powerflow.kernel.shared_iteration import iterate_shared
 
 
 class Batch(NamedTuple):
@@ -49,6 +61,7 @@ def solve_batch(
     batch: Batch,
     work: Workspace,
     queue: Workspace,
+    small: SmallSystem,
 ) -> None:
     """Give every scenario a status. Lanes that are handed over wait in `queue` until it is full."""
     waiting, scenarios = 0, batch.status.size
@@ -58,14 +71,14 @@ def solve_batch(
             work.lane[SCENARIO, lane] = first + lane
         start_lanes(base, kernel_inputs, batch, work, count)
         if base.factors.size:
-            iterate_shared(pattern, grid, base, work)
+            iterate_shared(pattern, grid, base.shared, work, small)
             report_lanes(pattern, grid, output_table, batch, work)
         for lane in range(count):
             if work.lane[STATE, lane] not in (CONVERGED, UNSETTLED):
                 _copy_lane(work, lane, queue, waiting)
                 waiting += 1
             if waiting == WIDTH or (waiting and first + lane == scenarios - 1):
-                _load_lanes(base, kernel_inputs, batch, queue, waiting)
+                _load_lanes(kernel_inputs, batch, queue, waiting)
                 iterate_newton(pattern, grid, base, queue, NO)
                 report_lanes(pattern, grid, output_table, batch, queue)
                 waiting = 0
@@ -87,29 +100,42 @@ def start_lanes(
     """Load the scenarios named in the first `count` lanes, and put them at the base solution."""
     for row in range(base.voltage.size):
         store(work.voltage, row, load(base.voltage, row))
+    for bus in range(base.at_limit.size):
+        store(work.at_limit, bus, load(base.at_limit, bus))
     store(work.lane, STEPS, 0.0)
-    _load_lanes(base, kernel_inputs, batch, work, count)
+    _load_lanes(kernel_inputs, batch, work, count)
 
 
 @internal
-def _load_lanes(
-    base: BaseSolution, kernel_inputs: KernelInputs, batch: Batch, work: Workspace, count: int
+def _read_rows(
+    table: FloatArray, rows: IntArray, lanes: FloatArray, count: int, target: FloatArray
 ) -> None:
-    columns = batch.inputs.shape[1]
+    """Put each lane's row of the table into that lane. Idle lanes repeat the last one's."""
+    columns = table.shape[1]
+    whole = columns - columns % WIDTH
+    for column in range(0, whole, WIDTH):
+        for lane in range(WIDTH):
+            row = item(rows, lanes[SCENARIO, min(lane, count - 1)])
+            store(target, column + lane, load_run(table, row, column))
+            prefetch_run(table, row + WIDTH, column)  # most likely this lane's next row
+        transpose(target, column)
     for lane in range(WIDTH):
-        scenario = np.uint64(work.lane[SCENARIO, min(lane, count - 1)])
-        row, more_row = batch.input_row[scenario], batch.more_row[scenario]
-        for column in range(columns):
-            work.inputs[column, lane] = batch.inputs[row, column]
-        for column in range(batch.more_inputs.shape[1]):
-            work.inputs[columns + column, lane] = batch.more_inputs[more_row, column]
-    for target in kernel_inputs.driven:
-        store(work.table, target, load(kernel_inputs.rest, target))
-    for link in range(kernel_inputs.gain.size):
-        change = load(kernel_inputs.gain, link) * load(work.inputs, kernel_inputs.source[link])
-        add(work.table, kernel_inputs.target[link], change)
-    for bus in range(base.at_limit.size):
-        store(work.at_limit, bus, load(base.at_limit, bus))
+        row = item(rows, lanes[SCENARIO, min(lane, count - 1)])
+        for column in range(whole, columns):
+            target[column, lane] = table[row, column]
+
+
+@internal
+def _load_lanes(kernel_inputs: KernelInputs, batch: Batch, work: Workspace, count: int) -> None:
+    more_inputs = work.inputs[batch.inputs.shape[1] :]
+    _read_rows(batch.inputs, batch.input_row, work.lane, count, work.inputs)
+    _read_rows(batch.more_inputs, batch.more_row, work.lane, count, more_inputs)
+    rest, driven, first_link, source, gain = kernel_inputs
+    for index in range(driven.size):
+        value = load(rest, item(driven, index))
+        for link in range(item(first_link, index), item(first_link, index + 1)):
+            value += load(gain, link) * load(work.inputs, item(source, link))
+        store(work.table, item(driven, index), value)
     for entry in range(work.lane.shape[0]):
         if entry not in (SCENARIO, STEPS):
             store(work.lane, entry, 1.0 if entry == STEP_LENGTH else 0.0)
@@ -121,6 +147,8 @@ def _load_lanes(
 def _copy_lane(source: Workspace, lane: int, target: Workspace, slot: int) -> None:
     for row in range(source.voltage.shape[0]):
         target.voltage[row, slot] = source.voltage[row, lane]
+    for bus in range(source.at_limit.shape[0]):
+        target.at_limit[bus, slot] = source.at_limit[bus, lane]
     target.lane[SCENARIO, slot] = source.lane[SCENARIO, lane]
     target.lane[STEPS, slot] = source.lane[STEPS, lane]
 
@@ -130,17 +158,24 @@ def report_lanes(
     pattern: Pattern, grid: Grid, output_table: OutputTable, batch: Batch, work: Workspace
 ) -> None:
     """Write out the finished lanes. A scenario with no solution gets NaN."""
-    measured = False
+    if in_any_lane(load(work.lane, STATE) == CONVERGED):
+        compute_outputs(pattern, grid, output_table, work)
+    outputs = output_table.code.size
+    whole = outputs - outputs % WIDTH
+    for output in range(0, whole, WIDTH):
+        transpose(work.values, output)
+        for lane in range(WIDTH):
+            if work.lane[STATE, lane] == CONVERGED:
+                scenario = int(work.lane[SCENARIO, lane])
+                store_run(batch.values, scenario, output, load(work.values, output + lane))
+                prefetch_run(batch.values, scenario + WIDTH, output)
     for lane in range(WIDTH):
         state = work.lane[STATE, lane]
-        scenario = np.uint64(work.lane[SCENARIO, lane])
+        scenario = int(work.lane[SCENARIO, lane])
         if state in (HANDED_OVER, IDLE):
             continue
-        if not measured:
-            compute_outputs(pattern, grid, output_table, work)
-            measured = True
         batch.status[scenario] = state
         batch.iterations[scenario] = work.lane[STEPS, lane]
-        for output in range(output_table.code.size):
+        for output in range(whole if state == CONVERGED else 0, outputs):
             value = work.values[output, lane]
             batch.values[scenario, output] = value if state == CONVERGED else np.nan

@@ -6,8 +6,10 @@ from plf_core.powerflow.kernel.continuous_control import add_regulator_mismatch,
 from plf_core.powerflow.kernel.devices import add_device_slopes, respond
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
+    Mask,
     absolute,
     add_pair,
+    item,
     larger,
     load,
     load_pair,
@@ -35,23 +37,24 @@ from plf_core.powerflow.kernel.regulated_power import add_regulated_slopes
 
 
 @inlined
-def _bus_power(
+def bus_power(
     pattern: Pattern, admittance: FloatArray, voltage: FloatArray, bus: int
 ) -> tuple[Lanes, Lanes]:
     """S_i = V_i conj(sum_j Y_ij V_j)"""
     e, f = load_pair(voltage, bus)
-    g, b = load_pair(admittance, pattern.y_start[bus])
-    real, imaginary = g * e - b * f, g * f + b * e
-    for entry in range(pattern.y_start[bus] + 1, pattern.y_start[bus + 1]):
+    first = item(pattern.y_start, bus)
+    g, b = load_pair(admittance, first)
+    g_e, b_f, g_f, b_e = g * e, b * f, g * f, b * e  # four sums need not wait for each other
+    for entry in range(first + 1, item(pattern.y_start, bus + 1)):
         g, b = load_pair(admittance, entry)
-        far_e, far_f = load_pair(voltage, pattern.y_column[entry])
-        real = real + g * far_e - b * far_f
-        imaginary = imaginary + g * far_f + b * far_e
+        far_e, far_f = load_pair(voltage, item(pattern.y_column, entry))
+        g_e, b_f, g_f, b_e = g_e + g * far_e, b_f + b * far_f, g_f + g * far_f, b_e + b * far_e
+    real, imaginary = g_e - b_f, g_f + b_e
     return e * real + f * imaginary, f * real - e * imaginary
 
 
 @inlined
-def _bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> tuple[Lanes, Lanes]:
+def bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> tuple[Lanes, Lanes]:
     """Specified less computed power. A bus that holds its voltage has that error for its Q."""
     p_demand, q_demand = load_pair(work.demand, bus)
     p_error, q_error = negative(p + p_demand), negative(q + q_demand)
@@ -76,7 +79,7 @@ def compute_mismatch(pattern: Pattern, grid: Grid, work: Workspace) -> None:
     responds = grid.devices.number > 0
     if responds:
         for bus in range(grid.kind.size):
-            p, q = _bus_power(pattern, grid.admittance, work.voltage, bus)
+            p, q = bus_power(pattern, grid.admittance, work.voltage, bus)
             store_pair(work.power, bus, p, q)
         respond(grid, work)
     norm, total = splat(0.0), splat(0.0)
@@ -84,9 +87,9 @@ def compute_mismatch(pattern: Pattern, grid: Grid, work: Workspace) -> None:
         if responds:
             p, q = load_pair(work.power, bus)
         else:
-            p, q = _bus_power(pattern, grid.admittance, work.voltage, bus)
+            p, q = bus_power(pattern, grid.admittance, work.voltage, bus)
             store_pair(work.power, bus, p, q)
-        first, second = _bus_mismatch(grid, work, bus, p, q)
+        first, second = bus_mismatch(grid, work, bus, p, q)
         store_pair(work.step, bus, first, second)
         norm = larger(larger(absolute(first), absolute(second)), norm)
         total += first + second
@@ -157,20 +160,22 @@ def fill_idle_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
         )
 
 
+@inlined
+def advance_bus(voltage: FloatArray, bus: int, turn: Lanes, growth: Lanes, running: Mask) -> None:
+    """V <- V (1 + d|V|/|V|) (1 + jt) / (1 - jt), with t half the angle step: an exact rotation."""
+    square = 0.25 * turn * turn
+    scale = (1.0 + growth) / (1.0 + square)
+    cosine, sine = scale - scale * square, scale * turn
+    e, f = load_pair(voltage, bus)
+    new_e, new_f = e * cosine - f * sine, f * cosine + e * sine
+    store_pair(voltage, bus, select(running, new_e, e), select(running, new_f, f))
+
+
 @compiled
 def advance(work: Workspace) -> None:
-    """Apply `step` to the running lanes.
-
-    V <- V (1 + d|V|/|V|) (1 + jt) / (1 - jt), with t half the angle step: an exact rotation.
-    """
+    """Apply `step` to the running lanes."""
     running = load(work.lane, STATE) == RUNNING
     length = load(work.lane, STEP_LENGTH)
     for bus in range(work.at_limit.shape[0]):
         turn, growth = load_pair(work.step, bus)
-        turn *= length
-        square = 0.25 * turn * turn
-        scale = (1.0 + length * growth) / (1.0 + square)
-        cosine, sine = scale - scale * square, scale * turn
-        e, f = load_pair(work.voltage, bus)
-        new_e, new_f = e * cosine - f * sine, f * cosine + e * sine
-        store_pair(work.voltage, bus, select(running, new_e, e), select(running, new_f, f))
+        advance_bus(work.voltage, bus, length * turn, length * growth, running)

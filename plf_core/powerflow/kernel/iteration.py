@@ -1,8 +1,8 @@
-"""The two iterations: on the base solution's factors, and Newton's with each lane's own."""
+"""Newton's method, with each lane's own factors."""
 
 import numpy as np
 
-from plf_core.compiled import NO, YES, compiled, inlined, internal
+from plf_core.compiled import NO, compiled, inlined, internal
 from plf_core.powerflow.kernel.continuous_control import (
     advance_settings,
     stop_at_range_ends,
@@ -17,8 +17,6 @@ from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     CURRENT_FORM,
     DIVERGED,
-    HANDED_OVER,
-    LAST_NORM,
     LIMIT_EXCESS,
     LIMITS_CYCLE,
     MOVED_AT,
@@ -39,12 +37,11 @@ from plf_core.powerflow.kernel.layout import (
 from plf_core.powerflow.kernel.q_limits import measure_limit_excess, switch_limits
 from plf_core.powerflow.kernel.stepped_control import step_regulators
 
-_STALL_RATIO = 0.5  # a shared step that gains less than this is no match for a Newton step
 _HOPELESS_NORM_PU = 1e9
 _EAGER_SWITCH_NORM_PU = 0.1
 _EAGER_STEPS = 15
 _CAREFUL_STEPS_PER_SWITCH = 30
-_JOINT_SWITCHES = 10  # after these the worst bus switches alone, which breaks most cycles
+JOINT_SWITCHES = 10  # after these the worst bus switches alone, which breaks most cycles
 _CAREFUL_SWITCHES = 60
 _LARGEST_TURN_RADIAN = 0.6
 _LARGEST_GROWTH = 0.2
@@ -56,42 +53,13 @@ _FAR_NORM_PU, _USUAL_STEPS = 10.0, 12
 _TRUSTED_STEP, _DOUBT_PER_STEP = 0.05, 0.5
 
 
-@internal
-def iterate_shared(pattern: Pattern, grid: Grid, base: BaseSolution, work: Workspace) -> None:
-    """Iterate on the base solution's factors. A lane that stalls or must switch is HANDED_OVER.
-
-    This cannot end on a low root, which repels the iteration.
-    """
-    while True:
-        compute_mismatch(pattern, grid, work)
-        measure_limit_excess(grid, work)
-        running = moved = False
-        for lane in range(WIDTH):
-            if work.lane[STATE, lane] == RUNNING:
-                work.lane[STATE, lane] = _shared_state(grid, work, lane)
-                moved |= _moves_on(grid, work, lane)
-            if work.lane[STATE, lane] == RUNNING:
-                work.lane[LAST_NORM, lane] = work.lane[NORM, lane]
-                work.lane[STEPS, lane] += 1
-                running = True
-        if not running:
-            return
-        if moved:
-            compute_mismatch(pattern, grid, work)
-        substitute(pattern, base.factors, work.step)
-        if _is_regulated(grid):
-            take_regulated_step(grid, work, YES, NO)
-        else:
-            advance(work)
-
-
 @inlined
-def _is_regulated(grid: Grid) -> bool:
+def is_regulated(grid: Grid) -> bool:
     return grid.regulators.places.size + grid.devices.curve_bus.size > 0
 
 
 @inlined
-def _moves_on(grid: Grid, work: Workspace, lane: int) -> bool:
+def moves_on(grid: Grid, work: Workspace, lane: int) -> bool:
     """At a solution, taps or banks may move. The lane then runs again."""
     if not grid.regulators.steps or work.lane[STATE, lane] != CONVERGED:
         return False
@@ -128,18 +96,6 @@ def take_regulated_step(grid: Grid, work: Workspace, shared: bool, careful: bool
             step_regulators(regulators, work, lane, doubt)
 
 
-@inlined
-def _shared_state(grid: Grid, work: Workspace, lane: int) -> int:
-    norm, excess = work.lane[NORM, lane], work.lane[LIMIT_EXCESS, lane]
-    if norm <= grid.tolerance:
-        return CONVERGED if excess <= grid.tolerance else HANDED_OVER
-    # The first step may well raise the largest mismatch.
-    if work.lane[STEPS, lane] < work.lane[MOVED_AT, lane] + 2:
-        return RUNNING
-    gains = norm < _STALL_RATIO * work.lane[LAST_NORM, lane]
-    return RUNNING if gains and excess < norm else HANDED_OVER
-
-
 @compiled
 def iterate_newton(
     pattern: Pattern, grid: Grid, base: BaseSolution, work: Workspace, careful: bool
@@ -164,7 +120,7 @@ def iterate_newton(
 
 @compiled
 def take_newton_step(grid: Grid, work: Workspace, careful: bool) -> None:
-    if _is_regulated(grid):
+    if is_regulated(grid):
         take_regulated_step(grid, work, NO, careful)
         return
     if careful:
@@ -185,7 +141,7 @@ def assess(pattern: Pattern, grid: Grid, work: Workspace, careful: bool) -> bool
         work.lane[CURRENT_FORM, lane] = careful and astray
         if work.lane[STATE, lane] == RUNNING:
             work.lane[STATE, lane] = _newton_state(grid, work, lane, careful)
-            switching |= _moves_on(grid, work, lane)
+            switching |= moves_on(grid, work, lane)
         if work.lane[STATE, lane] == RUNNING:
             work.lane[STEPS, lane] += 1
             work.lane[STEPS_SINCE_SWITCH, lane] += 1
@@ -207,9 +163,9 @@ def _newton_state(grid: Grid, work: Workspace, lane: int, careful: bool) -> int:
         return DIVERGED
     if excess > grid.tolerance and norm <= (grid.tolerance if careful else _EAGER_SWITCH_NORM_PU):
         work.lane[SWITCHES, lane] += 1
-        if work.lane[SWITCHES, lane] > (_CAREFUL_SWITCHES if careful else _JOINT_SWITCHES):
+        if work.lane[SWITCHES, lane] > (_CAREFUL_SWITCHES if careful else JOINT_SWITCHES):
             return LIMITS_CYCLE
-        alone = work.lane[SWITCHES, lane] > _JOINT_SWITCHES
+        alone = work.lane[SWITCHES, lane] > JOINT_SWITCHES
         work.lane[SWITCH_ABOVE, lane] = excess * (1 - 1e-9) if alone else grid.tolerance
         work.lane[STEPS_SINCE_SWITCH, lane] = 0
     return RUNNING

@@ -1,7 +1,8 @@
 """A numba type for one number in each of several scenarios.
 
 `Lanes` is LLVM's vector of doubles, so code that reads as scalar runs on AVX-512, AVX2 or
-NEON. No operation mixes lanes, which keeps each scenario independent of its neighbours.
+NEON. `Singles` is the same in single precision. No arithmetic mixes lanes, which keeps each
+scenario independent of its neighbours.
 """
 
 import operator
@@ -13,30 +14,49 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.typing import NDArray
 
 from plf_core.arrays import FloatArray
 from plf_core.compiled import inlined
 
 WIDTH = 8
 Lanes = Any  # these exist only inside compiled code
+Singles = Any
 Mask = Any
+SingleArray = NDArray[np.float32]
+AnyPrecision = NDArray[np.floating[Any]]
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _PAGE_BYTES = 4096
+_PREFETCH = (0, 2, 1)  # LLVM's codes: for reading, into the second-level cache, as data
+
+# atan(t) / t in powers of t^2, up to t = tan(pi/8). Chebyshev's economisation halves the series.
+_ARCTANGENT = (
+    Polynomial([(-1) ** term / (2 * term + 1) for term in range(24)])
+    .convert(domain=[0, np.tan(np.pi / 8) ** 2], kind=Chebyshev)
+    .truncate(12)
+    .convert(kind=Polynomial)
+    .coef
+)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_LANES, _MASK = _VectorType("Lanes"), _VectorType("Mask")
+_LANES, _SINGLES, _MASK = _VectorType("Lanes"), _VectorType("Singles"), _VectorType("Mask")
+_IN_LLVM = {_LANES: _DOUBLES, _SINGLES: _FLOATS, _MASK: _BITS}
+_VECTOR_OF = {types.float64: _LANES, types.float32: _SINGLES}
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES if numba_type == _LANES else _BITS)
+        super().__init__(manager, numba_type, _IN_LLVM[numba_type])
 
 
 def lane_arrays(*row_counts: int) -> list[FloatArray]:
@@ -54,28 +74,35 @@ def lane_arrays(*row_counts: int) -> list[FloatArray]:
     return arrays
 
 
+def as_singles(array: FloatArray) -> SingleArray:
+    """The same memory as twice as many rows in single precision."""
+    return array.view(np.float32).reshape(-1, WIDTH)
+
+
 def _repeated(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(
-        first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-    )
+    empty = ir.Constant(ir.VectorType(number.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INDICES(None))
 
 
-def _vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+def _vector(context: Any, builder: Any, value: Any, numba_type: Any, precision: Any) -> Any:
     if isinstance(numba_type, _VectorType):
         return value
-    return _repeated(builder, context.cast(builder, value, numba_type, types.float64))
+    return _repeated(builder, context.cast(builder, value, numba_type, precision))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    # The loops around these rows have about three turns, so LLVM's unrolling would slow them.
+    builder.function.attributes.add("optsize")
     array_type, row_type = signature.args[:2]
-    data = context.make_array(array_type)(context, builder, arguments[0]).data
-    rows = data if array_type.ndim == 1 else builder.bitcast(data, _DOUBLES.as_pointer())
+    rows = context.make_array(array_type)(context, builder, arguments[0]).data
+    if array_type.ndim == 2:
+        rows = builder.bitcast(rows, _IN_LLVM[_VECTOR_OF[array_type.dtype]].as_pointer())
     return builder.gep(rows, [context.cast(builder, arguments[1], row_type, types.intp)])
 
 
 def _is_plain(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype in _VECTOR_OF
 
 
 @intrinsic
@@ -83,10 +110,10 @@ def load(_: Any, array: Any, row: Any) -> Any:
     """A row of a (rows, WIDTH) array, or an entry of a flat array repeated in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, arguments), align=8)
+        value = builder.load(_address(context, builder, signature, arguments), align=4)
         return _repeated(builder, value) if array.ndim == 1 else value
 
-    return (_LANES(array, row), generate) if _is_plain(array) else None
+    return (_VECTOR_OF[array.dtype](array, row), generate) if _is_plain(array) else None
 
 
 @intrinsic
@@ -94,32 +121,119 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write a row of a (rows, WIDTH) array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = _vector(context, builder, arguments[2], value)
-        builder.store(vector, _address(context, builder, signature, arguments), align=8)
+        vector = _vector(context, builder, arguments[2], value, array.dtype)
+        builder.store(vector, _address(context, builder, signature, arguments), align=4)
 
     fits = _is_plain(array) and array.ndim == 2
     return (types.none(array, row, value), generate) if fits else None
 
 
-def _operation(result: Any, emit: Callable[..., Any], arity: int) -> Any:
-    """An intrinsic whose operands are vectors, or numbers that stand for every lane."""
+@intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """array[index] of flat integers, without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(_vector(context, builder, *pair) for pair in pairs))
+        value = builder.load(_address(context, builder, signature, arguments))
+        return context.cast(builder, value, array.dtype, types.intp)
+
+    return (types.intp(array, index), generate) if array.ndim == 1 and array.layout == "C" else None
+
+
+def _run_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row, column = (
+        context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (1, 2)
+    )
+    first = cgutils.get_item_pointer(context, builder, signature.args[0], table, [row, column])
+    return builder.bitcast(first, _DOUBLES.as_pointer())
+
+
+@intrinsic
+def load_run(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """table[row, column : column + WIDTH]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_run_address(context, builder, signature, arguments), align=8)
+
+    return (_LANES(table, row, column), generate) if _is_plain(table) else None
+
+
+@intrinsic
+def store_run(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+    """table[row, column : column + WIDTH] = value"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _run_address(context, builder, signature, arguments), align=8)
+
+    return (types.none(table, row, column, value), generate) if _is_plain(table) else None
+
+
+@intrinsic
+def prefetch_run(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """Have the processor fetch a run into its cache. One past the table's end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _run_address(context, builder, signature, arguments)
+        operands = [builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), _PREFETCH)]
+        shape = ir.FunctionType(ir.VoidType(), [each.type for each in operands])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0"), operands
+        )
+
+    return (types.none(table, row, column), generate) if _is_plain(table) else None
+
+
+@intrinsic
+def transpose(_: Any, array: Any, first_row: Any) -> Any:
+    """Exchange the rows and the lanes of WIDTH rows, in place."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = _address(context, builder, signature, arguments)
+        places = [builder.gep(first, [ir.IntType(32)(row)]) for row in range(WIDTH)]
+        rows = [builder.load(place, align=8) for place in places]
+        for bit in (1 << power for power in range(WIDTH.bit_length() - 1)):
+            # Exchange this bit of the row's number with the same bit of the lane's.
+            picks = [lane + (WIDTH - bit) * bool(lane & bit) for lane in range(WIDTH)]
+            rows = [
+                builder.shuffle_vector(
+                    rows[row & ~bit], rows[row | bit], _INDICES([n + (row & bit) for n in picks])
+                )
+                for row in range(WIDTH)
+            ]
+        for place, row in zip(places, rows, strict=True):
+            builder.store(row, place, align=8)
+
+    return (types.none(array, first_row), generate) if _is_plain(array) else None
+
+
+def _operation(result: Any, emit: Callable[..., Any], arity: int) -> Any:
+    """An intrinsic whose operands are vectors, or numbers that stand for every lane.
+
+    With no `result` type, it has the precision of its operands.
+    """
+
+    def typed(*operands: Any) -> Any:
+        precision = types.float32 if _SINGLES in operands else types.float64
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return emit(builder, *(_vector(context, builder, *pair, precision) for pair in pairs))
+
+        return (result or _VECTOR_OF[precision])(*operands), generate
 
     typers = {
-        1: lambda _, a: (result(a), generate),
-        2: lambda _, a, b: (result(a, b), generate),
-        3: lambda _, a, b, c: (result(a, b, c), generate),
+        1: lambda _, a: typed(a),
+        2: lambda _, a, b: typed(a, b),
+        3: lambda _, a, b, c: typed(a, b, c),
     }
     return intrinsic(typers[arity])
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
-        shape = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
+        shape = ir.FunctionType(value.type, [value.type])
+        suffix = f"v{WIDTH}{value.type.element.intrinsic_name}"
+        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}")
         return builder.call(function, [value])
 
     return emit
@@ -132,6 +246,12 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 def _comparison(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+def _any_bit(builder: Any, mask: Any) -> Any:
+    return builder.icmp_unsigned(
+        "!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)
+    )
 
 
 def _bind(function: Any, result: Any, emit: Callable[..., Any]) -> None:
@@ -150,17 +270,20 @@ for _function, _in_place, _name in (
     (operator.mul, operator.imul, "fmul"),
     (operator.truediv, operator.itruediv, "fdiv"),
 ):
-    _bind(_function, _LANES, _arithmetic(_name))
-    _bind(_in_place, _LANES, _arithmetic(_name))
+    _bind(_function, None, _arithmetic(_name))
+    _bind(_in_place, None, _arithmetic(_name))
 for _function, _name in ((operator.lt, "<"), (operator.gt, ">"), (operator.eq, "==")):
     _bind(_function, _MASK, _comparison(_name))
 _bind(operator.and_, _MASK, lambda builder, a, b: builder.and_(a, b))
 
 splat = _operation(_LANES, lambda _, value: value, 1)
-negative = _operation(_LANES, lambda builder, value: builder.fneg(value, flags=("contract",)), 1)
-absolute = _operation(_LANES, _llvm_function("fabs"), 1)
+negative = _operation(None, lambda builder, value: builder.fneg(value, flags=("contract",)), 1)
+absolute = _operation(None, _llvm_function("fabs"), 1)
 square_root = _operation(_LANES, _llvm_function("sqrt"), 1)
-select = _operation(_LANES, lambda builder, mask, yes, no: builder.select(mask, yes, no), 3)
+select = _operation(None, lambda builder, mask, yes, no: builder.select(mask, yes, no), 3)
+to_single = _operation(_SINGLES, lambda builder, value: builder.fptrunc(value, _FLOATS), 1)
+to_double = _operation(_LANES, lambda builder, value: builder.fpext(value, _DOUBLES), 1)
+in_any_lane = _operation(types.boolean, _any_bit, 1)
 
 
 @inlined
@@ -174,19 +297,19 @@ def smaller(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def load_pair(array: FloatArray, index: int) -> tuple[Lanes, Lanes]:
+def load_pair(array: AnyPrecision, index: int) -> tuple[Lanes, Lanes]:
     """Rows 2i and 2i + 1: a complex number, or a bus's two unknowns."""
     return load(array, 2 * index), load(array, 2 * index + 1)
 
 
 @inlined
-def store_pair(array: FloatArray, index: int, first: Lanes, second: Lanes) -> None:
+def store_pair(array: AnyPrecision, index: int, first: Lanes, second: Lanes) -> None:
     store(array, 2 * index, first)
     store(array, 2 * index + 1, second)
 
 
 @inlined
-def add_pair(array: FloatArray, index: int, first: Lanes, second: Lanes) -> None:
+def add_pair(array: AnyPrecision, index: int, first: Lanes, second: Lanes) -> None:
     old_first, old_second = load_pair(array, index)
     store_pair(array, index, old_first + first, old_second + second)
 
@@ -204,10 +327,11 @@ def angle(real: Lanes, imaginary: Lanes) -> Lanes:
     # atan(t) = pi/4 + atan((t - 1) / (t + 1)) keeps the series' argument below tan(pi/8).
     folded = low > high * (np.sqrt(2.0) - 1)
     ratio = select(folded, low - high, low) / select(folded, low + high, high)
-    square, series = ratio * ratio, splat(0.0)
-    for term in range(18, -1, -1):
-        series = 1 / (2 * term + 1) - square * series
-    result = ratio * series + select(folded, np.pi / 4, 0.0)
+    square = ratio * ratio
+    fourth, even, odd = square * square, splat(_ARCTANGENT[-2]), splat(_ARCTANGENT[-1])
+    for term in range(_ARCTANGENT.size - 4, -1, -2):  # two short chains run side by side
+        even, odd = even * fourth + _ARCTANGENT[term], odd * fourth + _ARCTANGENT[term + 1]
+    result = ratio * (even + square * odd) + select(folded, np.pi / 4, 0.0)
     result = select(absolute(imaginary) > absolute(real), np.pi / 2 - result, result)
     result = select(real < 0.0, np.pi - result, result)
     return select(imaginary < 0.0, negative(result), result)

@@ -5,9 +5,19 @@ Complex numbers and (P, Q) pairs take two consecutive rows, and a 2x2 block take
 
 from typing import NamedTuple
 
+import numpy as np
+
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import inlined
-from plf_core.powerflow.kernel.lanes import Lanes, absolute, lane_arrays, load, splat
+from plf_core.powerflow.kernel.lanes import (
+    Lanes,
+    SingleArray,
+    absolute,
+    as_singles,
+    lane_arrays,
+    load,
+    splat,
+)
 from plf_core.powerflow.kernel.regulator_arrays import STAMP_ROWS, Regulators, state_rows
 
 PQ, PV, REFERENCE = 1, 2, 3
@@ -24,7 +34,8 @@ INERTIA, IDLE_INERTIA = 11, 12  # how many of a Jacobian's eigenvalues are negat
 FARTHEST_SQUARE = 13  # of any bus's voltage, or of its inverse
 MOVED_AT = 14  # the STEPS at which a tap or a bank last moved
 STEP_SIZE = 15  # the largest change of an angle or a magnitude in the last step
-_LANE_ROWS = 16
+Q_EXCESS = 16  # LIMIT_EXCESS without the regulators' part
+_LANE_ROWS = 17
 
 # A switched unit's terms. It is off while the size of its P is under the first.
 IDLE_BELOW, LEAST_Q, MOST_Q, MIDDLE_Q, Q_WEIGHT, SWITCHED_TERMS = range(6)
@@ -94,13 +105,34 @@ class Grid(NamedTuple):
 
 
 class KernelInputs(NamedTuple):
-    """How inputs set `Workspace.table`: table[target] = rest[target] + sum(gain inputs[source])."""
+    """How inputs set `Workspace.table`: table[row] = rest[row] + sum(gain inputs[source])."""
 
     rest: FloatArray
-    driven: IntArray  # the distinct targets
+    driven: IntArray  # the rows that have links
+    first_link: IntArray  # of each of those
     source: IntArray
-    target: IntArray
     gain: FloatArray
+
+
+class SharedFactors(NamedTuple):
+    """The base solution's Jacobian, as the shared iteration reads it."""
+
+    buses: IntArray  # all of them, in order
+    start: IntArray  # each pivot's entries
+    pivot: IntArray  # of each entry
+    column: IntArray
+    is_at_limit: FloatArray  # 1 where a PV bus has its Q row
+    power: FloatArray  # V conj(Y V)
+    lower: SingleArray  # times the pivot's inverse, as `upper` is
+    inverse: SingleArray
+    upper: SingleArray
+    switched_rows: SingleArray  # two for each admittance: each PV bus's row once it has switched
+    vm_square: SingleArray
+
+
+_NO_SHARED_FACTORS = SharedFactors._make(
+    np.zeros(0, dtype) for dtype in [np.uint32] * 4 + [np.float64] * 2 + [np.float32] * 5
+)
 
 
 class BaseSolution(NamedTuple):
@@ -110,6 +142,7 @@ class BaseSolution(NamedTuple):
     at_limit: FloatArray
     factors: FloatArray
     inertia: float = 0.0
+    shared: SharedFactors = _NO_SHARED_FACTORS  # of use only if there are `factors`
 
 
 class Workspace(NamedTuple):
@@ -132,6 +165,7 @@ class Workspace(NamedTuple):
     blocks: FloatArray
     stamps: FloatArray  # the admittances that taps and banks add at their present settings
     values: FloatArray  # the outputs
+    shared_step: SingleArray  # in place of `step`, in the shared iteration
 
 
 def new_workspace(
@@ -146,22 +180,23 @@ def new_workspace(
     responds = grid.devices.number > 0
     blocks = 4 * (buses + 2 * pattern.lu_column.size)
     voltages = 2 * buses + state_rows(len(grid.regulators.places))
-    given, table, demand, *state = lane_arrays(
+    given, table, demand, *state, shared_step = lane_arrays(
         *(inputs, kernel_inputs.rest.size, fixed_rows * responds),
         *(voltages, 2 * buses, buses, 2 * buses, 2 * buses, _LANE_ROWS, blocks),
-        *(STAMP_ROWS * len(grid.regulators.stamps), outputs),
+        *(STAMP_ROWS * len(grid.regulators.stamps), outputs, buses),
     )
     table[:] = kernel_inputs.rest[:, None]
     fixed, vm_set = table[:fixed_rows], table[fixed_rows : fixed_rows + buses]
-    work = Workspace(given, table, fixed, vm_set, demand if responds else fixed, *state)
+    arrays = given, table, fixed, vm_set, demand if responds else fixed, *state
+    work = Workspace._make([*arrays, as_singles(shared_step)])
     work.q_range[:] = grid.q_range[:, None]
     return work
 
 
 def queue_beside(work: Workspace) -> Workspace:
-    """A workspace with voltages of its own, for lanes that wait. It shares all else."""
-    voltage, lane = lane_arrays(len(work.voltage), _LANE_ROWS)
-    return work._replace(voltage=voltage, lane=lane)
+    """A workspace with a state of its own, for lanes that wait. It shares all else."""
+    voltage, at_limit, lane = lane_arrays(len(work.voltage), len(work.at_limit), _LANE_ROWS)
+    return work._replace(voltage=voltage, at_limit=at_limit, lane=lane)
 
 
 @inlined

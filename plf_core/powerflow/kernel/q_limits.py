@@ -2,12 +2,21 @@
 
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.continuous_control import add_regime_excess, switch_regimes
-from plf_core.powerflow.kernel.lanes import Lanes, larger, load, load_pair, select, splat, store
+from plf_core.powerflow.kernel.lanes import (
+    Lanes,
+    item,
+    larger,
+    load,
+    load_pair,
+    select,
+    splat,
+    store,
+)
 from plf_core.powerflow.kernel.layout import LIMIT_EXCESS, SWITCH_ABOVE, Grid, Workspace
 
 
 @inlined
-def _wanted_state(work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
+def wanted_state(work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
     """The state that a bus would switch to, and by how much (p.u.) its present one is wrong.
 
     A bus is right at its set point within its Q range, at Qmax below it, or at Qmin above it.
@@ -23,13 +32,18 @@ def _wanted_state(work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
     return wanted, select(holds, larger(q - q_most, q_least - q), wrong_side)
 
 
+@inlined
+def worst_excess(grid: Grid, work: Workspace) -> Lanes:
+    worst = splat(0.0)
+    for index in range(grid.limited.size):
+        worst = larger(wanted_state(work, item(grid.limited, index))[1], worst)
+    return worst
+
+
 @compiled
 def measure_limit_excess(grid: Grid, work: Workspace) -> None:
-    """Set each lane's LIMIT_EXCESS: how wrong its worst bus is."""
-    worst = splat(0.0)
-    for bus in grid.limited:
-        worst = larger(_wanted_state(work, bus)[1], worst)
-    store(work.lane, LIMIT_EXCESS, worst)
+    """Set each lane's LIMIT_EXCESS: how wrong its worst bus or regulator is."""
+    store(work.lane, LIMIT_EXCESS, worst_excess(grid, work))
     if grid.regulators.places.size:
         add_regime_excess(grid.regulators, work)
 
@@ -38,8 +52,9 @@ def measure_limit_excess(grid: Grid, work: Workspace) -> None:
 def switch_limits(grid: Grid, work: Workspace) -> None:
     """Switch each bus that is wrong by more than its lane's SWITCH_ABOVE."""
     threshold = load(work.lane, SWITCH_ABOVE)
-    for bus in grid.limited:
-        wanted, excess = _wanted_state(work, bus)
+    for index in range(grid.limited.size):
+        bus = item(grid.limited, index)
+        wanted, excess = wanted_state(work, bus)
         store(work.at_limit, bus, select(excess > threshold, wanted, load(work.at_limit, bus)))
     if grid.regulators.places.size:
         switch_regimes(grid.regulators, work)
