@@ -10,7 +10,7 @@ from peer import TOLERANCE_PU, best_peer, matpower_case, normal_loads
 
 from plf_core import PowerFlow
 
-CASES = ("case118", "case1354pegase", "case2869pegase")
+CASES = ("case118", "case1354pegase", "case2869pegase", "case9241pegase")
 BUS_SOLUTIONS = 2_400_000
 ROUNDS, SUSTAINED_CALLS = 5, 30
 

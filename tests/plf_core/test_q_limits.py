@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from plf_core import PowerFlow, read_case
+from plf_core.formats.matpower_layout import fields_of_network
 from plf_core.formats.structures import network_from_dict
 from plf_core.powerflow import batch_flow
 from plf_core.powerflow.input_map import Effect, InputMap, Target
@@ -14,6 +15,8 @@ from tests.support import (
     dense_admittance,
     edited,
     random_loads,
+    two_bus,
+    two_bus_vm_pu,
     voltages,
 )
 
@@ -106,7 +109,19 @@ def test_solutions_up_to_collapse_are_consistent_and_on_the_upper_branch(name, m
     assert all(determinant_sign(network, *each) > 0 for each in zip(v, holds, strict=True))
 
 
-def test_a_switch_beyond_the_nose_gives_no_low_root():
+def test_a_bus_that_lets_go_beyond_its_nose_gives_no_low_root():
+    """With no Q range, any voltage suits the unit. Only the small system's pivot tells."""
+    network = edited(two_bus(150, 0), "buses", type=[3, 2])
+    low_pu = 0.2 * 1.5 / two_bus_vm_pu(1.5, 0)
+    units = [[1, 0, 0, 999, -999, 1, 100, 1, 999, 0], [2, 0, 0, 0, 0, low_pu, 100, 1, 999, 0]]
+    fields = fields_of_network(network) | {"baseMVA": 100, "gen": units}
+    flow = PowerFlow(network_from_dict(fields, "low"))
+    assert flow.solve().vm_pu[0, 1] == pytest.approx(low_pu)
+    flows = flow.solve(None, [[0, -1], [0, 0.1], [0, 1]])
+    assert not (flows.vm_pu[:, 1] < 0.7).any()
+
+
+def test_weak_grids_give_no_low_root():
     solutions = 0
     for seed in range(150):
         network = weak_grid(np.random.default_rng(seed))
