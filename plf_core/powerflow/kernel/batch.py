@@ -8,17 +8,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import NO, YES, compiled, inlined, internal
 from plf_core.powerflow.kernel.compensation import SmallSystem
 from plf_core.powerflow.kernel.iteration import iterate_newton
-from plf_core.powerflow.kernel.lanes import (
-    WIDTH,
-    in_any_lane,
-    item,
-    load,
-    load_run,
-    prefetch_run,
-    store,
-    store_run,
-    transpose,
-)
+from plf_core.powerflow.kernel.lanes import WIDTH, in_any_lane, item, load, store
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     HANDED_OVER,
@@ -36,6 +26,7 @@ from plf_core.powerflow.kernel.layout import (
     Workspace,
 )
 from plf_core.powerflow.kernel.outputs import OutputTable, compute_outputs
+from plf_core.powerflow.kernel.runs import load_run, prefetch_run, store_run, transpose
 from plf_core.powerflow.kernel.shared_iteration import iterate_shared
 
 

@@ -1,4 +1,4 @@
-"""Buses that switch between PV and PQ, on factors that know nothing of it.
+"""Buses that switch between PV and PQ, on the shared factors: the compensation method.
 
 A switch replaces one row of the Jacobian. The factors keep the old row, and its right-hand side
 becomes an unknown, chosen so that the new row holds. That is a small dense system in each lane.
@@ -34,7 +34,7 @@ from plf_core.powerflow.kernel.layout import (
     Pattern,
     SharedFactors,
 )
-from plf_core.powerflow.kernel.shared_factors import add_forward, backward, forward
+from plf_core.powerflow.kernel.shared_substitution import add_forward, backward, forward
 
 # The small system costs the cube of its size. Past this many times the products of a sparse
 # elimination, Newton's method is cheaper.
@@ -45,10 +45,10 @@ _SIZE, _INVOLVED, _REACHED, _KNOWN = range(WIDTH, WIDTH + 4)
 
 
 class SmallSystem(NamedTuple):
-    """One thread's arrays. A `unit` is a place in `limited`."""
+    """One thread's arrays. A `unit` is a place in `limited`: all the generators of one bus."""
 
     limited: IntArray
-    counts: IntArray
+    counts: IntArray  # how much of the arrays below is in use
     switched: IntArray  # (size, WIDTH): each lane's units, in rising order
     involved: IntArray  # the units that are switched in any lane
     reached: IntArray  # the buses on which their rows depend, in rising order

@@ -14,7 +14,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
-from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from plf_core.arrays import FloatArray
@@ -27,30 +26,20 @@ Mask = Any
 SingleArray = NDArray[np.float32]
 AnyPrecision = NDArray[np.floating[Any]]
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _PAGE_BYTES = 4096
-_PREFETCH = (0, 2, 1)  # LLVM's codes: for reading, into the second-level cache, as data
-
-# atan(t) / t in powers of t^2, up to t = tan(pi/8). Chebyshev's economisation halves the series.
-_ARCTANGENT = (
-    Polynomial([(-1) ** term / (2 * term + 1) for term in range(24)])
-    .convert(domain=[0, np.tan(np.pi / 8) ** 2], kind=Chebyshev)
-    .truncate(12)
-    .convert(kind=Polynomial)
-    .coef
-)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_LANES, _SINGLES, _MASK = _VectorType("Lanes"), _VectorType("Singles"), _VectorType("Mask")
-_IN_LLVM = {_LANES: _DOUBLES, _SINGLES: _FLOATS, _MASK: _BITS}
-_VECTOR_OF = {types.float64: _LANES, types.float32: _SINGLES}
+LANES, _SINGLES, _MASK = _VectorType("Lanes"), _VectorType("Singles"), _VectorType("Mask")
+_IN_LLVM = {LANES: DOUBLES, _SINGLES: _FLOATS, _MASK: _BITS}
+_VECTOR_OF = {types.float64: LANES, types.float32: _SINGLES}
 
 
 @register_model(_VectorType)
@@ -82,7 +71,7 @@ def as_singles(array: FloatArray) -> SingleArray:
 def _repeated(builder: Any, number: Any) -> Any:
     empty = ir.Constant(ir.VectorType(number.type, WIDTH), ir.Undefined)
     first = builder.insert_element(empty, number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INDICES(None))
+    return builder.shuffle_vector(first, first, INDICES(None))
 
 
 def _vector(context: Any, builder: Any, value: Any, numba_type: Any, precision: Any) -> Any:
@@ -91,7 +80,7 @@ def _vector(context: Any, builder: Any, value: Any, numba_type: Any, precision: 
     return _repeated(builder, context.cast(builder, value, numba_type, precision))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     # The loops around these rows have about three turns, so LLVM's unrolling would slow them.
     builder.function.attributes.add("optsize")
     array_type, row_type = signature.args[:2]
@@ -101,7 +90,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(rows, [context.cast(builder, arguments[1], row_type, types.intp)])
 
 
-def _is_plain(array: Any) -> bool:
+def is_plain(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C" and array.dtype in _VECTOR_OF
 
 
@@ -110,10 +99,10 @@ def load(_: Any, array: Any, row: Any) -> Any:
     """A row of a (rows, WIDTH) array, or an entry of a flat array repeated in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, arguments), align=4)
+        value = builder.load(row_address(context, builder, signature, arguments), align=4)
         return _repeated(builder, value) if array.ndim == 1 else value
 
-    return (_VECTOR_OF[array.dtype](array, row), generate) if _is_plain(array) else None
+    return (_VECTOR_OF[array.dtype](array, row), generate) if is_plain(array) else None
 
 
 @intrinsic
@@ -122,9 +111,9 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = _vector(context, builder, arguments[2], value, array.dtype)
-        builder.store(vector, _address(context, builder, signature, arguments), align=4)
+        builder.store(vector, row_address(context, builder, signature, arguments), align=4)
 
-    fits = _is_plain(array) and array.ndim == 2
+    fits = is_plain(array) and array.ndim == 2
     return (types.none(array, row, value), generate) if fits else None
 
 
@@ -133,77 +122,10 @@ def item(_: Any, array: Any, index: Any) -> Any:
     """array[index] of flat integers, without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, arguments))
+        value = builder.load(row_address(context, builder, signature, arguments))
         return context.cast(builder, value, array.dtype, types.intp)
 
     return (types.intp(array, index), generate) if array.ndim == 1 and array.layout == "C" else None
-
-
-def _run_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, arguments[0])
-    row, column = (
-        context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (1, 2)
-    )
-    first = cgutils.get_item_pointer(context, builder, signature.args[0], table, [row, column])
-    return builder.bitcast(first, _DOUBLES.as_pointer())
-
-
-@intrinsic
-def load_run(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """table[row, column : column + WIDTH]"""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_run_address(context, builder, signature, arguments), align=8)
-
-    return (_LANES(table, row, column), generate) if _is_plain(table) else None
-
-
-@intrinsic
-def store_run(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    """table[row, column : column + WIDTH] = value"""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _run_address(context, builder, signature, arguments), align=8)
-
-    return (types.none(table, row, column, value), generate) if _is_plain(table) else None
-
-
-@intrinsic
-def prefetch_run(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """Have the processor fetch a run into its cache. One past the table's end does no harm."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _run_address(context, builder, signature, arguments)
-        operands = [builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), _PREFETCH)]
-        shape = ir.FunctionType(ir.VoidType(), [each.type for each in operands])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0"), operands
-        )
-
-    return (types.none(table, row, column), generate) if _is_plain(table) else None
-
-
-@intrinsic
-def transpose(_: Any, array: Any, first_row: Any) -> Any:
-    """Exchange the rows and the lanes of WIDTH rows, in place."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        first = _address(context, builder, signature, arguments)
-        places = [builder.gep(first, [ir.IntType(32)(row)]) for row in range(WIDTH)]
-        rows = [builder.load(place, align=8) for place in places]
-        for bit in (1 << power for power in range(WIDTH.bit_length() - 1)):
-            # Exchange this bit of the row's number with the same bit of the lane's.
-            picks = [lane + (WIDTH - bit) * bool(lane & bit) for lane in range(WIDTH)]
-            rows = [
-                builder.shuffle_vector(
-                    rows[row & ~bit], rows[row | bit], _INDICES([n + (row & bit) for n in picks])
-                )
-                for row in range(WIDTH)
-            ]
-        for place, row in zip(places, rows, strict=True):
-            builder.store(row, place, align=8)
-
-    return (types.none(array, first_row), generate) if _is_plain(array) else None
 
 
 def _operation(result: Any, emit: Callable[..., Any], arity: int) -> Any:
@@ -276,13 +198,13 @@ for _function, _name in ((operator.lt, "<"), (operator.gt, ">"), (operator.eq, "
     _bind(_function, _MASK, _comparison(_name))
 _bind(operator.and_, _MASK, lambda builder, a, b: builder.and_(a, b))
 
-splat = _operation(_LANES, lambda _, value: value, 1)
+splat = _operation(LANES, lambda _, value: value, 1)
 negative = _operation(None, lambda builder, value: builder.fneg(value, flags=("contract",)), 1)
 absolute = _operation(None, _llvm_function("fabs"), 1)
-square_root = _operation(_LANES, _llvm_function("sqrt"), 1)
+square_root = _operation(LANES, _llvm_function("sqrt"), 1)
 select = _operation(None, lambda builder, mask, yes, no: builder.select(mask, yes, no), 3)
 to_single = _operation(_SINGLES, lambda builder, value: builder.fptrunc(value, _FLOATS), 1)
-to_double = _operation(_LANES, lambda builder, value: builder.fpext(value, _DOUBLES), 1)
+to_double = _operation(LANES, lambda builder, value: builder.fpext(value, DOUBLES), 1)
 in_any_lane = _operation(types.boolean, _any_bit, 1)
 
 
@@ -317,24 +239,6 @@ def add_pair(array: AnyPrecision, index: int, first: Lanes, second: Lanes) -> No
 @inlined
 def add(array: FloatArray, row: int, value: Lanes) -> None:
     store(array, row, load(array, row) + value)
-
-
-@inlined
-def angle(real: Lanes, imaginary: Lanes) -> Lanes:
-    """atan2(imaginary, real), to rounding error."""
-    low = smaller(absolute(real), absolute(imaginary))
-    high = larger(absolute(real), absolute(imaginary))
-    # atan(t) = pi/4 + atan((t - 1) / (t + 1)) keeps the series' argument below tan(pi/8).
-    folded = low > high * (np.sqrt(2.0) - 1)
-    ratio = select(folded, low - high, low) / select(folded, low + high, high)
-    square = ratio * ratio
-    fourth, even, odd = square * square, splat(_ARCTANGENT[-2]), splat(_ARCTANGENT[-1])
-    for term in range(_ARCTANGENT.size - 4, -1, -2):  # two short chains run side by side
-        even, odd = even * fourth + _ARCTANGENT[term], odd * fourth + _ARCTANGENT[term + 1]
-    result = ratio * (even + square * odd) + select(folded, np.pi / 4, 0.0)
-    result = select(absolute(imaginary) > absolute(real), np.pi / 2 - result, result)
-    result = select(real < 0.0, np.pi - result, result)
-    return select(imaginary < 0.0, negative(result), result)
 
 
 @inlined

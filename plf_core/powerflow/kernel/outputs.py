@@ -6,12 +6,12 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
+from plf_core.powerflow.kernel.arctangent import angle
 from plf_core.powerflow.kernel.elimination import factorise, substitute
 from plf_core.powerflow.kernel.generation import curtailment, switched_q
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
-    angle,
     larger,
     load,
     load_pair,

@@ -59,7 +59,8 @@ from plf_core.powerflow.kernel.q_limits import wanted_state, worst_excess
 _STALL_RATIO = 0.5  # a shared step that gains less than this is no match for a Newton step
 # Newton's method finishes a lane in the time of this many shared steps, and of more for each
 # product that its elimination takes per bus.
-_NEWTON_STEPS, _NEWTON_STEPS_PER_PRODUCT = 3, 0.8
+_NEWTON_COST, _NEWTON_COST_PER_PRODUCT = 3, 0.8
+_BALANCING_COST = 3  # times that, since with shared balancing it converges only linearly
 _SWITCH_NORM_PU = 1.0  # with a larger mismatch, a generator's Q says little about its final one
 _ROUNDING = 1 + 2.0**-23  # a mismatch is at most this many times its value in single precision
 
@@ -75,7 +76,7 @@ def iterate_shared(
     forget_switches(small)
     at_base, moved = YES, NO
     while True:
-        # One call serves all lanes: a second copy might round otherwise.
+        # One call serves all lanes: a second inlined copy might round differently.
         _compute_mismatch(pattern, grid, shared, work, at_base)
         at_base = NO
         moved = NO if moved else _assess(pattern, grid, work)
@@ -99,8 +100,7 @@ def _assess(pattern: Pattern, grid: Grid, work: Workspace) -> bool:
     if grid.regulators.places.size:
         add_regime_excess(grid.regulators, work)
     store(work.lane, SWITCH_ABOVE, np.inf)
-    products = pattern.lu_target.size / grid.kind.size
-    most_steps = int(_NEWTON_STEPS + _NEWTON_STEPS_PER_PRODUCT * products)
+    most_steps = _most_steps(pattern, grid)
     moved = False
     for lane in range(WIDTH):
         if work.lane[STATE, lane] == RUNNING:
@@ -111,6 +111,13 @@ def _assess(pattern: Pattern, grid: Grid, work: Workspace) -> bool:
             work.lane[STEPS, lane] += 1
             work.lane[STEPS_SINCE_SWITCH, lane] += 1
     return moved
+
+
+@inlined
+def _most_steps(pattern: Pattern, grid: Grid) -> int:
+    """How many shared steps take as long as finishing with Newton's method."""
+    steps = _NEWTON_COST + _NEWTON_COST_PER_PRODUCT * pattern.lu_target.size / grid.kind.size
+    return int(steps * (_BALANCING_COST if grid.devices.balanced_buses.size else 1))
 
 
 @inlined
