@@ -59,7 +59,7 @@ from plf_core.powerflow.kernel.q_limits import wanted_state, worst_excess
 _STALL_RATIO = 0.5  # a shared step that gains less than this is no match for a Newton step
 # Newton's method finishes a lane in the time of this many shared steps, and of more for each
 # product that its elimination takes per bus.
-_NEWTON_COST, _NEWTON_COST_PER_PRODUCT = 3, 0.8
+_NEWTON_COST, _NEWTON_COST_PER_PRODUCT = 5, 0.45
 _BALANCING_COST = 3  # times that, since with shared balancing it converges only linearly
 _SWITCH_NORM_PU = 1.0  # with a larger mismatch, a generator's Q says little about its final one
 _ROUNDING = 1 + 2.0**-23  # a mismatch is at most this many times its value in single precision
