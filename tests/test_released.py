@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import rpp
 from rpp.cli import app
+from rpp.commands.replay.differences import CONVERGENCE, differences
 from tests.support import DATA
 
 RELEASED = DATA / "released" / "f939e0f"
@@ -71,11 +72,11 @@ def test_a_result_folder_replays_and_names_the_new_version(folder):
     first, *lines = again.stdout.splitlines()
     changed = f"reactive-power-planning was 0.1.0, and is {version('reactive-power-planning')}"
     assert changed in lines
-    differences = lines[: lines.index(changed)]
-    assert first.startswith("The result differs" if differences else "The result is the same")
-    assert again.exit_code == (3 if differences else 0)
+    differing = lines[: lines.index(changed)]
+    assert first.startswith("The result differs" if differing else "The result is the same")
+    assert again.exit_code == (3 if differing else 0)
     # Only the wording has been corrected since. Another cone solver moves the last digits.
-    for line in differences:
+    for line in differing:
         if not line.startswith("result.json: warnings"):
             assert "clarabel was" in again.stdout, line
             was, now = re.search(r"was (\S+), and is (\S+)$", line).groups()
@@ -107,3 +108,10 @@ def test_an_old_comparison_keeps_its_finished_runs(tmp_path):
     assert done.exit_code == 0
     assert len(before) == 4
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_change_beyond_the_load_flows_tolerance_shows_in_an_old_record():
+    old = b"mean,risk\n100.0,0.000002\n"
+    assert differences("t.csv", old, b"mean,risk\n100.0003,0.000002\n", CONVERGENCE) == []
+    assert differences("t.csv", old, b"mean,risk\n100.0003,0.000002\n") != []
+    assert len(differences("t.csv", old, b"mean,risk\n100.01,0.0000025\n", CONVERGENCE)) == 2

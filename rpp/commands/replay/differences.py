@@ -3,23 +3,32 @@
 import io
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-ROUNDING = 1e-7  # relative; another processor may round differently
+
+class Tolerance(NamedTuple):
+    relative: float
+    absolute: float  # in tables, and never for a probability
 
 
-def differences(name: str, old: bytes, new: bytes) -> list[str]:
-    """Nothing if they agree up to rounding."""
+ROUNDING = Tolerance(1e-7, 1e-9)  # another processor may round differently
+# Another version's load flow stops elsewhere within its tolerance, which is about 1e-6 MW.
+CONVERGENCE = Tolerance(1e-5, 1e-6)
+
+
+def differences(name: str, old: bytes, new: bytes, tolerance: Tolerance = ROUNDING) -> list[str]:
+    """Nothing if they agree within the tolerance."""
     if old == new:
         return []
     try:
         if name.endswith(".csv"):
-            found = list(_in_tables(*(pd.read_csv(io.BytesIO(text)) for text in (old, new))))
+            then, now = (pd.read_csv(io.BytesIO(text)) for text in (old, new))
+            found = list(_in_tables(then, now, tolerance))
         elif name.endswith(".json"):
-            found = list(_in_records(json.loads(old), json.loads(new), ""))
+            found = list(_in_records(json.loads(old), json.loads(new), "", tolerance.relative))
         else:
             pairs = enumerate(
                 zip([*old.splitlines(), b""], [*new.splitlines(), b""], strict=False), 1
@@ -30,7 +39,7 @@ def differences(name: str, old: bytes, new: bytes) -> list[str]:
     return [f"{name}: {line}" for line in found]
 
 
-def _in_tables(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
+def _in_tables(old: pd.DataFrame, new: pd.DataFrame, tolerance: Tolerance) -> Iterator[str]:
     if len(old) != len(new):
         yield f"{len(old)} rows then, {len(new)} now"
         return
@@ -39,8 +48,10 @@ def _in_tables(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
             yield f"column {column} is gone"
             continue
         if pd.api.types.is_float_dtype(old[column]) and pd.api.types.is_numeric_dtype(new[column]):
+            is_probability = "risk" in column or "probability" in column
+            absolute = (ROUNDING if is_probability else tolerance).absolute
             same = np.isclose(
-                old[column], new[column], rtol=ROUNDING, atol=ROUNDING / 100, equal_nan=True
+                old[column], new[column], rtol=tolerance.relative, atol=absolute, equal_nan=True
             )
         else:
             same = (
@@ -54,21 +65,21 @@ def _in_tables(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def _in_records(old: Any, new: Any, place: str) -> Iterator[str]:
+def _in_records(old: Any, new: Any, place: str, relative: float) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         # Another version may search differently for the same plan.
         effort = ("rounds", "evaluations") if old.get("version") != new.get("version") else ()
         for key in old:
             if key not in ("version", "files", *effort):
-                yield from _in_records(old[key], new.get(key), f"{place}.{key}")
+                yield from _in_records(old[key], new.get(key), f"{place}.{key}", relative)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True), 1):
-            yield from _in_records(*pair, f"{place}[{number}]")
+            yield from _in_records(pair[0], pair[1], f"{place}[{number}]", relative)
     elif place == ".reason" and old and str(new).startswith(str(old)):
         return  # a later version may add advice
     elif old != new and not (
         isinstance(old, float)
         and isinstance(new, float)
-        and np.isclose(old, new, rtol=ROUNDING, atol=0)
+        and np.isclose(old, new, rtol=relative, atol=0)
     ):
         yield f"{place[1:]} was {str(old)[:80]}, and is {str(new)[:80]}"

@@ -16,9 +16,9 @@ from plf_core.formats.text import user_path
 from plf_core.runtime import Progress
 from plf_core.schema.tables import named_files
 from rpp.commands.registry import Command, command_named
-from rpp.commands.replay.differences import differences
+from rpp.commands.replay.differences import CONVERGENCE, ROUNDING, differences
 from rpp.results.base import Result
-from rpp.results.record import present_versions
+from rpp.results.record import DISTRIBUTION, present_versions
 from rpp.study.loading import with_paths
 from rpp.study.schema import Study
 
@@ -146,4 +146,5 @@ def _compare(name: str, record: Record, stored: Path, fresh: dict[str, str]) -> 
     edited = [f"{name}: the stored file was changed after the run"] * (
         digest(old) != record.results[name]
     )
-    return edited + differences(name, old, new)
+    is_ours = record.versions.get(DISTRIBUTION) == present_versions()[DISTRIBUTION]
+    return edited + differences(name, old, new, ROUNDING if is_ours else CONVERGENCE)
