@@ -18,7 +18,7 @@ from algorithms.problem import Evaluation, FloatArray
 
 _LARGEST_RADIUS, _LEAST_RADIUS, _MOST_MODELS = 4.0, 0.5, 30  # the radii are in strides
 _TRIALS = 6
-_WORTHWHILE_GAIN, _WORTHWHILE_RELIEF = 1e-3, 0.05
+_WORTHWHILE_GAIN, _WORTHWHILE_RELIEF = 2e-4, 0.05
 _ROOM = 0.02  # of a row's largest step, which each repair adds for its own error
 _LEAST_PRICE, _AT_END = 1e-3, 0.01
 
