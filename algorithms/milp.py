@@ -13,6 +13,7 @@ from algorithms.sqp import Sqp
 
 _STRIDES_PER_RANGE = 16
 _FEWEST_MOVES = 4  # that a combination may always have
+_CLOSE_CALLS, _TRANSFERS_PER_MOVE = 12, 8
 _JUMP_LEVEL = 1  # finer strides would spend the jumps' evaluations on polishing
 _MOST_VARIABLES = 2000  # for single moves, whose model grows with the square of their number
 _FINEST_SHARE = 1e-3  # of a continuous variable's range
@@ -61,6 +62,8 @@ class Milp(Options):
                 if pairs.size:
                     moved = Evaluation.joined([moved, search.neighbours(point, pairs)])
                     self._combine(search, point, np.r_[moves, pairs], moved, len(search.space))
+                if np.array_equal(search.best.point, point) and search.hint("screens", False):
+                    _score_close_calls(search, point, moves)
             if np.array_equal(search.best.point, point):
                 return
 
@@ -101,6 +104,20 @@ def _strides(space: SearchSpace) -> list[FloatArray]:
 
 def _possible(search: Search, point: FloatArray, moves: FloatArray) -> FloatArray:
     return moves[(search.space.snap(point + moves) != point).any(axis=1)]
+
+
+def _score_close_calls(search: Search, point: FloatArray, moves: FloatArray) -> None:
+    """Estimates can hide a small gain, so the best of them are scored in full.
+
+    Beside single moves, they include a step taken from one site and given to another.
+    """
+    sites, variable = search.hint("sites", np.full(point.size, -1)), np.abs(moves).argmax(axis=1)
+    site, is_rise = sites[variable], moves.sum(axis=1) > 0
+    falls, rises = np.nonzero(((site >= 0) & ~is_rise)[:, None] & is_rise & (site[:, None] == site))
+    if falls.size <= _TRANSFERS_PER_MOVE * len(moves):
+        apart = variable[falls] != variable[rises]
+        moves = np.r_[moves, moves[falls[apart]] + moves[rises[apart]]]
+    search.recall(point + moves[search.neighbours(point, moves).order()[:_CLOSE_CALLS]])
 
 
 def _long_moves(search: Search, point: FloatArray, moves: FloatArray) -> FloatArray:

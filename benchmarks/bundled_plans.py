@@ -15,21 +15,16 @@ def row(name: str) -> list[str]:
     profits = [result.annual_profit for result in results]
     verified = sum(result.status == "verified" for result in results)
     flows = [result._proof.load_flows for result in results]
+    first = sum(result.attempts == 1 for result in results)
     figures = [f"{each:,.0f}" for each in (profits[0], min(profits), max(profits))]
-    return [f"`{name}`", f"{verified} of {len(results)}", *figures, f"{max(flows):,}"]
+    return [f"`{name}`", f"{verified} of {len(results)}", *figures, str(first), f"{max(flows):,}"]
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
     names = sys.argv[1:] or ["ieee30_wind", "ieee57_wind", "ieee118_wind"]
-    columns = [
-        "Study",
-        "Verified",
-        "Profit with seed 1",
-        "Least",
-        "Most",
-        "Most load flows of a verdict",
-    ]
+    columns = ["Study", "Verified", "Profit with seed 1", "Least", "Most"]
+    columns += ["At the first attempt", "Most load flows of a verdict"]
     print(markdown_table(columns, [row(name) for name in names]))
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+from plf_core.methods.importance.steering import PILOT_DRAWS
 from rpp.risk.sampling import (
     FEWEST_SAMPLES,
     Draws,
@@ -18,9 +19,9 @@ _BOUND_DEVIATIONS = 2  # from a count to its bound at 97.5 %
 _SAFETY_DEVIATIONS = 1.4  # a plan at the budget then passes about nine times in ten
 # Up to so many allowed violations, a search can solve every step beyond a limit's quantile.
 MOST_KEPT_RANK = 24
-# A search proves nothing, so its tail sample needs few plain draws.
-_TAIL_DRAWS, _PLAIN_VIOLATIONS_AT_RISK = Draws(10_000, 30_000, 12_000), 1
-_LARGEST_TAIL_SHARE = 3
+# A search proves nothing, but it needs enough plain draws to meet what the shifts miss.
+_PLAIN_VIOLATIONS_AT_RISK, _SHIFTED_DRAWS = 10, 30_000
+_LARGEST_TAIL_SHARE = 4
 # As shares of the risk. A verdict on tail samples passes up to about 0.77.
 _TAIL_TARGET, _TAIL_ACCEPTED, _TAIL_CAUTION = 0.62, 0.69, 0.1
 
@@ -40,7 +41,7 @@ class ViolationBudget:
 
     @classmethod
     def of(cls, setup: Setup, caution: int, share: int = 1, fewest: int = FEWEST_SAMPLES) -> Self:
-        """Each step of `caution` leaves one more deviation. `share` divides the sample."""
+        """Each step of `caution` leaves more room. `share` divides the sample."""
         if setup.is_certain:
             return cls(1, 0, 0, Draws(1))
         risk = setup.limits.risk
@@ -50,8 +51,8 @@ class ViolationBudget:
             room = round(math.sqrt(allowed) / 2) * (allowed > MOST_KEPT_RANK)
             return cls(steps, allowed - room, allowed, Draws(steps))
         if verdict_draws(setup, fewest).shifted:
-            plain = max(_TAIL_DRAWS.plain, math.ceil(_PLAIN_VIOLATIONS_AT_RISK / risk))
-            draws = _TAIL_DRAWS._replace(plain=plain).times(1 / min(share, _LARGEST_TAIL_SHARE))
+            draws = Draws(math.ceil(_PLAIN_VIOLATIONS_AT_RISK / risk), _SHIFTED_DRAWS, PILOT_DRAWS)
+            draws = draws.times((1 + 2 * caution) / min(share, _LARGEST_TAIL_SHARE))
             size, less = nominal_size(setup), _TAIL_CAUTION * caution
             counts = (int((each - less) * risk * size) for each in (_TAIL_TARGET, _TAIL_ACCEPTED))
             return cls(size, next(counts), next(counts), draws)

@@ -114,7 +114,7 @@ def narrowest_spreads(verdict: Verdict) -> FloatArray:
 def narrowest_spread(seen: SampleStatistics) -> FloatArray:
     """The width of the narrowest range that leaves out only the allowed share of scenarios."""
     tails = seen.tails
-    allowed = int(seen.setup.limits.risk * tails.solved)
+    allowed = int(seen.setup.limits.risk * min(tails.solved, seen.sample.nominal))
     return np.min(
         tails.highest.values[:, allowed::-1] - tails.lowest.values[:, : allowed + 1], axis=1
     )

@@ -69,7 +69,9 @@ def nominal_size(setup: Setup) -> int:
     return round(copies / setup.limits.risk)
 
 
-def drawn(setup: Setup, draws: Draws, *purpose: str | int) -> tuple[Sample, int]:
+def drawn(
+    setup: Setup, draws: Draws, *purpose: str | int, wary: bool = False
+) -> tuple[Sample, int]:
     """The sample, and the load flows that steering it took. It shares no draw with those."""
     if not draws.shifted:
         return setup.draw(draws.plain, *purpose), 0
@@ -85,5 +87,6 @@ def drawn(setup: Setup, draws: Draws, *purpose: str | int) -> tuple[Sample, int]
         _MOST_TAILS,
     )
     mixture = steering.mixture(draws.plain, draws.shifted)
-    sample = TailSample(setup.model, mixture, nominal_size(setup), setup.streams(*purpose, *labels))
+    rng = setup.streams(*purpose, *labels)
+    sample = TailSample(setup.model, mixture, nominal_size(setup), rng, wary)
     return sample, steering.load_flows

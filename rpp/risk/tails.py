@@ -64,7 +64,7 @@ class Correction(NamedTuple):
 def sampled_correction(
     setup: Setup, budget: ViolationBudget, stage: str, *purpose: str | int
 ) -> Correction:
-    sample, _ = drawn(setup, budget.draws, *purpose)
+    sample, _ = drawn(setup, budget.draws, *purpose, wary=True)
     statistics = sample_statistics(setup, sample, stage)
     violation = SampledTails.of(statistics, budget.accepted).violation
     return Correction(statistics, SampledTails.of(statistics, budget.target), violation)

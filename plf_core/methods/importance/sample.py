@@ -25,15 +25,21 @@ class TailSample(Sample):
     """Its plain draws come first, and are those of a `Sample` from the same generator.
 
     For quantiles, each draw is repeated or dropped by chance in proportion to its weight. These
-    `copies` stand for a plain sample of the size `nominal`.
+    `copies` stand for a plain sample of the size `nominal`. In a `wary` one, a draw that no shift
+    reaches counts double, as it about does in the bounds.
     """
 
     def __init__(
-        self, model: UncertaintyModel, mixture: ShiftMixture, nominal: int, rng: np.random.Generator
+        self,
+        model: UncertaintyModel,
+        mixture: ShiftMixture,
+        nominal: int,
+        rng: np.random.Generator,
+        wary: bool = False,
     ) -> None:
         super().__init__(model, mixture.size, rng)
         self.plain, self.nominal, self.mixture = mixture.plain, nominal, mixture
-        self._rounding_seed = int(rng.integers(2**63))
+        self._rounding_seed, self._wary = int(rng.integers(2**63)), wary
 
     def chunks(self) -> Iterator[Chunk]:
         for start, stop in ((0, self.plain), (self.plain, self.size)):
@@ -51,7 +57,8 @@ class TailSample(Sample):
         scores = self.scores(chunk.first, chunk.size)
         weights = self.mixture.weights(scores)
         chances = np.random.default_rng([self._rounding_seed, chunk.first]).random(chunk.size)
-        copies = (weights * self.nominal + chances).astype(np.uint32)
+        counted = weights * (1 + self._wary * weights * self.plain)
+        copies = (counted * self.nominal + chances).astype(np.uint32)
         flows = batch_flows(INTACT).solve(self._model.at_scores(scores))
         return flows, chunk._replace(weights=weights, copies=copies)
 

@@ -1,5 +1,7 @@
 """The arithmetic of shifts: where a tail lies among the normal scores, from noisy evidence."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtri
@@ -9,6 +11,8 @@ from plf_core.arrays import FloatArray, IntArray
 _FEWEST_IN_TAIL = 30  # effective draws; a tail is widened until it has them
 _LARGEST_WEIGHT = 0.2  # of the tail's probability, so that no one draw decides a shift
 _WIDEST_TAIL = 0.2
+MEMBERS = 16
+_SPREAD, _CLEAR_SCORE, _WIDE, _MOST_SPREAD = 0.85, 0.4, 4.0, 12
 _SIGNIFICANT = 2.3  # standard errors
 # An error in a shift multiplies the variance by exp of its square. These are such squares.
 _DROPPED_SQUARE, _SAME_SQUARE = 0.1, 0.5
@@ -26,13 +30,20 @@ def unit_rows(rows: FloatArray) -> FloatArray:
     return rows / np.where(lengths > 0, lengths, 1)
 
 
+class Fit(NamedTuple):
+    """One row for each tail. `members` are draws that lie in it, picked by their weights."""
+
+    shifts: FloatArray
+    members: IntArray
+
+
 def fitted_shifts(
     order: IntArray,
     weights: FloatArray,
     scores: FloatArray,
     guesses: FloatArray,
     probability: float,
-) -> FloatArray:
+) -> Fit:
     """Each tail's mean score, which is the best shift of a normal (the cross-entropy method).
 
     Args:
@@ -53,7 +64,23 @@ def fitted_shifts(
     means = csr_array((shares, order[inside], starts), shape=(tails.size, len(scores))) @ scores
     reached = masses[tails, last].clip(probability / 100, _WIDEST_TAIL)
     further = tail_distance(probability) / tail_distance(reached)
-    return further[:, None] * _denoised(means, guesses, effective[tails, last, None])
+    picks = (np.arange(MEMBERS) + 0.5) / MEMBERS * totals[tails, last, None]
+    places = np.array([np.searchsorted(*pair) for pair in zip(totals, picks, strict=True)])
+    shifts = further[:, None] * _denoised(means, guesses, effective[tails, last, None])
+    return Fit(shifts, np.take_along_axis(order, places, axis=1))
+
+
+def spread_out(shift: FloatArray, members: FloatArray) -> FloatArray:
+    """Several shifts for one tail, each part of the way to the scores of a draw in it.
+
+    One shift serves a tail badly that has several ways in, such as high load or strong wind. Only
+    the scores that matter most differ, since in the others the draws show mere noise.
+    """
+    squares = (members**2).mean(axis=0) - 1
+    matters = np.abs(shift) > _CLEAR_SCORE
+    matters |= squares > _WIDE * np.sqrt(2 / len(members))
+    matters[np.argsort(-np.maximum(shift**2, squares), kind="stable")[_MOST_SPREAD:]] = False
+    return shift + _SPREAD * matters * (members - members.mean(axis=0))
 
 
 def _denoised(means: FloatArray, guesses: FloatArray, draws: FloatArray) -> FloatArray:

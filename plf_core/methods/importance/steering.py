@@ -7,7 +7,14 @@ import numpy as np
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.importance.mixture import ShiftMixture
 from plf_core.methods.importance.pilot import Pilot, Tails
-from plf_core.methods.importance.shifts import condensed, fitted_shifts, tail_distance, unit_rows
+from plf_core.methods.importance.shifts import (
+    MEMBERS,
+    condensed,
+    fitted_shifts,
+    spread_out,
+    tail_distance,
+    unit_rows,
+)
 from plf_core.methods.setup import GridSetup
 from plf_core.outages.load_flows import SidedLoadFlow
 from plf_core.parallel import ordered_map
@@ -21,7 +28,8 @@ _PLAIN_IN_STAGE = 0.1
 _MOST_SCORES, _MOST_SLOPES, _MOST_TAILS = 60_000_000, 4_000_000, 4000
 # A tail's most extreme draws are put in order: a third of all, or fewer if the tails are many.
 _RANKED_IN_ALL, _FEWEST_RANKED, _TAILS_PER_JOB = 200_000, 500, 32
-_LEAST_SHARE, _FULL_SHARE_DECADES = 0.02, 0.3
+_LEAST_SHARE, _FULL_SHARE_DECADES = 0.01, 0.3
+_MOST_SPREAD_TAILS, _NEAR_SHARE, _SPREAD_SHARE = 8, 0.2, 0.7
 _FEWEST_COLLAPSES = 3
 
 
@@ -92,17 +100,25 @@ def _fitted(
     weights, tails = draws.weights(), len(guesses)
     ranked = min(max(_RANKED_IN_ALL // max(tails, 1), _FEWEST_RANKED), draws.size // 3)
 
-    def fit(first: int) -> tuple[FloatArray, FloatArray]:
+    def fit(first: int) -> tuple[FloatArray, IntArray, FloatArray]:
         rows = slice(first, first + _TAILS_PER_JOB)
         order = _most_extreme(outward := draws.outward[rows], ranked)
         shares = draws.tails.shares[rows]
         if by_nearness:
             shares = _nearness(outward, order, weights, draws.limits[rows], probability)
-        return fitted_shifts(order, weights, draws.scores, guesses[rows], probability), shares
+        return *fitted_shifts(order, weights, draws.scores, guesses[rows], probability), shares
 
-    fits = list(ordered_map(fit, range(0, tails, _TAILS_PER_JOB), threads))
-    shifts, shares = zip(*fits, _towards_collapse(draws, weights, probability), strict=True)
-    return np.concatenate(shifts), np.concatenate(shares)
+    parts = [_towards_collapse(draws, weights, probability)]
+    if fits := list(ordered_map(fit, range(0, tails, _TAILS_PER_JOB), threads)):
+        shifts, members, shares = map(np.concatenate, zip(*fits, strict=True))
+        nearest = np.argsort(-shares, kind="stable")[: _MOST_SPREAD_TAILS * by_nearness]
+        for tail in nearest[shares[nearest] > _NEAR_SHARE].tolist():
+            spread = spread_out(shifts[tail], draws.scores[members[tail]])
+            parts.append((spread, np.full(MEMBERS, shares[tail] * _SPREAD_SHARE / MEMBERS)))
+            shares[tail] *= 1 - _SPREAD_SHARE
+        parts.append((shifts, shares))
+    shifts, shares = map(np.concatenate, zip(*parts, strict=True))
+    return shifts, shares
 
 
 def _towards_collapse(
@@ -114,7 +130,7 @@ def _towards_collapse(
     if order.size < _FEWEST_COLLAPSES or mass > 100 * probability:
         return np.zeros((0, inputs)), np.zeros(0)
     level = max(mass, probability / 100)
-    shift = fitted_shifts(order[None], weights, draws.scores, np.zeros((1, inputs)), level)
+    shift = fitted_shifts(order[None], weights, draws.scores, np.zeros((1, inputs)), level).shifts
     return tail_distance(level) * unit_rows(shift), np.array([min(10 * level / probability, 1)])
 
 
