@@ -62,7 +62,7 @@ class Milp(Options):
                 if pairs.size:
                     moved = Evaluation.joined([moved, search.neighbours(point, pairs)])
                     self._combine(search, point, np.r_[moves, pairs], moved, len(search.space))
-                if np.array_equal(search.best.point, point) and search.hint("screens", False):
+                if np.array_equal(search.best.point, point) and search.hint("rechecks", False):
                     _score_close_calls(search, point, moves)
             if np.array_equal(search.best.point, point):
                 return

@@ -54,7 +54,7 @@ runpy.run_path({str(EXAMPLES / "core_plf.py")!r})["flows"].outputs.to_csv("core.
     )
     assert ran.returncode == 0, ran.stderr
     (tmp_path / "s.toml").write_text(CORE_STUDY)
-    result = rpp.plf(tmp_path / "s.toml")
+    result = rpp.plf(tmp_path / "s.toml", "pem7")
     quantile = result.distribution("vm_pu", 14).quantile(0.01)
     assert f"cornish-fisher: {quantile:.6f} p.u." in ran.stdout
     estimated = ["mean", "std", "skewness", "kurtosis", "q0001", "q9999", "violation_probability"]

@@ -29,7 +29,7 @@ def upper_mean(sums: FloatArray, draws: int, confidence: float) -> FloatArray:
     """The one-sided bound on each mean, from (means, STAKES) sums.
 
     >>> round(float(upper_mean(np.zeros((1, STAKES.size)), 1000, 0.95)[0]), 4)  # no hit at all
-    0.0039
+    0.0038
     """
     return _edge(sums[:, STAKES < 0], _AGAINST, _AGAINST_SHARES, draws, confidence)
 

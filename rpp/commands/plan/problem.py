@@ -161,7 +161,7 @@ class PlanningProblem:
         usual = min(_JUMP_EFFORT // self.effort, _JUMPS_PER_VARIABLE * len(self.space))
         lumpy = min(_LUMPY_JUMP_EFFORT // self.effort, _MOST_JUMP_EVALUATIONS)
         is_lumpy = self.economics.has_site_rules or len(self.space) <= _FEW_VARIABLES
-        return max(usual * (not self.screens), lumpy * is_lumpy)
+        return max(usual * (not self._screens), lumpy * is_lumpy)
 
     @property
     def best_known(self) -> float | None:
@@ -174,7 +174,7 @@ class PlanningProblem:
 
     def preview(self, point: FloatArray, here: Evaluation, moved: FloatArray) -> Evaluation | None:
         """With many variables, estimate each neighbour from its effect on a few scenarios."""
-        if not self.screens:
+        if not self._screens:
             return None
         if self._thinned is not None:
             evaluators, screen = self._thinned._evaluators, self._thinned._score
@@ -191,9 +191,14 @@ class PlanningProblem:
         )
 
     @property
+    def rechecks(self) -> bool:
+        """Whether screened moves that come close deserve a full score: not for a first plan."""
+        return self._screens and not isinstance(self.predictors[0], PointEstimatePredictor)
+
+    @property
     def sensitivities(self) -> Sensing | None:
         """For a search by quadratic programmes, where the controls are many."""
-        if self.is_small or not self.screens or self.options.objective == "voltage-deviation":
+        if self.is_small or not self._screens or self.options.objective == "voltage-deviation":
             return None
         return self._screening.sensitivities
 
@@ -217,7 +222,7 @@ class PlanningProblem:
         return bool(affordable) and Verifier(purpose).judge(self.under(point), give_up=True).holds
 
     @cached_property
-    def screens(self) -> bool:
+    def _screens(self) -> bool:
         """A point estimate is screened sooner: it gives only the first plan."""
         work = len(self.space) * len(self.controls.network.buses) * self._evaluators[0].size
         if isinstance(self.predictors[0], PointEstimatePredictor):
