@@ -30,18 +30,17 @@ class Sqp:
         self, search: Search, sensing: Sensing, strides: FloatArray, finest: FloatArray
     ) -> None:
         self._search, self._sensing, self._strides, self._finest = search, sensing, strides, finest
+        self._least_gain = max(_WORTHWHILE_GAIN, search.hint("least_gain", 0))
 
     def run(self) -> None:
         """A problem's `relaxation` scores points between the steps. It helps to go far, since each
         rounding on the way would cost more than a stride gains.
         """
-        start = self._search.best.point
-        if not _is_known(self._search.evaluate(start)):
+        start, space = self._search.best.point, self._search.space
+        if not _is_known(self._search.evaluate(start)) or (space.lower == space.upper).all():
             return
         with threadpool_limits(1):  # more only wait for each other, and would change the rounding
-            model = LocalModel(
-                self._sensing, self._search.space, start, self._strides, self._finest
-            )
+            model = LocalModel(self._sensing, space, start, self._strides, self._finest)
             if relaxation := self._search.hint("relaxation", None):
                 model, x, seen = self._relaxed(relaxation, model)
                 self._land(model, x, seen)
@@ -69,7 +68,7 @@ class Sqp:
             )
             if _is_known(seen) and after < before:
                 x, here = trial, seen
-                if before - after < _WORTHWHILE_GAIN * abs(after):
+                if before - after < self._least_gain * abs(after):
                     break
                 model, x = model.moved(moved, here.constraints[0]), 0 * x
             elif (radius := radius / 2) < _LEAST_RADIUS:
@@ -87,7 +86,7 @@ class Sqp:
             self._land(model, 0 * before.point, here)
             after = search.best
             if before.feasible:
-                if before.objective - after.objective < _WORTHWHILE_GAIN * abs(after.objective):
+                if before.objective - after.objective < self._least_gain * abs(after.objective):
                     return
             elif after.violation > (1 - _WORTHWHILE_RELIEF) * before.violation:
                 return

@@ -51,6 +51,7 @@ _VALUES_PER_JOB = 400_000
 _MOST_VARIABLES_UNSCREENED = 200
 # Bus solutions for one move of every variable, beyond which moves are screened.
 _MOST_WORK_FIRST, _MOST_WORK_SAMPLED, _MOST_WORK_ON_STEPS = 2_000_000, 4_000_000, 8_000_000
+_FEWEST_VARIABLES_OF_HUGE, _LEAST_GAIN_OF_HUGE = 4000, 0.01
 _MOST_FOR_POINTS = 5_000_000  # inputs times buses
 _REGULATED_WORK = 4  # times that of a bus solution with fixed controls
 _JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60
@@ -189,6 +190,11 @@ class PlanningProblem:
             here.objective + found.objective - origin.objective,
             here.constraints + found.constraints - origin.constraints,
         )
+
+    @property
+    def least_gain(self) -> float:
+        """The share of the objective that a further step must promise, where each takes minutes."""
+        return _LEAST_GAIN_OF_HUGE * (len(self.space) > _FEWEST_VARIABLES_OF_HUGE)
 
     @property
     def rechecks(self) -> bool:

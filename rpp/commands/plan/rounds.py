@@ -110,7 +110,8 @@ class Rounds:
     def _promises_more(self, solution: Solution, best: SampledPlan) -> bool:
         """Whether the search expects enough gain to be worth a pass over the sample."""
         known = self.problem.evaluate(best.point[None]).objective[0]
-        return solution.feasible and solution.objective < known - _WORTHWHILE_GAIN * abs(known)
+        gain = max(_WORTHWHILE_GAIN, self.problem.least_gain)
+        return solution.feasible and solution.objective < known - gain * abs(known)
 
     def _search(self, more_starts: list[FloatArray], may_jump: bool) -> Solution:
         self.count += 1
