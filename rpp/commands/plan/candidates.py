@@ -19,6 +19,7 @@ from rpp.study.setup import Setup
 Scenarios = Mapping[State, FloatArray]
 # Beyond this many bus solutions per candidate, preparing a load flow of its own pays.
 _MOST_FOR_LANES = 60_000
+_ALWAYS_FEW = 32  # scenarios: preparing takes longer than those on any grid
 
 
 def under_plan(setup: Setup, controls: Controls, point: FloatArray) -> Setup:
@@ -57,6 +58,7 @@ class CandidateEvaluator:
         self._taps = controls.active(setup.period, "tap")
         self._tap_inputs = TapInputs(setup.flow.network, controls.row[self._taps])
         few = self.size * len(setup.case.buses) <= _MOST_FOR_LANES * len(scenarios)
+        few |= self.size <= _ALWAYS_FEW
         self._batch_flows = None
         if few and suits_lanes(setup, controls):
             effects = [*self._direct.values(), *([each] for each in self._tap_inputs.effects)]
