@@ -7,7 +7,7 @@ from measuring import markdown_table
 
 import rpp
 
-SEEDS = range(1, 6)
+SEEDS = range(1, 4)
 
 
 def row(name: str) -> list[str]:
