@@ -1,5 +1,6 @@
 """The one owner of the budget, the cache, the history and the best point so far."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -26,9 +27,11 @@ class Solution:
     Attributes:
         point: (variables,).
         objective, violation: Its objective, and the sum of its constraints' excesses.
-        evaluations: How many different points were scored.
+        evaluations: How many different points were scored, and what estimates were charged.
         history: The count of evaluations, objective and violation at each improvement.
         front: (n, variables) points that no other beats in both objective and violation.
+        load_flows: What the search cost, if the problem states its `costs`; else 0.
+        ran_out: Whether the budget ended the search.
     """
 
     point: FloatArray
@@ -37,11 +40,21 @@ class Solution:
     evaluations: int
     history: tuple[Improvement, ...]
     front: FloatArray
+    load_flows: int = 0
+    ran_out: bool = False
 
     @property
     def feasible(self) -> bool:
         """Whether every constraint holds."""
         return self.violation == 0
+
+
+class Costs(NamedTuple):
+    """The load flows for one point: in full, as a `preview`, and among `sensitivities`."""
+
+    evaluation: int = 0
+    preview: int = 0
+    sensitivity: int = 0
 
 
 class _SearchOverError(Exception):
@@ -53,6 +66,7 @@ class Search:
 
     Attributes:
         space: The problem's.
+        costs: The problem's, or zeros.
         budget: How many points may be scored. One that was scored before is not charged again.
         start: The (variables,) point that was scored first, if one was given.
     """
@@ -71,12 +85,23 @@ class Search:
         self._cache: dict[bytes, FloatArray] = {}  # the objective, then the constraints
         self._history: list[Improvement] = []
         self._front = np.zeros((0, _POINT.start + len(self.space)))
-        self._idle = 0
+        self._idle, self._was_refused = 0, False
+        self.costs: Costs = self.hint("costs", Costs())
+        self._other_flows = 0  # for all but the cached points
+        self._previewed_from, self._previews = b"", dict[bytes, FloatArray]()
 
     @property
     def evaluations(self) -> int:
-        """How many different points have been scored."""
-        return len(self._cache)
+        """How many different points have been scored, and what `charge` has added."""
+        return len(self._cache) + math.ceil(self._other_flows / max(self.costs.evaluation, 1))
+
+    def charge(self, load_flows: int) -> None:
+        """Pay for work beside `evaluate`, before doing it. If it does not fit, the run ends."""
+        room = (self.budget - len(self._cache)) * self.costs.evaluation - self._other_flows
+        if load_flows > room:
+            self._was_refused = True
+            raise _SearchOverError
+        self._other_flows += load_flows
 
     def hint(self, name: str, usual: Any) -> Any:
         """What a problem may say of itself beyond its interface, such as its `sites`."""
@@ -94,7 +119,16 @@ class Search:
             raise SetupError("the solver evaluated nothing; it must call search.evaluate")
         _, objective, violation = self._history[-1]
         front = self._front[:, _POINT]
-        return Solution(front[0], objective, violation, self.evaluations, (*self._history,), front)
+        return Solution(
+            front[0],
+            objective,
+            violation,
+            self.evaluations,
+            (*self._history,),
+            front,
+            len(self._cache) * self.costs.evaluation + self._other_flows,
+            self._was_refused or self.evaluations >= self.budget,
+        )
 
     def evaluate(self, candidates: FloatArray) -> Evaluation:
         """Score the nearest allowed points as one batch.
@@ -137,12 +171,25 @@ class Search:
     def neighbours(self, point: FloatArray, moves: FloatArray) -> Evaluation:
         """The scores after each move, or estimates of them if the problem can `preview` moves.
 
-        Estimates are free, and never count as the best point.
+        Estimates are charged by their `costs`, and never count as the best point.
         """
         moved = self.space.snap(point + moves)
-        preview = getattr(self._problem, "preview", None)
-        estimates = preview(point, self.evaluate(point), moved) if preview else None
-        return self.evaluate(moved) if estimates is None else _checked(estimates, len(moves))
+        if (preview := self.hint("preview", None)) is None:
+            return self.evaluate(moved)
+        if point.tobytes() != self._previewed_from:
+            self._previewed_from, self._previews = point.tobytes(), {}
+        keys = [each.tobytes() for each in moved]
+        if unseen := {key: row for row, key in enumerate(keys) if key not in self._previews}:
+            here = self.evaluate(point)
+            self.charge((len(unseen) + 1) * self.costs.preview)  # the point itself is one
+            if (estimates := preview(point, here, moved[list(unseen.values())])) is None:
+                return self.evaluate(moved)
+            found = _checked(estimates, len(unseen))
+            self._previews.update(
+                zip(unseen, np.c_[found.objective, found.constraints], strict=True)
+            )
+        scores = np.array([self._previews[key] for key in keys])
+        return Evaluation(scores[:, 0], scores[:, 1:])
 
     def report(self) -> None:
         """Tell the caller of `minimise` where the search is. Each batch does so by itself."""

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from algorithms.dense_qp import QuadraticProgramme, solve_relaxed
 from algorithms.driver import Search
 from algorithms.integer_qp import LocalSearch, rounded
-from algorithms.local_model import LocalModel, Sensing
+from algorithms.local_model import LocalModel, Sensing, Sensitivities
 from algorithms.problem import Evaluation, FloatArray
 
 _LARGEST_RADIUS, _LEAST_RADIUS, _MOST_MODELS = 4.0, 0.5, 30  # the radii are in strides
@@ -40,11 +40,15 @@ class Sqp:
         if not _is_known(self._search.evaluate(start)) or (space.lower == space.upper).all():
             return
         with threadpool_limits(1):  # more only wait for each other, and would change the rounding
-            model = LocalModel(self._sensing, space, start, self._strides, self._finest)
+            model = LocalModel(self._sensed, space, start, self._strides, self._finest)
             if relaxation := self._search.hint("relaxation", None):
                 model, x, seen = self._relaxed(relaxation, model)
                 self._land(model, x, seen)
             self._descend(model)
+
+    def _sensed(self, point: FloatArray, variables: np.ndarray, steps: FloatArray) -> Sensitivities:
+        self._search.charge((variables.size + 1) * self._search.costs.sensitivity)
+        return self._sensing(point, variables, steps)
 
     def _relaxed(
         self, evaluate: Callable[[FloatArray], Evaluation], model: LocalModel
@@ -58,6 +62,7 @@ class Sqp:
             step, prices = solve_relaxed(programme)
             trial[free] += step
             moved = _without_dust(model.at(trial), space.lower, space.upper, self._finest)
+            self._search.charge(self._search.costs.evaluation)
             seen = evaluate(moved[None])
             self._search.report()
             active = prices[prices > _LEAST_PRICE]

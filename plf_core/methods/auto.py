@@ -42,7 +42,8 @@ def confirmed_or_sampled(selection: OutputSelection, all_states: bool) -> Probab
             return replace(sampled(selection), _why_plain=why_not_steered(selection))
     estimate = estimated(selection.by_method(scheme, samples=0))
     if reason := why_not_steered(selection):
-        return replace(_joined(estimate, sampled(selection.by_method("mc"))), _why_plain=reason)
+        plain = sampled(selection.by_method("mc"), confirms=True)
+        return replace(_joined(estimate, plain), _why_plain=reason)
     load_flows = LOAD_FLOWS - estimate.load_flows
     return _joined(estimate, tail_sampled(selection.by_method(TAIL), load_flows))
 

@@ -21,7 +21,8 @@ from plf_core.methods.unseen import unseen_upper
 _SAMPLES, _MOST_SAMPLES = 1_000_000, 20_000_000
 
 
-def sampled(selection: OutputSelection) -> ProbabilisticFlows:
+def sampled(selection: OutputSelection, confirms: bool = False) -> ProbabilisticFlows:
+    """A sample that `confirms` an estimate keeps more of each tail."""
     options, outages = selection.options, selection.setup.outages
     if options.samples == 0:
         raise InputError(f"samples is 0; {options.method} needs at least 1")
@@ -40,7 +41,7 @@ def sampled(selection: OutputSelection) -> ProbabilisticFlows:
     most = options.samples or (_MOST_SAMPLES if options.precision else _SAMPLES)
     moments = MomentTally(len(selection.outputs))
     histogram = new_histogram(selection)
-    tails = new_tails(selection, most, 1 if most >= _SAMPLES else WIDEST_FACTOR)
+    tails = new_tails(selection, most, WIDEST_FACTOR if confirms else 1)
     counts = ViolationTally(*selection.bounds)
     by_state = None if outages is None else StateTally(selection, outages, most)
 

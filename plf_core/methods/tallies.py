@@ -9,6 +9,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled
 from plf_core.distributions.binomial import lower_bound, upper_bound
 from plf_core.distributions.moments import Moments, cumulants_from_moments
+from plf_core.methods.ordered_sums import OrderedSums
 from plf_core.methods.sample import Chunk
 from plf_core.powerflow.flows import Flows, Status
 
@@ -18,35 +19,30 @@ class MomentTally:
 
     def __init__(self, outputs: int) -> None:
         self._origin: FloatArray | None = None
-        self._sums = np.zeros((5, outputs))  # of powers 0 to 4
-        self._unmerged: list[FloatArray] | None = None
+        self._sums = OrderedSums((5, outputs))  # of powers 0 to 4
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
         if self._origin is None:  # powers about a typical value lose no digits
             self._origin = np.nan_to_num(flows.values[flows.converged.argmax()])
-        sums = np.zeros_like(self._sums)
+        sums = np.zeros_like(self._sums.total)
         _add_powers(flows.values, self._origin, sums)
-        if self._unmerged is None:
-            self._sums += sums
-        else:
-            self._unmerged.append(sums)
+        self._sums.add(sums)
 
     def fork(self) -> Self:
         fork = copy.copy(self)
-        fork._unmerged = []
+        fork._sums = self._sums.fork()
         return fork
 
     def merge(self, later: Self) -> None:
-        for sums in later._unmerged or ():
-            self._sums += sums
+        self._sums.merge(later._sums)
 
     @property
     def counts(self) -> FloatArray:
-        return np.where(self._sums[0] > 0, self._sums[0], np.nan)
+        return np.where(self._sums.total[0] > 0, self._sums.total[0], np.nan)
 
     @property
     def moments(self) -> Moments:
-        cumulants = cumulants_from_moments(self._sums[1:] / self.counts)
+        cumulants = cumulants_from_moments(self._sums.total[1:] / self.counts)
         cumulants[0] += self._origin
         return Moments.from_cumulants(cumulants)
 

@@ -1,5 +1,6 @@
 """The command `rpp`. Heavy modules load inside the commands, so that --help is instant."""
 
+import gc
 import io
 import sys
 
@@ -11,4 +12,5 @@ __all__ = ["app", "main"]
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a study's name must print in any locale
         sys.stdout.reconfigure(errors="replace")
+    gc.set_threshold(50_000)  # the usual 700 makes the imports collect again and again
     app(prog_name="rpp")

@@ -5,7 +5,7 @@ import pytest
 import rpp
 from algorithms import local_model
 from algorithms.sqp import Sqp
-from rpp.commands.plan import problem
+from rpp.commands.plan import effort, problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
 STUDY = rpp.load_study("ieee57_wind").replace(limits={"risk": 0.01})
@@ -14,8 +14,8 @@ STUDY = rpp.load_study("ieee57_wind").replace(limits={"risk": 0.01})
 @pytest.fixture(scope="module")
 def by_single_moves():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(problem, "_MOST_WORK_FIRST", 0)  # screened, which is quicker
-        patch.setattr(problem, "_MOST_WORK_SAMPLED", 0)
+        patch.setitem(effort._MOST_WORK, "points", 0)  # screened, which is quicker
+        patch.setitem(effort._MOST_WORK, "sample", 0)
         return rpp.plan(STUDY)
 
 
@@ -23,7 +23,7 @@ def by_single_moves():
 def runs(monkeypatch):
     """Of the quadratic search, which any study now gets."""
     found, run = [], Sqp.run
-    monkeypatch.setattr(problem, "_MOST_VARIABLES_UNSCREENED", 2)
+    monkeypatch.setattr(effort, "_MOST_VARIABLES_UNSCREENED", 2)
     monkeypatch.setattr(Sqp, "run", lambda self: found.append(run(self)))
     return found
 

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.distributions.betting import STAKES, log_gains, lower_mean, upper_mean
 from plf_core.methods.importance.mixture import ShiftMixture
+from plf_core.methods.ordered_sums import OrderedSums
 from plf_core.methods.sample import BatchLoadFlows, Chunk, Sample, Tally
 from plf_core.outages.states import INTACT
 from plf_core.powerflow.flows import Flows, Status
@@ -93,8 +94,7 @@ class WeightedViolations:
         self._outputs, self._plain, self.samples = bounds.shape[1], sample.plain, sample.size
         self._limited = np.flatnonzero(np.isfinite(bounds).any(axis=0))
         self._bounds = bounds[:, self._limited]
-        self._sums = np.zeros((self._limited.size + 4, 3 + STAKES.size))
-        self._unmerged: list[FloatArray] | None = None
+        self._ordered = OrderedSums((self._limited.size + 4, 3 + STAKES.size))
 
     def add(self, flows: Flows, chunk: Chunk) -> None:
         assert chunk.weights is not None
@@ -108,28 +108,25 @@ class WeightedViolations:
         terms = np.c_[np.ones(rows.size), weights, weights**2, log_gains(weights * self._plain)]
         of_all = np.zeros(terms.shape[1])
         of_all[[_COUNT, _WEIGHT]] = chunk.size, chunk.weights.sum()
-        self._take(np.r_[csr_array(events.T) @ terms, [of_all]])
+        self._ordered.add(np.r_[csr_array(events.T) @ terms, [of_all]])
 
     def fork(self) -> Self:
         fork = copy.copy(self)
-        fork._unmerged = []
+        fork._ordered = self._ordered.fork()
         return fork
 
     def merge(self, later: Self) -> None:
-        for sums in later._unmerged or ():
-            self._take(sums)
-
-    def _take(self, sums: FloatArray) -> None:
-        if self._unmerged is None:
-            self._sums += sums
-        else:
-            self._unmerged.append(sums)
+        self._ordered.merge(later._ordered)
 
     @property
-    def _by_output(self) -> FloatArray:
-        sums = np.tile(self._sums[_UNSOLVED], (self._outputs, 1))
-        sums[self._limited] = self._sums[:_ANY]
-        return sums
+    def _sums(self) -> FloatArray:
+        return self._ordered.total
+
+    def _by_output(self, of_limits: FloatArray) -> FloatArray:
+        """From a figure for each row of the sums. An output with no limit fails only unsolved."""
+        figures = np.full(self._outputs, of_limits[_UNSOLVED])
+        figures[self._limited] = of_limits[:_ANY]
+        return figures
 
     @property
     def is_complete(self) -> bool:
@@ -139,7 +136,7 @@ class WeightedViolations:
     @property
     def violations(self) -> IntArray:
         """How many draws break each limit, whatever their weights."""
-        return self._by_output[:, _COUNT].astype(np.int64)
+        return self._by_output(self._sums[:, _COUNT]).astype(np.int64)
 
     @property
     def unsolved_draws(self) -> int:
@@ -157,7 +154,7 @@ class WeightedViolations:
 
     @property
     def risks(self) -> FloatArray:
-        return self._share(self._by_output)
+        return self._by_output(self._share(self._sums))
 
     @property
     def any_violation_share(self) -> float:
@@ -175,14 +172,15 @@ class WeightedViolations:
     @property
     def errors(self) -> FloatArray:
         """Standard errors. They cannot show a way to fail that no draw has met; `upper` does."""
-        return np.sqrt((self._by_output[:, _SQUARE] - self.risks**2 / self.samples).clip(0))
+        squares = self._by_output(self._sums[:, _SQUARE])
+        return np.sqrt((squares - self.risks**2 / self.samples).clip(0))
 
     def upper(self, confidence: float) -> FloatArray:
-        means = upper_mean(self._by_output[:, _GAINS], self.samples, confidence)
+        means = upper_mean(self._sums[:, _GAINS], self.samples, confidence)
         return np.maximum(self._as_risks(means), self.risks)
 
     def lower(self, confidence: float) -> FloatArray:
-        return self._as_risks(lower_mean(self._by_output[:, _GAINS], self.samples, confidence))
+        return self._as_risks(lower_mean(self._sums[:, _GAINS], self.samples, confidence))
 
     def _as_risks(self, means: FloatArray) -> FloatArray:
-        return (means * self.samples / self._plain).clip(max=1)
+        return self._by_output(means * self.samples / self._plain).clip(max=1)

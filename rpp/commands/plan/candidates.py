@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -70,6 +71,16 @@ class CandidateEvaluator:
         """Bus solutions for one candidate. Preparing a load flow counts as many."""
         prepared = _MOST_FOR_LANES * len(self._scenarios) * (self._batch_flows is None)
         return self.size * len(self._setup.case.buses) + prepared
+
+    @cached_property
+    def sides(self) -> int:
+        """From which regulators can come. Each is solved."""
+        return len(self._batch_flows or self._flows(self._centre, self._setup.model.input_map))
+
+    @property
+    def load_flows(self) -> int:
+        """For one candidate."""
+        return self.size * self.sides
 
     def solve(self, points: FloatArray) -> list[tuple[FloatArray, BoolArray]]:
         """For each side from which regulators can come: the watched outputs as (points,

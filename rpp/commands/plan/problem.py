@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from algorithms import Evaluation, SearchSpace
+from algorithms.driver import Costs
 from algorithms.local_model import Sensing
 from plf_core import InputError
 from plf_core.arrays import FloatArray, IntArray
@@ -29,6 +30,7 @@ from rpp.commands.plan.conditions import conditions
 from rpp.commands.plan.controls import Controls
 from rpp.commands.plan.correction import SampledPredictor, typical_scenarios
 from rpp.commands.plan.economics import Economics
+from rpp.commands.plan.effort import Effort, is_small, least_gain
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.prediction import (
     NormalPredictor,
@@ -48,14 +50,8 @@ from rpp.study.schema import Study
 from rpp.study.setup import Setup, prepare_periods
 
 _VALUES_PER_JOB = 400_000
-_MOST_VARIABLES_UNSCREENED = 200
-# Bus solutions for one move of every variable, beyond which moves are screened.
-_MOST_WORK_FIRST, _MOST_WORK_SAMPLED, _MOST_WORK_ON_STEPS = 2_000_000, 4_000_000, 8_000_000
-_FEWEST_VARIABLES_OF_HUGE, _LEAST_GAIN_OF_HUGE = 4000, 0.01
 _MOST_FOR_POINTS = 5_000_000  # inputs times buses
-_REGULATED_WORK = 4  # times that of a bus solution with fixed controls
-_JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60
-_LUMPY_JUMP_EFFORT, _MOST_JUMP_EVALUATIONS, _FEW_VARIABLES = 40_000_000, 14_000, 12
+_REPAIR_PRICE = 0.02  # of a plan's investment, for moving a control over its whole range
 _FAILED_EXCESS, _AVOIDED_EXCESS = 1e-3, 100.0
 _SURROUNDINGS = 0.1  # of each variable's range, and at least a step
 
@@ -76,6 +72,7 @@ class PlanningProblem:
     failed: tuple[FloatArray, ...] = ()  # plans that a sample has ruled out
     avoids_failed: bool = False  # whether their surroundings are ruled out too
     may_jump: bool = True  # whether a search should look beyond its own valley
+    repairs: bool = False  # whether the aim is only the least change that brings `start` in limits
 
     @classmethod
     def of(
@@ -133,7 +130,7 @@ class PlanningProblem:
 
     @property
     def is_small(self) -> bool:
-        return len(self.space) <= _MOST_VARIABLES_UNSCREENED
+        return is_small(len(self.space))
 
     @property
     def sites(self) -> IntArray:
@@ -147,8 +144,16 @@ class PlanningProblem:
     @property
     def effort(self) -> int:
         """What one evaluation takes, in bus solutions."""
-        sides = 2 if self.controls.is_regulated else 1
-        return sum(each.effort for each in self._evaluators) * sides
+        return self._effort.per_evaluation
+
+    @property
+    def costs(self) -> Costs:
+        full = sum(each.load_flows for each in self._evaluators)
+        if not self._effort.screens:
+            return Costs(full)
+        if self._thinned is not None:
+            return Costs(full, sum(each.load_flows for each in self._thinned._evaluators))
+        return Costs(full, *self._screening.load_flows([each.sides for each in self._evaluators]))
 
     @property
     def is_smooth(self) -> bool:
@@ -156,13 +161,7 @@ class PlanningProblem:
 
     @property
     def jump_evaluations(self) -> int:
-        """Most where valleys lie apart."""
-        if not self.may_jump:
-            return 0
-        usual = min(_JUMP_EFFORT // self.effort, _JUMPS_PER_VARIABLE * len(self.space))
-        lumpy = min(_LUMPY_JUMP_EFFORT // self.effort, _MOST_JUMP_EVALUATIONS)
-        is_lumpy = self.economics.has_site_rules or len(self.space) <= _FEW_VARIABLES
-        return max(usual * (not self._screens), lumpy * is_lumpy)
+        return self.may_jump * self._effort.jump_evaluations(self.economics.has_site_rules)
 
     @property
     def best_known(self) -> float | None:
@@ -175,7 +174,7 @@ class PlanningProblem:
 
     def preview(self, point: FloatArray, here: Evaluation, moved: FloatArray) -> Evaluation | None:
         """With many variables, estimate each neighbour from its effect on a few scenarios."""
-        if not self._screens:
+        if not self._effort.screens:
             return None
         if self._thinned is not None:
             evaluators, screen = self._thinned._evaluators, self._thinned._score
@@ -193,18 +192,21 @@ class PlanningProblem:
 
     @property
     def least_gain(self) -> float:
-        """The share of the objective that a further step must promise, where each takes minutes."""
-        return _LEAST_GAIN_OF_HUGE * (len(self.space) > _FEWEST_VARIABLES_OF_HUGE)
+        return least_gain(len(self.space))
 
     @property
     def rechecks(self) -> bool:
         """Whether screened moves that come close deserve a full score: not for a first plan."""
-        return self._screens and not isinstance(self.predictors[0], PointEstimatePredictor)
+        return self._effort.screens and not isinstance(self.predictors[0], PointEstimatePredictor)
 
     @property
     def sensitivities(self) -> Sensing | None:
         """For a search by quadratic programmes, where the controls are many."""
-        if self.is_small or not self._screens or self.options.objective == "voltage-deviation":
+        if (
+            self.is_small
+            or not self._effort.screens
+            or self.options.objective == "voltage-deviation"
+        ):
             return None
         return self._screening.sensitivities
 
@@ -228,19 +230,17 @@ class PlanningProblem:
         return bool(affordable) and Verifier(purpose).judge(self.under(point), give_up=True).holds
 
     @cached_property
-    def _screens(self) -> bool:
-        """A point estimate is screened sooner: it gives only the first plan."""
-        work = len(self.space) * len(self.controls.network.buses) * self._evaluators[0].size
-        if isinstance(self.predictors[0], PointEstimatePredictor):
-            most = _MOST_WORK_FIRST
-        elif self._thinned is not None:
-            most = _MOST_WORK_SAMPLED
-        else:
-            most = _MOST_WORK_ON_STEPS
-        if self.controls.is_regulated and most != _MOST_WORK_ON_STEPS:
-            work *= _REGULATED_WORK
-        costly = not self.is_small or work > most
-        return costly and all(suits_lanes(setup, self.controls) for setup in self.conditions)
+    def _effort(self) -> Effort:
+        evaluators, is_regulated = self._evaluators, self.controls.is_regulated
+        by_points = isinstance(self.predictors[0], PointEstimatePredictor)
+        return Effort(
+            variables=len(self.space),
+            per_evaluation=sum(each.effort for each in evaluators) * (2 if is_regulated else 1),
+            first_condition=len(self.controls.network.buses) * evaluators[0].size,
+            estimate="points" if by_points else "sample" if self._thinned else "other",
+            is_regulated=is_regulated,
+            can_screen=all(suits_lanes(setup, self.controls) for setup in self.conditions),
+        )
 
     @property
     def _screening(self) -> Screening:
@@ -299,10 +299,19 @@ class PlanningProblem:
         self, points: FloatArray, scores: FloatArray, constraints: FloatArray
     ) -> Evaluation:
         objective = self.economics.objective(points, scores, self.loss_before_mw)
+        if self.repairs:
+            objective = np.where(np.isfinite(objective), self._repair_cost(points), np.inf)
         columns = [constraints, self.economics.overruns(points)]
         if self.failed:
             columns.append(self._repeats_a_failure(points)[:, None])
         return Evaluation(objective, np.hstack(columns))
+
+    def _repair_cost(self, points: FloatArray) -> FloatArray:
+        """What is bought beyond `start`, and a little for each move. Nothing earns anything."""
+        space, before = self.space, self.economics.investment(self.start[None])[0]
+        moved = np.abs(space.to_unit(points) - space.to_unit(self.start)).sum(axis=1)
+        bought = (self.economics.investment(points) - before).clip(0)
+        return bought + _REPAIR_PRICE * max(before, 1) * moved
 
     def _repeats_a_failure(self, points: FloatArray) -> FloatArray:
         """Its surroundings have the same sites, and nearly the same settings."""

@@ -23,7 +23,7 @@ from rpp.risk.statistics import SampleStatistics
 from rpp.risk.tails import sampled_correction
 
 _MOST_ROUNDS = 10
-_IDLE_ROUNDS = 2
+_IDLE_ROUNDS, _MOST_REPAIRS = 2, 4
 _WORTHWHILE_GAIN, _WORTHWHILE_RELIEF = 1e-3, 0.05  # relative changes that justify another round
 _PLAINLY_WIDER = 2  # times its band: no fixed setting narrows a spread by so much
 _ROUGH_SHARE = 8  # the first correction takes this much smaller a sample
@@ -83,7 +83,7 @@ class Rounds:
             if self.is_too_wide:
                 return rough
         sampled_plans: list[SampledPlan] = []
-        best, idle, may_restart = None, 0, most_rounds is None
+        best, fitted, idle, may_restart = None, self.problem, 0, most_rounds is None
         while len(sampled_plans) < (most_rounds or _MOST_ROUNDS) and idle < _IDLE_ROUNDS:
             # Jumps follow the first correction, and the second if that showed it to be wrong.
             is_early = len(sampled_plans) < (1 if best and best.passes else 2)
@@ -96,12 +96,32 @@ class Rounds:
                 break
             sampled_plans.append(found := self.correct(caution))
             idle = 0 if best is None or found.clearly_beats(best) else idle + 1
-            best = found if best is None or found.beats(best) else best
+            if best is None or found.beats(best):
+                best, fitted = found, self.problem
             if self.is_too_wide and most_rounds is None:
                 break
             if certain and not self.problem.controls.is_regulated:
                 break
-        return best or sampled_plans[0]
+        best = best or sampled_plans[0]
+        if best.passes or not solution.feasible or certain or not self.problem.is_small:
+            return best
+        return self._repaired(best, fitted, caution)
+
+    def _repaired(self, best: SampledPlan, fitted: PlanningProblem, caution: int) -> SampledPlan:
+        """Each gain in profit can open a way to fail that the estimate does not know. The least
+        change that mends a sampled plan seldom does.
+        """
+        self.problem, self.point = replace(fitted, failed=self.problem.failed), best.point
+        for _ in range(_MOST_REPAIRS):
+            self.problem = replace(self.problem, repairs=True)
+            solution = self._search([], may_jump=False)
+            self.problem = replace(self.problem, repairs=False)
+            if not solution.feasible:
+                break
+            best = min(best, self.correct(caution), key=SampledPlan.merit)
+            if best.passes:
+                break
+        return best
 
     def _other_starts(self) -> list[FloatArray]:
         problem = self.problem
@@ -121,7 +141,7 @@ class Rounds:
         solutions = [self.minimise(self.solver, at, budget, n) for n, at in enumerate(starts)]
         best = min(solutions, key=lambda solution: (solution.violation, solution.objective))
         self.point = tidied(self.problem, best.point)
-        self.cut_short = best.evaluations >= self.problem.options.budget
+        self.cut_short = best.ran_out
         self.fronts += [solution.front for solution in solutions]
         return best
 

@@ -37,6 +37,19 @@ class Screening:
     def evaluators(self, point: FloatArray) -> list[CandidateEvaluator]:
         return [self._evaluator(setup, point, _SCREENING_PAIRS) for setup in self.conditions]
 
+    def load_flows(self, sides: Sequence[int]) -> tuple[int, int]:
+        """For one move in `score`, and in `sensitivities`. `sides` has one count per condition."""
+
+        def count(pairs: int) -> int:
+            both = zip(self.conditions, sides, strict=True)
+            return sum(n * (2 * pairs if setup.model.inputs else 1) for setup, n in both)
+
+        return count(_SCREENING_PAIRS), count(self._slope_pairs)
+
+    @property
+    def _slope_pairs(self) -> int:
+        return _SLOPE_PAIRS if len(self.controls.space) <= _MOST_VARIABLES_FOR_PAIRS else 1
+
     def score(self, evaluators: Sequence[CandidateEvaluator], points: FloatArray) -> Evaluation:
         """As if nothing varied around the means, so only differences count."""
         return self._of_means(points, [_means(each, points) for each in evaluators])
@@ -44,7 +57,7 @@ class Screening:
     def sensitivities(
         self, point: FloatArray, variables: IntArray, steps: FloatArray
     ) -> Sensitivities:
-        pairs = _SLOPE_PAIRS if point.size <= _MOST_VARIABLES_FOR_PAIRS else 1
+        pairs = self._slope_pairs
         losses = [_LossTerms(setup, self.value_per_mw) for setup in self.conditions]
         evaluators = [
             self._evaluator(setup, point, pairs, terms.outputs)

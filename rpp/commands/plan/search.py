@@ -23,7 +23,7 @@ _STEP_SHARE, _CLOSE_FACTOR = 0.25, 1.5
 _LARGEST_RISK = 0.5  # beyond it, the two tails of a limit would cross
 # Efforts are in bus solutions.
 _OPINIONS_EFFORT, _MOST_OPINIONS, _EVALUATIONS_PER_OPINION = 100_000_000, 5, 1000
-_NEAR_MISSES_EFFORT, _FEWEST_NEAR_MISSES, _MOST_NEAR_MISSES = 25_000_000, 2, 3
+_NEAR_MISSES_EFFORT, _MOST_NEAR_MISSES = 25_000_000, 3
 _NEAR_MISS = 0.1  # the largest excess, which for a voltage is 0.01 p.u.
 _FURTHER_ROUNDS, _FRONT_KEPT = 3, 20
 
@@ -104,12 +104,14 @@ class PlanSearch:
         """Sample better plans that the estimate rules out narrowly, where that costs little."""
         rounds, problem = self.rounds, self.rounds.problem
         tries = min(_NEAR_MISSES_EFFORT // self._sampling_effort, _MOST_NEAR_MISSES)
-        if tries < _FEWEST_NEAR_MISSES or all(setup.is_certain for setup in problem.conditions):
+        if not tries or all(setup.is_certain for setup in problem.conditions):
             return first
         points = np.unique(np.concatenate([front[:_FRONT_KEPT] for front in rounds.fronts]), axis=0)
         scores = problem.evaluate(points)
         is_open = scores.constraints.max(axis=1) < _NEAR_MISS
         is_open &= first.is_clearly_above(scores.objective)
+        for failed in problem.failed:
+            is_open &= (points != failed).any(axis=1)
         if not is_open.any():
             return first
         nearest = pareto_rows(scores.violation[is_open], scores.objective[is_open])
