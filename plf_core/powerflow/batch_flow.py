@@ -13,13 +13,16 @@ from plf_core.parallel import share_out
 from plf_core.powerflow.base_solution import empty_batch
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.flows import Flows
+from plf_core.powerflow.in_stages import iterate_in_stages
 from plf_core.powerflow.input_map import InputMap, Target
 from plf_core.powerflow.kernel.batch import Batch, report_lanes, solve_batch, start_lanes
 from plf_core.powerflow.kernel.compensation import new_small_system
 from plf_core.powerflow.kernel.iteration import iterate_newton
 from plf_core.powerflow.kernel.lanes import WIDTH
 from plf_core.powerflow.kernel.layout import (
+    DIVERGED,
     DOUBTFUL,
+    LIMITS_CYCLE,
     SCENARIO,
     BaseSolution,
     Grid,
@@ -71,6 +74,11 @@ class BatchLoadFlow:
             self._kernel_inputs = with_admittances(
                 self._kernel_inputs, circuit, input_map, outputs, self._output_table, term_branch
             )
+        self._base_table = self._kernel_inputs.rest.copy()
+        if input_map.replaces_loads:
+            fixed = circuit.injections.with_loads()
+            self._base_table[: fixed.size] = fixed
+        self._solves_in_stages = bool(base.factors.size and not needs_pivoting)
         self._inputs_needed = int(input_map.source.max(initial=-1)) + 1
 
     def solve(
@@ -86,17 +94,20 @@ class BatchLoadFlow:
 
     def solve_pairs(self, inputs: FloatArray, more_inputs: FloatArray) -> Flows:
         """Solve all of `inputs` with the first row of `more_inputs`, then with the second, ..."""
-        return self._run(empty_batch(inputs, more_inputs, len(self.outputs), crossed=True), 1)
+        batch = empty_batch(inputs, more_inputs, len(self.outputs), crossed=True)
+        # A search meets many true collapses, and without regulators hardly a false one.
+        return self._run(batch, 1, retries=bool(self._grid.regulators.places.size))
 
-    def _run(self, batch: Batch, threads: int) -> Flows:
+    def _run(self, batch: Batch, threads: int, retries: bool = True) -> Flows:
         inputs = batch.inputs.shape[1] + batch.more_inputs.shape[1]
         if inputs < self._inputs_needed:
             raise InputError(f"there are too few inputs; give (scenarios, {self._inputs_needed})")
         least = WIDTH * math.ceil(_LEAST_JOB / (WIDTH * self._grid.kind.size))
+        solve = partial(self._solve_parts, inputs, retries and self._solves_in_stages)
         if threads == 1 or batch.status.size < 2 * least:
-            self._solve_parts(inputs, [batch])
+            solve([batch])
         else:
-            share_out(partial(self._solve_parts, inputs), _parts(batch, threads, least), threads)
+            share_out(solve, _parts(batch, threads, least), threads)
         return Flows(self.outputs, batch.values, batch.status, batch.iterations)
 
     def single_lane(self, inputs: int) -> tuple[Kernel, Batch]:
@@ -115,7 +126,7 @@ class BatchLoadFlow:
             output_table = output_table._replace(terms=terms)
         return Kernel(self._pattern, grid, self._base, self._kernel_inputs, output_table, work)
 
-    def _solve_parts(self, inputs: int, batches: Iterable[Batch]) -> None:
+    def _solve_parts(self, inputs: int, retries: bool, batches: Iterable[Batch]) -> None:
         pattern, grid, base, kernel_inputs, output_table, work = self._kernel(inputs)
         queue, small = queue_beside(work), new_small_system(pattern, grid.limited)
         for batch in batches:
@@ -129,6 +140,13 @@ class BatchLoadFlow:
                 else:
                     iterate_newton(pattern, grid, base, work, True)
                 settle_doubt(pattern, grid, work)
+                report_lanes(pattern, grid, output_table, batch, work)
+            failed = np.flatnonzero((batch.status == DIVERGED) | (batch.status == LIMITS_CYCLE))
+            for first in range(0, failed.size if retries else 0, WIDTH):
+                scenarios = failed[first : first + WIDTH]
+                work.lane[SCENARIO, : scenarios.size] = scenarios
+                start_lanes(base, kernel_inputs, batch, work, scenarios.size)
+                iterate_in_stages(pattern, grid, base, work, self._base_table)
                 report_lanes(pattern, grid, output_table, batch, work)
 
 

@@ -161,7 +161,9 @@ def _newton_state(grid: Grid, work: Workspace, lane: int, careful: bool) -> int:
     most_steps = _CAREFUL_STEPS_PER_SWITCH if careful else _EAGER_STEPS
     if not norm < _HOPELESS_NORM_PU or work.lane[STEPS_SINCE_SWITCH, lane] >= most_steps:
         return DIVERGED
-    if excess > grid.tolerance and norm <= (grid.tolerance if careful else _EAGER_SWITCH_NORM_PU):
+    # A step that ended at a regulator's range has just switched it, and this would switch it back.
+    is_eager = not careful and work.lane[STEP_LENGTH, lane] == 1
+    if excess > grid.tolerance and norm <= (_EAGER_SWITCH_NORM_PU if is_eager else grid.tolerance):
         work.lane[SWITCHES, lane] += 1
         if work.lane[SWITCHES, lane] > (_CAREFUL_SWITCHES if careful else JOINT_SWITCHES):
             return LIMITS_CYCLE
