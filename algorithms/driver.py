@@ -8,9 +8,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from algorithms.options import Restarting
 from algorithms.problem import Evaluation, FloatArray, Problem, SetupError
 
 _IDLE_BATCHES = 100  # in a row with nothing new: the solver has converged, or seen every point
+_IDLE_BATCHES_BEFORE_RESTART = 20
 _VIOLATION, _OBJECTIVE, _POINT = 0, 1, slice(2, None)  # the columns of the front
 
 
@@ -61,6 +63,10 @@ class _SearchOverError(Exception):
     pass
 
 
+class _FrozenError(_SearchOverError):
+    pass
+
+
 class Search:
     """A solver's handle on a problem, which `minimise` makes.
 
@@ -85,7 +91,7 @@ class Search:
         self._cache: dict[bytes, FloatArray] = {}  # the objective, then the constraints
         self._history: list[Improvement] = []
         self._front = np.zeros((0, _POINT.start + len(self.space)))
-        self._idle, self._was_refused = 0, False
+        self._idle, self._most_idle, self._was_refused = 0, _IDLE_BATCHES, False
         self.costs: Costs = self.hint("costs", Costs())
         self._other_flows = 0  # for all but the cached points
         self._previewed_from, self._previews = b"", dict[bytes, FloatArray]()
@@ -152,8 +158,10 @@ class Search:
         self._idle = 0 if rows else self._idle + 1
         if rows:
             self._score(points[rows])
-        if len(rows) < len(unseen) or self._idle > _IDLE_BATCHES:
+        if len(rows) < len(unseen):
             raise _SearchOverError
+        if self._idle > self._most_idle:
+            raise _FrozenError
         scores = np.array([self._cache[key] for key in keys])
         return Evaluation(scores[:, 0], scores[:, 1:])
 
@@ -202,6 +210,16 @@ class Search:
         if self.start is not None:
             positions[0] = self.space.to_unit(self.start)
         return positions
+
+    def _run_with_restarts(self, solver: "Solver", rng: np.random.Generator) -> None:
+        """Until even a new population meets only known points."""
+        self._most_idle, before = _IDLE_BATCHES_BEFORE_RESTART, -1
+        while self.evaluations > before:
+            before, self._idle = self.evaluations, 0
+            with suppress(_FrozenError):
+                solver.run(self, rng)
+                return
+            self.start = self.best.point
 
     def _score(self, points: FloatArray) -> None:
         before = self.evaluations
@@ -276,5 +294,8 @@ def minimise(
     with suppress(_SearchOverError):
         if search.start is not None:
             search.evaluate(search.start)
-        solver.run(search, rng)
+        if isinstance(solver, Restarting) and solver.restart:
+            search._run_with_restarts(solver, rng)
+        else:
+            solver.run(search, rng)
     return search.best

@@ -1,37 +1,35 @@
 """The gravitational search algorithm (Rashedi et al. 2009)."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from algorithms.driver import Search
-from algorithms.gravity import accelerations, fitness, gravitational_masses
-from algorithms.options import Options, option
+from algorithms.gravity import GUPTA, PAPERS, Gravitational, accelerations
+from algorithms.options import FIRST_RELEASE, Presets, Restarting
 
 
 @dataclass(frozen=True)
-class Gsa(Options):
-    """The agents move in the unit cube, so `gravity` is a share of each variable's range.
+class Gsa(Restarting, Gravitational):
+    """The paper's G0 of 100 is in the variables' own units: give 100 / range for that."""
 
-    The paper's G0 of 100 is in the variables' own units: give 100 / range for that.
-    """
-
-    population: int = option(20, least=2)
-    gravity: float = option(1.0)
-    gravity_decay: float = option(20.0)
+    PRESETS: ClassVar[Presets] = {
+        "rashedi": PAPERS | {"population": 50, "iterations": 1000, "restart": 0},
+        "gupta": GUPTA | {"redraw": 1, "restart": 0},
+        FIRST_RELEASE: PAPERS | {"restart": 0},
+    }
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         positions = search.first_population(self.population, rng)
         velocities = np.zeros_like(positions)
-        while True:
-            masses = gravitational_masses(
-                fitness(search.evaluate(search.space.from_unit(positions)))
-            )
-            attracting = round(self.population - (self.population - 1) * search.spent)
+        for iteration in self._iterations():
+            masses = self._masses(search, positions, velocities, rng)
+            age = self._age(search, iteration)
+            attracting = round(self.population - (self.population - 1) * age)
             masses[np.argsort(-masses, kind="stable")[attracting:]] = 0
-            gravity = self.gravity * np.exp(-self.gravity_decay * search.spent)  # Gupta 5.15
             velocities *= rng.random(positions.shape)
-            velocities += gravity * accelerations(positions, masses, rng)  # Gupta 5.13
+            velocities += self._gravity_at(age) * accelerations(positions, masses, rng)  # 5.13
             positions = positions + velocities  # Gupta 5.14
             outside = (positions < 0) | (positions > 1)
             positions[outside] = rng.random(np.count_nonzero(outside))

@@ -1,18 +1,27 @@
 """Gupta's modified PSOGSA: a PSOGSA swarm with restarts, and mutation of the best agent."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from algorithms.driver import Search
-from algorithms.options import option
+from algorithms.gravity import GUPTA, PAPERS
+from algorithms.options import FIRST_RELEASE, Presets, option
 from algorithms.problem import FloatArray, SearchSpace
-from algorithms.psogsa import Psogsa
+from algorithms.psogsa import PAPERS_PULLS, GravitationalSwarm
+
+_GUPTA_COUNTS = {"restart_after": 5, "mutate_after": 10, "stop_after": 20}
 
 
 @dataclass(frozen=True)
-class Mpsogsa(Psogsa):
+class Mpsogsa(GravitationalSwarm):
     """The three `*_after` options count iterations without improvement."""
+
+    PRESETS: ClassVar[Presets] = {
+        "gupta": {**GUPTA, **PAPERS_PULLS, **_GUPTA_COUNTS},
+        FIRST_RELEASE: {**PAPERS, **PAPERS_PULLS, **_GUPTA_COUNTS},
+    }
 
     restart_after: int = option(5, least=1)
     mutate_after: int = option(10)
@@ -23,10 +32,12 @@ class Mpsogsa(Psogsa):
         positions = search.first_population(self.population, rng)
         velocities = np.zeros_like(positions)
         improvements = stalled = since_restart = 0
-        while stalled <= self.stop_after:
+        for iteration in self._iterations():
+            if stalled > self.stop_after:
+                return
             if stalled > self.mutate_after:
                 positions[0] = space.to_unit(_mutant(search.best.point, space, rng))
-            positions, velocities = self._step(search, positions, velocities, rng)
+            positions, velocities = self._step(search, positions, velocities, iteration, rng)
             best = search.best
             if len(best.history) > improvements:
                 improvements = len(best.history)

@@ -1,16 +1,20 @@
 """Gupta's binary-coded GA (5.2.1), with deap's operators."""
 
 from dataclasses import dataclass
+from itertools import count
+from typing import ClassVar
 
 import numpy as np
 
 from algorithms.driver import Search
 from algorithms.global_state import seeded_globals
 from algorithms.gravity import fitness
-from algorithms.options import Options, option
+from algorithms.options import FIRST_RELEASE, Presets, Restarting, option
 from algorithms.problem import FloatArray, SearchSpace
 
 _CONTINUOUS_BITS = 16
+# His mutation rate of 0.9 is taken for a child, as in his step 5, and not for each bit.
+_GUPTA = {"population": 20, "crossover": 0.2, "flips": 0.9}
 
 
 class _Chromosome(list[int]):
@@ -42,20 +46,26 @@ class _Code:
 
 
 @dataclass(frozen=True)
-class BinaryGa(Options):
+class BinaryGa(Restarting):
     """Tournaments, two-point crossover, bit flips, and the best one kept.
 
-    `flips` is the mean number of bits that mutate in a child.
+    `flips` is the mean number of bits that mutate in a child. `iterations`, if given, end the run.
     """
+
+    PRESETS: ClassVar[Presets] = {
+        "gupta": _GUPTA | {"iterations": 150, "restart": 0},
+        FIRST_RELEASE: {"population": 20, "crossover": 0.8, "flips": 1.5, "restart": 0},
+    }
 
     population: int = option(20, least=4)
     crossover: float = option(0.8, most=1)
     flips: float = option(1.5)
+    iterations: int = option(0)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         code = _Code(search.space)
         chromosomes = code.encode(search.first_population(self.population, rng))
-        while True:
+        for _ in range(self.iterations) if self.iterations else count():
             scores = search.evaluate(search.space.from_unit(code.decode(chromosomes)))
             for chromosome, value in zip(chromosomes, fitness(scores), strict=True):
                 chromosome.merit = -value

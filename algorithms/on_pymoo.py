@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from algorithms.driver import Search
-from algorithms.options import Options, option
+from algorithms.options import FIRST_RELEASE, Presets, Restarting, option
 from algorithms.problem import Evaluation, FloatArray, Problem, SearchSpace
 
 _LARGEST = 1e100  # pymoo's arithmetic turns infinity into NaN
+_FIRST_GA = {"population": 20, "crossover": 0.9, "spread_index": 3.0, "restart": 0}
 
 
 def to_pymoo(problem: Problem) -> Any:
@@ -79,8 +80,12 @@ def _evolve(
 
 
 @dataclass(frozen=True)
-class Ga(Options):
+class Ga(Restarting):
     """pymoo's real-coded GA: tournaments, simulated binary crossover, polynomial mutation."""
+
+    PRESETS: ClassVar[Presets] = {
+        FIRST_RELEASE: _FIRST_GA,
+    }
 
     population: int = option(20, least=4)
     crossover: float = option(0.9, most=1)
@@ -115,6 +120,10 @@ class BriefGa(Ga):
 class Nsga2(Ga):
     """Minimises the objective and the violation together. `Solution.front` is its result."""
 
+    PRESETS: ClassVar[Presets] = {
+        FIRST_RELEASE: _FIRST_GA | {"population": 40},
+    }
+
     population: int = option(40, least=4)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
@@ -126,8 +135,12 @@ class Nsga2(Ga):
 
 
 @dataclass(frozen=True)
-class De(Options):
+class De(Restarting):
     """pymoo's differential evolution, DE/rand/1/bin."""
+
+    PRESETS: ClassVar[Presets] = {
+        FIRST_RELEASE: {"population": 20, "weight": 0.6, "crossover": 0.9, "restart": 0},
+    }
 
     population: int = option(20, least=6)
     weight: float = option(0.6, most=2)

@@ -1,19 +1,27 @@
 """Particle swarm optimisation, with pyswarms' global-best topology."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from algorithms.driver import Search
 from algorithms.global_state import logging_kept, seeded_globals
 from algorithms.gravity import fitness
-from algorithms.options import Options, option
+from algorithms.options import FIRST_RELEASE, Presets, Restarting, option
 from algorithms.problem import Evaluation
+
+_CLERC = {"population": 20, "inertia": 0.7298, "c1": 1.49618, "c2": 1.49618, "restart": 0}
 
 
 @dataclass(frozen=True)
-class Pso(Options):
-    """The defaults are Clerc's constriction. A particle stops at a bound, and does not wrap."""
+class Pso(Restarting):
+    """A particle stops at a bound, and does not wrap."""
+
+    PRESETS: ClassVar[Presets] = {
+        "clerc": _CLERC,
+        FIRST_RELEASE: _CLERC,
+    }
 
     population: int = option(20, least=2)
     inertia: float = option(0.7298, most=1)

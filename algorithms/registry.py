@@ -1,6 +1,6 @@
 """The solvers by name, and their options as text: `ga:population=40:crossover=0.8`."""
 
-from dataclasses import asdict, fields
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -8,9 +8,11 @@ from algorithms.driver import Solver
 from algorithms.gsa import Gsa
 from algorithms.milp import Milp
 from algorithms.mpsogsa import Mpsogsa
+from algorithms.on_cmaes import CmaEs
 from algorithms.on_deap import BinaryGa
 from algorithms.on_pymoo import De, Ga, Nsga2
 from algorithms.on_pyswarms import Pso
+from algorithms.options import Options
 from algorithms.problem import SetupError
 from algorithms.psogsa import Psogsa
 from algorithms.random_search import RandomSearch
@@ -25,20 +27,25 @@ SOLVERS: dict[str, Any] = {
     "ga-binary": BinaryGa,
     "pso": Pso,
     "de": De,
+    "cma-es": CmaEs,
     "random": RandomSearch,
     "slsqp": Slsqp,
     "nsga2": Nsga2,
 }
+_PRESET = "preset"
 
 
 def solver_named(text: str) -> Solver:
     """A bundled solver.
 
-    >>> solver_named("de:weight=0.5")
-    De(population=20, weight=0.5, crossover=0.9)
+    >>> solver_named("de:weight=0.5").weight
+    0.5
+    >>> solver_named("ga-binary:preset=gupta").crossover
+    0.2
 
     Args:
-        text: Its name, then any options as `:key=number`. docs/solvers.md lists them.
+        text: Its name, then any options as `:key=number`, or a paper's as `:preset=name`.
+            docs/solvers.md lists them.
 
     Returns:
         A solver, which may be used for any number of runs.
@@ -47,34 +54,60 @@ def solver_named(text: str) -> Solver:
         SetupError: The name or an option is unknown, or a value is out of range.
     """
     name, *settings = (part.strip() for part in text.lower().split(":"))
-    _check_name("solver", name, list(SOLVERS))
-    options = {}
+    _check_name("solver", name, SOLVERS)
+    kind, preset, options = SOLVERS[name], {}, dict[str, float | None]()
     for setting in settings:
         key, _, value = (part.strip() for part in setting.partition("="))
-        _check_name(f"{name} option", key, [each.name for each in fields(SOLVERS[name])])
+        _check_name(f"{name} option", key, [*kind.options(), *[_PRESET] * bool(kind.PRESETS)])
+        if key == _PRESET:
+            _check_name(f"{name} preset", value, kind.PRESETS)
+            preset = kind.PRESETS[value]
+            continue
         try:
-            options[key] = float(value)
+            word = kind.options()[key].metadata["none"]
+            options[key] = None if word and value == word else float(value)
         except ValueError:
             raise SetupError(f"{name}: {key} is {value!r}; write {name}:{key}=NUMBER") from None
     try:
-        return SOLVERS[name](**options)
+        return kind(**{**preset, **options})
     except SetupError as error:
         raise SetupError(f"{name}: {error}") from None
 
 
 def name_of(solver: Any) -> str | None:
-    """The text that `solver_named` turns into this solver; None for a user's own."""
-    for name, kind in SOLVERS.items():
-        if type(solver) is kind:
-            defaults = asdict(kind())
-            changed = [f"{k}={v}" for k, v in asdict(solver).items() if v != defaults[k]]
-            return ":".join([name, *changed])
-    return None
+    """A short text that `solver_named` turns into this solver; None for a user's own."""
+    if (name := _kind_name(solver)) is None:
+        return None
+    kind = type(solver)
+    texts = [[name, *_settings(solver, kind())]] + [
+        [name, f"{_PRESET}={preset}", *_settings(solver, kind(**options))]
+        for preset, options in kind.PRESETS.items()
+    ]
+    return ":".join(sorted(texts, key=len)[0])
 
 
-def _check_name(what: str, name: str, known: list[str]) -> None:
+def full_name_of(solver: Any) -> str | None:
+    """Likewise with every option, so that it means the same under any later defaults."""
+    name = _kind_name(solver)
+    return name and ":".join([name, *_settings(solver, None)])
+
+
+def _kind_name(solver: Any) -> str | None:
+    return next((name for name, kind in SOLVERS.items() if type(solver) is kind), None)
+
+
+def _settings(solver: Options, usual: Options | None) -> list[str]:
+    values: Mapping[str, Any] = vars(solver)
+    return [
+        f"{key}={each.metadata['none'] if values[key] is None else values[key]}"
+        for key, each in solver.options().items()
+        if usual is None or values[key] != getattr(usual, key)
+    ]
+
+
+def _check_name(what: str, name: str, known: Iterable[str]) -> None:
     if name not in known:
         hint = "".join(
-            f"did you mean '{near}'? " for near in get_close_matches(name, known, 1, 0.3)
+            f"did you mean '{near}'? " for near in get_close_matches(name, list(known), 1, 0.3)
         )
         raise SetupError(f"unknown {what} {name!r}; {hint}Choose from: {', '.join(known)}")

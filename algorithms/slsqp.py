@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.driver import Search
 from algorithms.options import Options, option
-from algorithms.problem import FloatArray, SetupError
+from algorithms.problem import FloatArray, Problem, SetupError
 
 _UNSCORED = 1e6
 
@@ -24,10 +24,14 @@ class Slsqp(Options):
     tolerance: float = option(1e-9, least=1e-16)
     restarts: int = option(2)
 
-    def run(self, search: Search, rng: np.random.Generator) -> None:
-        space = search.space
-        if space.step.any():
+    def check(self, problem: Problem) -> None:
+        """Raises SetupError if it cannot solve this. A comparison asks before any run starts."""
+        if problem.space.step.any():
             raise SetupError("slsqp needs continuous controls; remove their steps, or use milp")
+
+    def run(self, search: Search, rng: np.random.Generator) -> None:
+        self.check(search)
+        space = search.space
         position = np.full(len(space), 0.5) if search.start is None else space.to_unit(search.start)
         for _ in range(1 + self.restarts):  # a fresh curvature estimate often gets further
             position = self._descend(search, position)

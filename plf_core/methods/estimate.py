@@ -23,8 +23,8 @@ DENSITIES = {
 
 
 def squared_columns(outputs: Outputs) -> BoolArray:
-    """A current's magnitude has a kink at zero flow, so its square is estimated instead."""
-    return (outputs.quantity == "loading_percent") | (outputs.quantity == "current_pu")
+    """A flow's magnitude has a kink at zero, so its square is estimated instead."""
+    return np.isin(outputs.quantity, ("loading_percent", "current_pu", "s_from_mva", "s_to_mva"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,13 @@ _SYSTEM_CODES = {
     "l_index_max": codes.L_INDEX,
     "voltage_deviation_pu": codes.DEVIATION,
 }
+_END_CODES = {"p": codes.P_END, "q": codes.Q_END, "s": codes.S_END}
+_BOTH_ENDS_CODES = {
+    "current_pu": codes.CURRENT,
+    "loading_percent": codes.CURRENT,
+    "branch_loss_mw": codes.P_BOTH_ENDS,
+    "branch_loss_mvar": codes.Q_BOTH_ENDS,
+}
 _EXTREMES = {"vm_min_pu": codes.VM_LOWEST, "vm_max_pu": codes.VM_HIGHEST}
 _SETTINGS = ("tap_ratio", "tap_position", "bank_state")
 
@@ -123,10 +130,10 @@ def _end_scales(circuit: Circuit, name: str, rows: IntArray) -> FloatArray:
 def _branch(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     near = circuit.position[circuit.topology.from_rows[rows]]
     far = circuit.position[circuit.topology.to_rows[rows]]
-    code, terms = codes.CURRENT, circuit.branch_admittance[rows][:, [0, 1, 3, 2]]
+    terms = circuit.branch_admittance[rows][:, [0, 1, 3, 2]]
     terms = terms * np.repeat(_end_scales(circuit, name, rows), 2, axis=1)
-    if name not in ("loading_percent", "current_pu"):
-        code = codes.P_END if name[0] == "p" else codes.Q_END
+    if (code := _BOTH_ENDS_CODES.get(name)) is None:
+        code = _END_CODES[name[0]]
         at_from, at_to = np.hsplit(terms, 2)
         near, far, terms = (far, near, at_to) if "_to_" in name else (near, far, at_from)
     return _Group(np.full(rows.size, code), near, far, np.ascontiguousarray(terms).view(float))

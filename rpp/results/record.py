@@ -19,7 +19,7 @@ from rpp.study.input_files import InputFiles
 from rpp.study.schema import STUDY_FORMAT_VERSION, Study
 
 DISTRIBUTION = "reactive-power-planning"
-_PACKAGES = "numpy scipy numba llvmlite pandas highspy pymoo deap pyswarms cvxpy clarabel"
+_PACKAGES = "numpy scipy numba llvmlite pandas highspy pymoo deap pyswarms cmaes cvxpy clarabel"
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from plf_core.powerflow.kernel.regulated_power import add_regulated_admittances,
 
 VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
 DEVIATION, Q_REMOTE, SETTING, Q_SWITCHED, VM_LOWEST, VM_HIGHEST, CURTAILED = range(12, 19)
+S_END, P_BOTH_ENDS, Q_BOTH_ENDS = range(19, 22)
 
 # Columns of `OutputTable.moved`: an output, and the rows of the currents that a tap adds to it.
 OUTPUT, NEAR_ROW, FAR_ROW = range(3)
@@ -60,9 +61,9 @@ def compute_outputs(
         elif code == VA:
             e, f = load_pair(work.voltage, bus)
             value = angle(e, f) * (180 / np.pi)
-        elif code == P_END or code == Q_END or code == CURRENT:  # noqa: SIM109 (a tuple is slower)
+        elif P_END <= code <= CURRENT or code >= S_END:
             value = _branch_value(output_table, work, output, -1)
-        elif code == Q_GEN or code == Q_REMOTE:  # noqa: SIM109
+        elif code == Q_GEN or code == Q_REMOTE:  # noqa: SIM109 (a tuple is slower)
             value = _reactive_share(grid, output_table, work, output)
         elif code == ROW:
             value = load(work.demand, output_table.other[output]) / grid.per_mva
@@ -159,7 +160,7 @@ def _with_tap(
 
 @inlined
 def _branch_value(output_table: OutputTable, work: Workspace, output: int, move: int) -> Lanes:
-    """Terms: the scaled (y_own, y_far) of one end, and for CURRENT those of the other end too."""
+    """Terms: the scaled (y_own, y_far) of one end, and where it counts those of the other too."""
     bus = output_table.bus[output]
     far_bus = output_table.other[output]
     first = output_table.first_term[output]
@@ -167,13 +168,21 @@ def _branch_value(output_table: OutputTable, work: Workspace, output: int, move:
     if move >= 0:
         real, imaginary = _with_tap(output_table, work, move, 0, real, imaginary)
     e, f = load_pair(work.voltage, bus)
-    if output_table.code[output] == P_END:
-        return e * real + f * imaginary
-    if output_table.code[output] == Q_END:
-        return f * real - e * imaginary
+    code, p, q = output_table.code[output], e * real + f * imaginary, f * real - e * imaginary
+    if code == P_END:
+        return p
+    if code == Q_END:
+        return q
+    if code == S_END:
+        return square_root(p * p + q * q)
     far_real, far_imaginary = _current(output_table.terms, first + 4, work.voltage, far_bus, bus)
     if move >= 0:
         far_real, far_imaginary = _with_tap(output_table, work, move, 1, far_real, far_imaginary)
+    far_e, far_f = load_pair(work.voltage, far_bus)
+    if code == P_BOTH_ENDS:
+        return p + far_e * far_real + far_f * far_imaginary
+    if code == Q_BOTH_ENDS:
+        return q + far_f * far_real - far_e * far_imaginary
     near = real * real + imaginary * imaginary
     return square_root(larger(near, far_real * far_real + far_imaginary * far_imaginary))
 

@@ -8,6 +8,7 @@ from algorithms import Solver
 from algorithms.driver import pareto_rows
 from algorithms.milp import Milp
 from algorithms.on_pymoo import BriefGa
+from algorithms.options import FIRST_RELEASE
 from plf_core.arrays import FloatArray
 from rpp.commands.plan.deadline import Deadline, OutOfTimeError
 from rpp.commands.plan.exhaustive import ExhaustiveSearch, legal_plans
@@ -88,7 +89,11 @@ class PlanSearch:
         for number in range(min(max(opinions, 1), _MOST_OPINIONS)):
             rounds.count += 1
             rounds.problem = replace(rounds.problem, avoids_failed=True, may_jump=number == 1)
-            solver, start = (Milp(), rounds.point) if number else (BriefGa(), None)
+            solver, start = (
+                (Milp(), rounds.point)
+                if number
+                else (BriefGa(**BriefGa.PRESETS[FIRST_RELEASE]), None)
+            )
             other = rounds.minimise(solver, start, budget, 1).point
             worst = rounds.problem.evaluate(other[None]).constraints.max()
             rounds.problem = replace(rounds.problem, avoids_failed=False)
