@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, ClassVar
 
-from algorithms.problem import SetupError
+from algorithms.problem import Problem, SetupError
 
 Presets = Mapping[str, Mapping[str, Any]]
 FIRST_RELEASE = "0.1"  # the preset that holds that version's defaults
@@ -33,6 +33,9 @@ class Options:
     @classmethod
     def options(cls) -> dict[str, Field[Any]]:
         return {each.name: each for each in fields(cls) if each.metadata}
+
+    def check(self, problem: Problem) -> None:
+        """Raises SetupError if it cannot solve this. A comparison asks before any run starts."""
 
     def __post_init__(self) -> None:
         for name, each in self.options().items():

@@ -25,7 +25,6 @@ class Slsqp(Options):
     restarts: int = option(2)
 
     def check(self, problem: Problem) -> None:
-        """Raises SetupError if it cannot solve this. A comparison asks before any run starts."""
         if problem.space.step.any():
             raise SetupError("slsqp needs continuous controls; remove their steps, or use milp")
 

@@ -53,10 +53,11 @@ def study(case: str, farms: list[int], farm_mw: float, band: list[float], plan: 
 
 def studies() -> list[rpp.Study]:
     small_banks = {"capacitors": {"step_mvar": 0.05, "max_mvar": 0.5}, "taps": None}
+    usual_banks = {"capacitors": {"step_mvar": 5.0, "max_mvar": 70.0}}  # some plans collapse
     large_banks = {"capacitors": {"step_mvar": 10.0, "max_mvar": 100.0}}
     return [
         study("rts24", [3, 19], 100, [0.98, 1.04], plan=large_banks),
-        study("ieee39", [4, 27], 200, [0.98, 1.04], plan=large_banks),
+        study("ieee39", [4, 27], 200, [0.98, 1.04], plan=usual_banks),
         study("radial33", [18, 33], 0.3, [0.945, 1.03], plan=small_banks),
     ]
 

@@ -1,11 +1,12 @@
 """A fair comparison of solvers on any problems."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from algorithms import Problem, SetupError, Solver
+from algorithms.options import Options
 from experiments import statistics
 from experiments.executors import open_executor
 from experiments.runs import Journal, run_trials
@@ -34,12 +35,18 @@ class Comparison:
     mean_ranks: dict[str, float]
     friedman_p_value: float
 
+    @property
+    def post_hoc(self) -> pd.DataFrame:
+        """Nemenyi's test of each pair of solvers; empty where Friedman's cannot be made."""
+        ranks = self.mean_ranks if self.friedman_p_value >= 0 else {}
+        return statistics.nemenyi(ranks, self.runs.study.nunique())
+
 
 def compare(
     problems: Mapping[str, Problem],
     solvers: Mapping[str, Solver],
     *,
-    runs: int,
+    runs: int | Sequence[int],
     budget: int,
     seed: int = 0,
     processes: int = 1,
@@ -51,9 +58,10 @@ def compare(
 
     Args:
         problems: By name. One may have a `start` point for all solvers, a `best_known` objective,
-            and a method `holds(point, purpose)` that judges a run's final point.
+            and a method `holds(point, purpose)` that judges a run's final point. A run
+            that holds beats any that does not.
         solvers: By name.
-        runs: For each problem and solver.
+        runs: How many for each problem and solver; or their numbers.
         budget: Evaluations in each run.
         seed: With the names and the run's number, it gives each run's stream.
         processes, scheduler: How many local processes make the runs, or a Dask scheduler's
@@ -68,17 +76,10 @@ def compare(
         SetupError: There is nothing to run, or over 100,000 runs in all.
         OSError: The cluster cannot be used.
     """
-    if not problems or not solvers or runs < 1 or budget < 1:
-        raise SetupError(
-            "a comparison needs a problem, a solver, and runs and a budget of 1 or more"
-        )
-    if (total := len(problems) * len(solvers) * runs) > MOST_RUNS:
-        raise SetupError(
-            f"that is {total:,} runs in all, and the limit is {MOST_RUNS:,}; lower runs, "
-            "or compare fewer studies or solvers at a time"
-        )
+    numbers = run_numbers(problems, solvers, runs, budget)
+    total = len(problems) * len(solvers) * len(numbers)
     with open_executor(min(processes, total), scheduler) as executor:
-        found = run_trials(problems, solvers, runs, budget, seed, executor, journal, on_run)
+        found = run_trials(problems, solvers, numbers, budget, seed, executor, journal, on_run)
     table = pd.DataFrame(
         [
             (
@@ -89,6 +90,9 @@ def compare(
                 run.violation,
                 run.holds,
                 " ".join(f"{x:.10g}" for x in run.point),
+                run.load_flows,
+                run.seconds,
+                run.is_random,
             )
             for trial, run in found.items()
         ],
@@ -102,6 +106,9 @@ def compare(
             "violation",
             "holds",
             "point",
+            "load_flows",
+            "seconds",
+            "is_random",
         ],
     )
     history = pd.DataFrame(
@@ -123,3 +130,33 @@ def compare(
         best,
         *statistics.friedman(table),
     )
+
+
+def run_numbers(
+    problems: Mapping[str, Problem],
+    solvers: Mapping[str, Solver],
+    runs: int | Sequence[int],
+    budget: int,
+) -> Sequence[int]:
+    """Raises SetupError for whatever would stop a run."""
+    numbers = runs if isinstance(runs, Sequence) else range(runs)
+    count = len(runs) if isinstance(runs, Sequence) else runs
+    if not problems or not solvers or count < 1 or budget < 1:
+        raise SetupError(
+            "a comparison needs a problem, a solver, and runs and a budget of 1 or more"
+        )
+    if (total := len(problems) * len(solvers) * count) > MOST_RUNS:
+        raise SetupError(
+            f"that is {total:,} runs in all, and the limit is {MOST_RUNS:,}; lower runs, "
+            "or compare fewer studies or solvers at a time"
+        )
+    if len(set(numbers)) < len(numbers):
+        raise SetupError("a seed is listed twice; list each one once")
+    for name, problem in problems.items():
+        for solver in solvers.values():
+            try:
+                if isinstance(solver, Options):
+                    solver.check(problem)
+            except SetupError as error:
+                raise SetupError(f"{name}: {error}") from None
+    return [int(number) for number in numbers]

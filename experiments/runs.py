@@ -1,9 +1,10 @@
 """Solvers x seeds x problems at equal budgets, with a journal that lets a comparison resume."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +13,8 @@ import numpy as np
 
 from algorithms import Problem, Solver, minimise
 from experiments.executors import Executor
-from experiments.folder import check_writable, clear_leftovers, write_folder
-from experiments.records import RecordError, digest
+from experiments.journal import JobFiles, job_name
 from experiments.streams import stream
-
-JOURNAL_FORMAT_VERSION = 1
 
 
 class Trial(NamedTuple):
@@ -35,63 +33,30 @@ class Run:
     holds: bool | None
     point: list[float]
     history: list[list[float]]
+    load_flows: float = math.nan
+    seconds: float = math.nan
+    is_random: bool = True  # whether anything was drawn from its stream
 
 
-class Journal:
+class Journal(JobFiles):
     """One file per finished run, named by a hash of all that determines it."""
 
     def __init__(self, folder: Path, identities: Mapping[str, str]) -> None:
-        self._folder, self._identities = folder, identities
-        with self._writing():
-            clear_leftovers(folder)
-            check_writable(folder)
+        super().__init__(folder)
+        self._identities = identities
 
     def name(self, trial: Trial, solver: Solver, budget: int, seed: int) -> str:
-        settings = [
+        settings = getattr(solver, "identity", None) or [
             type(solver).__qualname__,
             repr(sorted(getattr(solver, "__dict__", {}).items())),
         ]
-        return (
-            digest(json.dumps([self._identities[trial.problem], trial, settings, budget, seed]))[
-                :24
-            ]
-            + ".json"
-        )
-
-    def read(self, name: str) -> Run | None:
-        path = self._folder / name
-        if not path.exists():
-            return None
-        try:
-            keys = json.loads(path.read_bytes())
-            if keys.pop("format_version") != JOURNAL_FORMAT_VERSION:
-                raise ValueError("another format_version")
-            return Run(**keys)
-        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-            raise RecordError(
-                f"{path}: is damaged ({error}); delete it, and that run is repeated"
-            ) from None
-
-    def write(self, name: str, run: Run) -> None:
-        text = json.dumps({"format_version": JOURNAL_FORMAT_VERSION, **asdict(run)})
-        with self._writing():
-            write_folder(self._folder, {name: text})
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RecordError(
-                f"{self._folder}: cannot keep finished runs there ({error.strerror}); make room or "
-                "choose another folder. The same command resumes from the runs that were kept"
-            ) from None
+        return job_name(self._identities[trial.problem], trial, settings, budget, seed)
 
 
 def run_trials(
     problems: Mapping[str, Problem],
     solvers: Mapping[str, Solver],
-    runs: int,
+    numbers: Sequence[int],
     budget: int,
     seed: int,
     executor: Executor,
@@ -99,17 +64,14 @@ def run_trials(
     on_run: Callable[[int, int], None],
 ) -> dict[Trial, Run]:
     trials = [
-        Trial(problem, solver, run)
-        for problem in problems
-        for solver in solvers
-        for run in range(runs)
+        Trial(problem, solver, run) for problem in problems for solver in solvers for run in numbers
     ]
     names = (
         {trial: journal.name(trial, solvers[trial.solver], budget, seed) for trial in trials}
         if journal
         else {}
     )
-    done = {trial: run for trial, name in names.items() if journal and (run := journal.read(name))}
+    done = {t: run for t, name in names.items() if journal and (run := journal.load(name, Run))}
     waiting = [trial for trial in trials if trial not in done]
     on_run(len(done), len(trials))
     for number, run in executor.as_completed(
@@ -117,7 +79,7 @@ def run_trials(
     ):
         done[waiting[number]] = run
         if journal:
-            journal.write(names[waiting[number]], run)
+            journal.store(names[waiting[number]], asdict(run))
         on_run(len(done), len(trials))
     return {trial: done[trial] for trial in trials}
 
@@ -129,14 +91,26 @@ def _run(
     seed: int,
     trial: Trial,
 ) -> Run:
-    problem = problems[trial.problem]
-    start = getattr(problem, "start", None)
+    problem, solver, began = problems[trial.problem], solvers[trial.solver], time.perf_counter()
+    if (whole_run := getattr(problem, "whole_run", None)) is not None:
+        # Every solver's run of this number meets the same samples.
+        own_seed = int(stream(seed, trial.problem, trial.seed).integers(2**31))
+        return replace(whole_run(solver, budget, own_seed), seconds=time.perf_counter() - began)
+    rng = stream(seed, *trial)
+    unused = rng.bit_generator.state
+    found = minimise(problem, solver, budget=budget, rng=rng, start=getattr(problem, "start", None))
+    seconds, is_random = time.perf_counter() - began, rng.bit_generator.state != unused
+    # Repeats of one search get one verdict, or its noise would tell them apart.
+    purpose = json.dumps([seed, *(trial if is_random else trial._replace(seed=0))])
     check = getattr(problem, "holds", None)
-    found = minimise(
-        problem, solvers[trial.solver], budget=budget, rng=stream(seed, *trial), start=start
-    )
-    holds = check(found.point, json.dumps([seed, *trial])) if check else None
-    history = np.array(found.history, dtype=float).tolist()
     return Run(
-        found.objective, found.violation, found.evaluations, holds, found.point.tolist(), history
+        found.objective,
+        found.violation,
+        found.evaluations,
+        check(found.point, purpose) if check else None,
+        found.point.tolist(),
+        np.array(found.history, dtype=float).tolist(),
+        found.load_flows,
+        seconds,
+        is_random,
     )

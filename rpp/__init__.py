@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from rpp.commands.replay.run import Replay, replay
     from rpp.commands.stability.result import StabilityResult
     from rpp.commands.stability.run import stability
+    from rpp.commands.sweep.result import SweepResult
+    from rpp.commands.sweep.run import sweep
     from rpp.commands.verify.run import verify
     from rpp.study.loading import load_study
     from rpp.study.schema import Study
@@ -36,6 +38,7 @@ __all__ = [
     "Replay",
     "StabilityResult",
     "Study",
+    "SweepResult",
     "__version__",
     "compare",
     "dispatch",
@@ -47,6 +50,7 @@ __all__ = [
     "plf",
     "replay",
     "stability",
+    "sweep",
     "verify",
 ]
 
@@ -66,6 +70,8 @@ _MODULES = {
     "rpp.commands.replay.run": "Replay replay",
     "rpp.commands.stability.result": "StabilityResult",
     "rpp.commands.stability.run": "stability",
+    "rpp.commands.sweep.result": "SweepResult",
+    "rpp.commands.sweep.run": "sweep",
     "rpp.commands.verify.run": "verify",
     "rpp.study.loading": "load_study",
     "rpp.study.schema": "Study",

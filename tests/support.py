@@ -132,6 +132,18 @@ def from_text(tmp_path, name, text):
     return read_case(tmp_path / name)
 
 
+OWN_SOLVER = """
+from dataclasses import dataclass
+
+@dataclass
+class Climb:
+    size: int = 10
+
+    def run(self, search, rng):
+        while True:
+            moves = rng.integers(-1, 2, (self.size, len(search.space)))
+            search.evaluate(search.best.point + moves * search.space.step)
+"""
 SMALL_STUDY = """\
 name = "Small"
 case = "ieee14"

@@ -25,12 +25,17 @@ QUANTILES = {"q0001": FAR_TAIL, "q10": 0.1, "q90": 0.9, "q9999": 1 - FAR_TAIL}
 _ON_REQUEST = (
     "p_to_mw",
     "q_to_mvar",
+    "s_from_mva",
+    "s_to_mva",
+    "branch_loss_mw",
+    "branch_loss_mvar",
     "voltage_deviation_pu",
     "buses_unsupplied",
     "vm_min_pu",
     "vm_max_pu",
     "curtailed_mw",
 )
+USUAL_QUANTITIES = tuple(name for name in QUANTITIES if name not in _ON_REQUEST)
 _REGULATED = {
     "tap_ratio": Device.TAP,
     "tap_position": Device.TAP,
@@ -51,8 +56,7 @@ class OutputSelection:
     @classmethod
     def of(cls, setup: GridSetup, options: PlfOptions) -> Self:
         """Voltages, losses and whatever is limited are always among the outputs."""
-        usual = [name for name in QUANTITIES if name not in _ON_REQUEST]
-        asked = usual if options.quantities is None else options.quantities
+        asked = USUAL_QUANTITIES if options.quantities is None else options.quantities
         wanted = {*asked, "vm_pu", "loss_mw", *setup.limits.outputs.rows}
         wanted |= set(step_quantities(setup) * (options.method == HISTORY))
         rows = {name: _elements(setup, name) for name in QUANTITIES if name in wanted}

@@ -6,6 +6,7 @@ from algorithms.registry import SOLVERS
 from plf_core.methods.estimate import DENSITIES
 from plf_core.methods.options import METHODS
 from plf_core.network.bundled import bundled_cases
+from rpp.commands.compare.experiment import bundled_experiments
 from rpp.study.dispatch_schema import CONE_SOLVER
 from rpp.study.loading import bundled_studies
 
@@ -14,6 +15,7 @@ def catalogue() -> dict[str, list[str]]:
     return {
         "cases": list(bundled_cases()),
         "studies": list(bundled_studies()),
+        "experiments": list(bundled_experiments()),
         "methods": list(METHODS),
         "densities": list(DENSITIES),
         "solvers": [*SOLVERS, CONE_SOLVER],
@@ -25,8 +27,8 @@ def catalogue_text() -> str:
         textwrap.fill(
             ", ".join(names),
             88,
-            initial_indent=f"{kind.title():11}",
-            subsequent_indent=" " * 11,
+            initial_indent=f"{kind.title():13}",
+            subsequent_indent=" " * 13,
             break_on_hyphens=False,
         )
         for kind, names in catalogue().items()

@@ -9,7 +9,9 @@ import typer
 import rpp
 from rpp.cli.options import (
     CaseName,
+    Figures,
     Json,
+    Latex,
     Method,
     Out,
     Quiet,
@@ -213,10 +215,16 @@ def stability(
 
 @app.command()
 def compare(
-    studies: Annotated[list[str], typer.Argument(metavar="STUDY...", help="Planning studies.")],
-    solvers: Annotated[str, text_option("A,B", "Solvers, as for `rpp plan`.")],
-    runs: Annotated[int, typer.Option(min=1, metavar="N", help="Seeds for each solver.")] = 10,
-    budget: Annotated[int, typer.Option(min=1, metavar="E", help="Evaluations a run.")] = 3000,
+    studies: Annotated[
+        list[str], typer.Argument(metavar="STUDY...", help="Studies, or one experiment file.")
+    ],
+    solvers: Annotated[str | None, text_option("A,B", "Solvers, as for `rpp plan`.")] = None,
+    runs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Seeds for each solver. Default: 10.")
+    ] = None,
+    budget: Annotated[
+        int | None, typer.Option(min=1, metavar="E", help="Evaluations a run. Default: 3000.")
+    ] = None,
     seed: Seed = None,
     out: Out = None,
     threads: Threads = None,
@@ -224,16 +232,63 @@ def compare(
     xlsx: Xlsx = False,
     json: Json = False,
     quiet: Quiet = False,
+    end_to_end: Annotated[
+        bool, typer.Option("--end-to-end", help="Search, correct and verify in each run.")
+    ] = False,
+    problem: Annotated[
+        str | None, text_option("plan|dispatch", "Default: plan, if the study has a [plan].")
+    ] = None,
+    latex: Latex = False,
+    figures: Figures = None,
 ) -> None:
     """Compare solvers at equal budgets. Run it again to resume after an interruption."""
-    output = Output("compare", out, xlsx, json, quiet)
-    journal = output.folder(studies[0]) / "journal"
+    output = Output("compare", out, xlsx, json, quiet, latex, figures)
     output.run(
         studies,
         solvers=solvers,
         runs=runs,
         budget=budget,
-        journal=journal,
+        end_to_end=end_to_end or None,
+        problem=problem,
+        journal=output.folder(studies[0]) / "journal",
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
+    )
+
+
+@app.command()
+def sweep(
+    study: StudyName,
+    vary: Annotated[
+        list[str], text_option("KEY=V1,V2", "Such as wind[1].rated_mw=10,20. May be repeated.")
+    ],
+    command: Annotated[
+        str | None, text_option("plf|plan|dispatch", "Default: the varied key's section, or plf.")
+    ] = None,
+    watch: Annotated[
+        list[str] | None, text_option("OUTPUT", "For plf: also give this one, such as vm_pu:30.")
+    ] = None,
+    solver: SolverName = None,
+    seed: Seed = None,
+    out: Out = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    xlsx: Xlsx = False,
+    json: Json = False,
+    quiet: Quiet = False,
+    latex: Latex = False,
+    figures: Figures = None,
+) -> None:
+    """Run a study for each value of some keys. Run it again to resume after an interruption."""
+    output = Output("sweep", out, xlsx, json, quiet, latex, figures)
+    output.run(
+        [study],
+        vary=vary,
+        command=command,
+        watch=watch,
+        solver=solver,
+        journal=output.folder(study) / "journal",
         seed=seed,
         threads=threads,
         scheduler=scheduler,
@@ -247,6 +302,9 @@ def replay(
     threads: Threads = None,
     json: Json = False,
     quiet: Quiet = False,
+    allow_import: Annotated[
+        bool, typer.Option("--allow-import", help="Run a solver's code that the record names.")
+    ] = False,
 ) -> None:
     """Run a recorded command again. Exit status 3 if the result differs."""
     from plf_core.formats.text import user_path
@@ -257,7 +315,7 @@ def replay(
     with reporting(quiet or json) as (progress, said):
         if out is not None:
             check_folder(user_path(out), common_files(1, False), stored_files(user_path(folder)))
-        again = rpp.replay(folder, threads=threads, progress=progress)
+        again = rpp.replay(folder, threads=threads, progress=progress, allow_import=allow_import)
         if out is not None:
             again.result.write(out)
     say_kept(said)

@@ -21,7 +21,8 @@ Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: 
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Default: the study's.")]
 Scheduler = Annotated[str | None, text_option("ADDRESS", "Run on this Dask cluster.")]
 SolverName = Annotated[
-    str | None, text_option("S", "A name from `rpp list`, with options such as ga:population=40.")
+    str | None,
+    text_option("S", "A name from `rpp list`, as in ga:population=40; or file.py:Class."),
 ]
 Method = Annotated[str | None, text_option("M", "A name from `rpp list`. Default: the study's.")]
 Samples = Annotated[
@@ -31,3 +32,7 @@ Samples = Annotated[
 Xlsx = Annotated[bool, typer.Option("--xlsx", help="Write the tables as results.xlsx too.")]
 Json = Annotated[bool, typer.Option("--json", help="Print result.json, and nothing else.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print errors only.")]
+Latex = Annotated[
+    bool, typer.Option("--latex", help="Write the report's tables as tables.tex too.")
+]
+Figures = Annotated[str | None, text_option("pdf|svg", "Write each figure as a file too.")]

@@ -58,6 +58,8 @@ class Output:
     xlsx: bool
     json: bool
     quiet: bool
+    latex: bool = False
+    figures: str | None = None
 
     def folder(self, source: str) -> Path:
         from plf_core.formats.text import user_path
@@ -69,14 +71,15 @@ class Output:
         from plf_core.formats.text import user_path
         from rpp.commands.registry import command_named
         from rpp.report.terminal import print_summary
-        from rpp.results.base import KeptFileWarning
+        from rpp.results.base import KeptFileWarning, check_figure_format
         from rpp.results.folders import check_folder
         from rpp.study.input_files import InputFiles
-        from rpp.study.loading import load_study
 
         command, folder = command_named(self.command), self.folder(sources[0])
         with reporting(self.quiet or self.json) as (progress, said):
-            studies = [] if command.subject == "case" else [load_study(name) for name in sources]
+            check_figure_format(self.figures)
+            is_case = command.subject == "case"
+            studies, arguments = ([], arguments) if is_case else command.prepare(sources, arguments)
             files = [arguments[name] for name, kind in command.recorded.items() if kind is Path]
             inputs = InputFiles(studies, map(user_path, [*sources, *files])).paths
             check_folder(folder, command.file_names(studies, self.xlsx), inputs)
@@ -87,7 +90,7 @@ class Output:
                 if not hasattr(stop, "result"):
                     raise
                 result, status = stop.result, INTERRUPTED
-            written = result.write(folder, xlsx=self.xlsx)
+            written = result.write(folder, xlsx=self.xlsx, latex=self.latex, figures=self.figures)
         if self.json:
             typer.echo((written / "result.json").read_text(encoding="utf-8"), nl=False)
         elif not self.quiet:

@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rpp.results.base import Result, common_files
+from rpp.study.loading import load_study
 from rpp.study.schema import Study
+
+Prepared = tuple[list[Study], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -17,10 +20,15 @@ class Command:
 
     function: Callable[..., Result]
     own_files: Callable[[Sequence[Study]], list[str]]  # all that it may write for these studies
-    recorded: Mapping[str, type] = field(default_factory=dict)  # its arguments in record.json
+    recorded: Mapping[str, Any] = field(default_factory=dict)  # types of record.json's arguments
     subject: Literal["case", "study", "studies"] = "study"
     # Arguments whose default has changed: their value for a record that does not state them.
     former_defaults: Callable[[Sequence[Any]], Mapping[str, Any]] = lambda _: {}
+    # From the command line's sources and arguments, the studies and the function's arguments.
+    prepare: Callable[[Sequence[str], Mapping[str, Any]], Prepared] = lambda names, arguments: (
+        [load_study(name) for name in names],
+        dict(arguments),
+    )
 
     def file_names(self, studies: Sequence[Study], xlsx: bool) -> list[str]:
         return [*self.own_files(studies), *common_files(len(studies), xlsx)]

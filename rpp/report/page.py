@@ -50,8 +50,13 @@ def _template(name: str) -> Template:
     return environment.get_template(name)
 
 
+def figure_bytes(figure: Figure, file_format: str) -> bytes:
+    """The same result gives the same file. A PDF has TrueType fonts, which journals ask for."""
+    drawing, undated = io.BytesIO(), {"CreationDate" if file_format == "pdf" else "Date": None}
+    with mpl.rc_context({"svg.hashsalt": "rpp", "pdf.fonttype": 42}):
+        figure.savefig(drawing, format=file_format, dpi=150, metadata=undated)
+    return drawing.getvalue()
+
+
 def _data_address(figure: Figure) -> str:
-    drawing = io.BytesIO()
-    with mpl.rc_context({"svg.hashsalt": "rpp"}):  # the same result gives the same file
-        figure.savefig(drawing, format="svg", dpi=150, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure, "svg")).decode()

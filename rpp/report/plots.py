@@ -11,6 +11,11 @@ BEFORE, AFTER, LIMIT = "#9aa5b1", "#1769aa", "#b3261e"
 MOST_ELEMENTS = 70
 
 
+def as_text(label: object) -> str:
+    """matplotlib would read what stands between two $ as a formula."""
+    return str(label).replace("$", r"\$")
+
+
 def new_axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(9.5, 3.6), layout="constrained")
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.records import RECORD_NAME, package_version
-from plf_core import ModelWarning, Network
+from plf_core import InputError, ModelWarning, Network
 from plf_core.formats.matpower_writer import case_text
 from plf_core.formats.text import user_path
 from rpp.report.summary import Summary
@@ -73,7 +73,14 @@ class Result(ABC):
         """The report's matplotlib figures, by title."""
         return self._figures()
 
-    def write(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> Path:
+    def write(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        xlsx: bool = False,
+        latex: bool = False,
+        figures: str | None = None,
+    ) -> Path:
         """Write the tables, report.html, result.json and the record that `replay` needs.
 
         A file in the way is replaced only if an earlier run wrote it and it is unchanged. Any
@@ -82,6 +89,8 @@ class Result(ABC):
         Args:
             folder: It is made if need be.
             xlsx: Also write all tables as results.xlsx.
+            latex: Also write the report's tables as tables.tex.
+            figures: "pdf" or "svg", to write each of its figures as figure_1.pdf and so on.
 
         Returns:
             The folder. An interrupted plan goes into a subfolder if a finished one is there.
@@ -89,9 +98,10 @@ class Result(ABC):
         Raises:
             InputError: An input of this run is in the way, or the folder cannot be written.
         """
+        check_figure_format(figures)
         target = self._folder(user_path(folder))
         with folders.writing_in(target):
-            results, pages = self._results(xlsx), self._pages(xlsx)
+            results, pages = self._results(xlsx), self._pages(xlsx, latex, figures)
             earlier = folders.earlier_files(target)
             recorded = record_files(self._description(), self._inputs, results, pages, earlier)
             files = {**recorded, **pages, **results}  # result.json comes last, for those who poll
@@ -126,18 +136,29 @@ class Result(ABC):
             "result.json": json.dumps(_plain(record), indent=2, allow_nan=False) + "\n",
         }
 
-    def _pages(self, xlsx: bool) -> dict[str, str | bytes]:
-        from rpp.report.page import report_page
+    def _pages(self, xlsx: bool, latex: bool, figure_format: str | None) -> dict[str, str | bytes]:
+        from rpp.report.latex import latex_tables
+        from rpp.report.page import figure_bytes, report_page
 
-        summary, obstacle = self._summary(), self._description().obstacle
+        summary, figures = self._summary(), self._figures()
         pages: dict[str, str | bytes] = {
-            "report.html": report_page(summary, self._figures(), obstacle)
+            "report.html": report_page(summary, figures, self._description().obstacle)
         }
+        if latex:
+            pages["tables.tex"] = latex_tables(summary)
+        if figure_format is not None:
+            for number, figure in enumerate(figures.values(), 1):
+                pages[f"figure_{number}.{figure_format}"] = figure_bytes(figure, figure_format)
         if xlsx:
             from rpp.report.workbook import workbook
 
             pages["results.xlsx"] = workbook(summary, self._tables())
         return pages
+
+
+def check_figure_format(name: str | None) -> None:
+    if name not in (None, "pdf", "svg"):
+        raise InputError(f"figures is {name!r}; choose from: pdf, svg")
 
 
 def common_files(studies: int, xlsx: bool) -> list[str]:

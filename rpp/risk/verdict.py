@@ -75,6 +75,7 @@ class Verifier:
         """`tallies` makes any further ones that each sample should fill."""
         self._purpose, self._fewest, self._tallies = purpose, fewest, tallies
         self._plain, self._attempts = plain, 0
+        self.load_flows = 0  # of all attempts
 
     def judge(self, setups: Sequence[Setup], give_up: bool = False) -> Verdict:
         """Test a plan, with a second and larger sample if the first is too close to call.
@@ -91,6 +92,7 @@ class Verifier:
         purpose = (*self._purpose, self._attempts)
         found = [self._sample(setup, factor, purpose, give_up) for setup in setups]
         load_flows = sum(seen.shown.samples + steering for seen, steering in found)
+        self.load_flows += load_flows
         return Verdict(
             [seen for seen, _ in found], self._attempts, purpose, load_flows, self._plain
         )

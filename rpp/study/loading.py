@@ -34,13 +34,18 @@ def load_study(study: str | os.PathLike[str]) -> Study:
     """
     path = find_file(study, bundled_studies(), "study")
     with located(path):
-        keys = _parse(decode(data := read_bytes(path)))
-        if is_guessed(data) and not repr(keys).isascii():
-            note = f"{path} is not UTF-8, so its names are read as Windows-1252. Save it as UTF-8."
-            warnings.warn(note, ModelWarning, stacklevel=2)
+        keys = read_toml(path)
         loaded = Study.checked({"name": path.stem, **with_paths(keys, path.parent)})
     loaded._file = path.absolute()
     return loaded
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    keys = _parse(decode(data := read_bytes(path)))
+    if is_guessed(data) and not repr(keys).isascii():
+        note = f"{path} is not UTF-8, so its names are read as Windows-1252. Save it as UTF-8."
+        warnings.warn(note, ModelWarning, stacklevel=3)
+    return keys
 
 
 def as_study(study: Study | str | os.PathLike[str], seed: int | None = None) -> Study:

@@ -156,7 +156,7 @@ from algorithms import *
 class Bowl:
     space = SearchSpace([0, 0], 1)
     def evaluate(self, x): return Evaluation(x.sum(axis=1), x[:, :0])
-for name in "pso ga-binary ga de nsga2 slsqp milp".split():
+for name in "pso ga-binary ga de nsga2 cma-es slsqp milp".split():
     minimise(Bowl(), solver_named(name), budget=60, rng=np.random.default_rng(0))
 print(logging.root.handlers, logging.root.level, os.environ.get("LOG_CFG"))
 """
@@ -168,7 +168,7 @@ print(logging.root.handlers, logging.root.level, os.environ.get("LOG_CFG"))
 
 
 def test_options_go_to_text_and_back():
-    assert name_of(solver_named("GA : population = 40.0:crossover=0.9")) == "ga:population=40"
+    assert name_of(solver_named("GA : population = 41.0:restart=1")) == "ga:population=41"
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import rpp
+from tests.support import OWN_SOLVER
 
 SOLVERS = "ga,ga-binary,gsa,psogsa,mpsogsa,pso,de,random"
 COMPARE = f"compare small.toml --solvers {SOLVERS} --runs 3 --budget 200"
@@ -74,11 +75,39 @@ def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, command, 
     assert (alone.exit_code, spread.returncode, resumed.exit_code) == (0, 0, 0)
     assert len(before) < 24
     assert before.items() <= finished(tmp_path / "two").items()
-    one, two, dask = ((tmp_path / name / "runs.csv").read_text() for name in ("one", "two", "dask"))
+    one, two, dask = (
+        pd.read_csv(tmp_path / name / "runs.csv", dtype=str).drop(columns="seconds").to_csv()
+        for name in ("one", "two", "dask")
+    )
     assert one == two == dask
     runs = pd.read_csv(tmp_path / "one" / "runs.csv")
     assert len(runs) == 24
     assert runs.evaluations.max() == 200
+
+
+def test_a_sweep_is_the_same_anywhere_and_survives_a_kill(cluster, command, tmp_path):
+    line = "sweep small.toml --vary loads.cv=0.04,0.06,0.08,0.1 --vary seed=1,2 --quiet --out"
+    with subprocess.Popen([*RPP, *line.split(), "two", "--threads", "2"]) as killed:
+        wait_for(lambda: len(finished("two")) >= 2)
+        killed.kill()
+    before = finished("two")
+    for ending in ("one --threads 1", "two --threads 2", f"dask --scheduler {cluster[0]}"):
+        assert command(f"{line} {ending}").exit_code == 0
+    assert len(before) < len(finished("two")) == 8
+    assert before.items() <= finished("two").items()
+    one, two, dask = (Path(name, "sweep.csv").read_text() for name in ("one", "two", "dask"))
+    assert one == two == dask
+
+
+@pytest.mark.parametrize("option", ["--scheduler", "--threads"])
+def test_an_imported_solver_reaches_workers_that_lack_its_file(cluster, command, option):
+    module = f"own_{option[2:]}"
+    Path(f"{module}.py").write_text(OWN_SOLVER)
+    line = f"compare small.toml --solvers {module}:Climb,de --runs 2 --budget 30 --end-to-end --out"
+    where = cluster[0] if option == "--scheduler" else 2
+    assert command(f"{line} there {option} {where}").exit_code == 0
+    assert command(f"{line} here --threads 1").exit_code == 0
+    assert Path("here/summary.csv").read_text() == Path("there/summary.csv").read_text()
 
 
 @pytest.mark.filterwarnings("ignore:The present taps")

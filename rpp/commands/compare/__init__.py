@@ -1,1 +1,1 @@
-"""Compares solvers on planning studies."""
+"""Compares solvers on planning and dispatch studies."""

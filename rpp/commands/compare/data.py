@@ -1,16 +1,22 @@
 """The figures and tables of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 import experiments
+from algorithms import Solver
 from plf_core import Network
+from rpp.commands.compare.problems import ComparedStudy
 from rpp.results.base import Result
 from rpp.results.record import RunDescription, solver_obstacle
+from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
+from rpp.study.solvers import solver_settings
+
+_SUMMARY_PROFITS = ("best", "median", "mean", "worst", "median_run", "feasible_median")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,24 +26,97 @@ class CompareData(Result, experiments.Comparison):
     studies: Sequence[tuple[Study, Network]]
     budget: int
     seed: int
+    by_budget: Mapping[int, experiments.Comparison]
+    _objectives: Mapping[str, str]  # by study
+    _solvers: Mapping[str, Solver]
+    _arguments: Mapping[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        by_budget: Mapping[int, experiments.Comparison],
+        compared: Sequence[ComparedStudy],
+        solvers: Mapping[str, Solver],
+        arguments: Mapping[str, Any],
+        files: InputFiles,
+    ) -> Self:
+        """For `compare`: joins the budgets' tables, and turns negative objectives into profits."""
+        objectives, budget = {each.name: each.objective for each in compared}, max(by_budget)
+        runs, history, summary, tests = (
+            _stacked(by_budget, name) for name in ("runs", "history", "summary", "tests")
+        )
+
+        def profits(table: pd.DataFrame, column: str) -> pd.Series:
+            return (0 - table[column]).where(table.study.map(objectives) == "profit")
+
+        largest = by_budget[budget]
+        return cls(
+            runs=runs.assign(profit=profits(runs, "objective")),
+            history=history,
+            summary=summary.assign(
+                **{f"{n}_profit": profits(summary, n) for n in _SUMMARY_PROFITS}
+            ),
+            tests=tests,
+            best_known=largest.best_known,
+            mean_ranks=largest.mean_ranks,
+            friedman_p_value=largest.friedman_p_value,
+            studies=[(each.study, each.case) for each in compared],
+            budget=budget,
+            seed=arguments["seed"],
+            by_budget=by_budget,
+            _objectives=objectives,
+            _solvers=solvers,
+            _arguments=arguments,
+            _inputs=files,
+        )
 
     @property
     def succeeded(self) -> bool:
         return True
 
+    @property
+    def end_to_end(self) -> bool:
+        """Whether each run was the whole loop of search, correction and verdict."""
+        return bool(self._arguments["end_to_end"])
+
+    @property
+    def post_hoc(self) -> pd.DataFrame:
+        """Nemenyi's test of each pair of solvers; empty where Friedman's cannot be made."""
+        return _stacked(self.by_budget, "post_hoc")
+
+    def _settings(self) -> dict[str, Any]:
+        seeds, budgets = self.runs.seed.unique().tolist(), list(self.by_budget)
+        return {
+            "solvers": list(self._solvers),
+            "runs": len(seeds) if seeds == list(range(len(seeds))) else seeds,
+            "budget": budgets if len(budgets) > 1 else self.budget,
+            "seed": self.seed,
+            **{name: self._arguments.get(name) for name in ("end_to_end", "problem", "name")},
+        }
+
     def _record(self) -> dict[str, Any]:
         names = ("best_known", "mean_ranks", "friedman_p_value")
         return {
             "command": "compare",
-            **self._description().arguments,
-            **{n: getattr(self, n) for n in names},
+            **self._settings(),
+            **{name: getattr(self, name) for name in names},
+            "objectives": dict(self._objectives),
+            "by_budget": [
+                {"budget": budget, **{name: getattr(found, name) for name in names}}
+                for budget, found in self.by_budget.items()
+            ],
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in ("runs", "summary", "tests", "history")}
+        tables = {name: getattr(self, name) for name in ("runs", "summary", "tests", "history")}
+        return tables if (pairs := self.post_hoc).empty else {**tables, "post_hoc": pairs}
 
     def _description(self) -> RunDescription:
-        solvers = self.runs.solver.unique().tolist()
-        runs = int(self.runs.seed.max()) + 1
-        arguments = {"solvers": solvers, "runs": runs, "budget": self.budget, "seed": self.seed}
-        return RunDescription("compare", arguments, self.studies, obstacle=solver_obstacle(solvers))
+        arguments = {**self._settings(), "solver_settings": solver_settings(self._solvers.values())}
+        obstacle = solver_obstacle(list(self._solvers))
+        return RunDescription("compare", arguments, self.studies, obstacle=obstacle)
+
+
+def _stacked(by_budget: Mapping[int, experiments.Comparison], name: str) -> pd.DataFrame:
+    tables = [getattr(found, name).assign(budget=budget) for budget, found in by_budget.items()]
+    return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)

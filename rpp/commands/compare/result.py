@@ -17,16 +17,15 @@ class CompareResult(CompareData):
 
     Attributes:
         studies: Each study with its grid.
-        budget, seed: The evaluations of each run, and the seed of all.
+        budget, seed: The evaluations of each run, and the seed of all. Of several budgets it is
+            the largest, which `best_known`, `mean_ranks` and `friedman_p_value` belong to.
+        by_budget: Each budget's own `Comparison`. The tables here hold all, with a `budget` column.
     """
 
     def _summary(self) -> Summary:
         return compare_summary(self)
 
     def _figures(self) -> dict[str, "Figure"]:
-        from rpp.commands.compare.plots import comparison_figure
+        from rpp.commands.compare.plots import comparison_figures
 
-        return {
-            f"{study}: convergence, and the runs' results": comparison_figure(self, study)
-            for study in self.runs.study.unique()
-        }
+        return comparison_figures(self)

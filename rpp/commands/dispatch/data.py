@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from algorithms import Solver
 from plf_core import InputError, Network
 from plf_core.distributions.base import Distribution
 from plf_core.errors import warn
@@ -22,6 +23,7 @@ from rpp.risk.proof import Proof
 from rpp.risk.risk_table import failures_in_words, risk_table
 from rpp.risk.verdict import Verdict
 from rpp.study.schema import Study
+from rpp.study.solvers import solver_settings
 
 CHOSEN = "chance_constrained"
 SHARE_COLUMNS = slice(3, -1)  # of a participation table: between base_mw and format_version
@@ -49,6 +51,7 @@ class DispatchData(Result):
     _proof: Proof
     _measured: Mapping[str, Measurement]
     _evidence: MeasuredEvidence | None = None
+    _solver: Solver | None = None
 
     @classmethod
     def of(
@@ -175,7 +178,7 @@ class DispatchData(Result):
     def _description(self) -> RunDescription:
         return RunDescription(
             "dispatch",
-            {"solver": self.solver},
+            {"solver": self.solver, "solver_settings": solver_settings([self._solver])},
             [(self.study, self.case)],
             obstacle=solver_obstacle([self.solver]),
         )

@@ -104,6 +104,13 @@ class DispatchProblem:
         weights = np.sqrt(price * network.branches.r_pu[rows].clip(0) / network.base_mva)
         return np.linalg.qr((linear.by_unit[self.scheduled, : linear.branches] * weights).T).R
 
+    @property
+    def start(self) -> FloatArray:
+        """Even shares, at the present base."""
+        fleet = self.linear.fleet
+        even = np.ones((fleet.rows.size, len(fleet.sources))) / 2
+        return self.point(Decision(self.linear.base_mw, even))
+
     def point(self, decision: Decision) -> FloatArray:
         first = np.unique(self.group_of, return_index=True)[1]
         return np.r_[decision.shares[self.fast][:, first].ravel(), decision.base_mw[self.scheduled]]

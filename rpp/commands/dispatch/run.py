@@ -59,7 +59,7 @@ def dispatch(
         setup = prepare(resolved, runtime, files)
         with located(resolved.place):
             try:
-                return replace(_dispatch(DispatchUnits.of(setup), chosen), _inputs=files)
+                return replace(dispatched(DispatchUnits.of(setup), chosen), _inputs=files)
             except SetupError as error:
                 raise InputError(str(error)) from None
 
@@ -82,7 +82,7 @@ def dispatch_problem(study: Study | str | os.PathLike[str]) -> Problem:
         return first_problem(DispatchUnits.of(setup))
 
 
-def _dispatch(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
+def dispatched(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
     problem, notes = first_problem(fleet), []
     if problem.groups < len(fleet.sources) and fleet.setup.study.dispatch.groups is None:
         notes.append(
@@ -114,7 +114,8 @@ def _dispatch(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
     # Only the cone programme is sure to find the best shares.
     status = "unverified" if solver is not None and not verdict.holds else tested.status
     label = CONE_SOLVER if solver is None else solver_label(solver)
-    return DispatchResult.of(fleet, {**measured, CHOSEN: chosen}, verdict, status, label, notes)
+    result = DispatchResult.of(fleet, {**measured, CHOSEN: chosen}, verdict, status, label, notes)
+    return replace(result, _solver=solver)
 
 
 def _own_files(studies: Sequence[Study]) -> list[str]:

@@ -51,7 +51,7 @@ class DispatchSearch:
         self._shift = np.zeros_like(problem.bounds)
         self._point: FloatArray | None = None
         self._proposal: Decision | None = None
-        self._rounds = 0
+        self._rounds = self.evaluations = self.load_flows = 0
 
     def estimate(self) -> Decision:
         """Solve, then again with the margins and the linearisation of that solution."""
@@ -85,6 +85,7 @@ class DispatchSearch:
                 "dispatch correction",
                 caution,
             )
+            self.load_flows += sum(budget.draws)
             if violation > _STALL_RATIO * least_violation and least_violation > _SMALL_VIOLATION:
                 best = decision if violation < least_violation else best
                 break
@@ -145,11 +146,9 @@ class DispatchSearch:
         self._rounds += 1
         self._fleet.setup.runtime.progress("Choosing the shares", self._rounds, None)
         if self._point is None:
-            even = np.ones((self._fleet.rows.size, len(self._fleet.sources))) / 2
-            self._point = problem.point(Decision(problem.linear.base_mw, even))
+            self._point = problem.start
         rng = stream(study.seed, "dispatch solver", self._rounds)
         solver = self._solver or ConeSolver(problem)
-        self._point = minimise(
-            problem, solver, budget=study.dispatch.budget, rng=rng, start=self._point
-        ).point
+        found = minimise(problem, solver, budget=study.dispatch.budget, rng=rng, start=self._point)
+        self._point, self.evaluations = found.point, self.evaluations + found.evaluations
         return problem.decision(self._point)

@@ -21,6 +21,7 @@ Scenarios = Mapping[State, FloatArray]
 # Beyond this many bus solutions per candidate, preparing a load flow of its own pays.
 _MOST_FOR_LANES = 60_000
 _ALWAYS_FEW = 32  # scenarios: preparing takes longer than those on any grid
+_FIRST_FEW = 8
 
 
 def under_plan(setup: Setup, controls: Controls, point: FloatArray) -> Setup:
@@ -49,8 +50,14 @@ class CandidateEvaluator:
         centre: FloatArray,
         scenarios: Scenarios,
         outputs: Outputs | None = None,
+        are_alike: bool = False,
     ) -> None:
-        """`outputs` are the watched ones by default, and must start with those."""
+        """`outputs` are the watched ones by default, and must start with those.
+
+        If the scenarios `are_alike`, a candidate that collapses in each of the first few counts as
+        collapsed in all. A collapse takes up to fifty times as long to show as a solution.
+        """
+        self._are_alike = are_alike
         self._outputs = outputs or setup.limits.watched
         self._setup, self._controls, self._centre = setup, controls, centre
         self._scenarios = scenarios
@@ -96,19 +103,30 @@ class CandidateEvaluator:
         return [(values, np.isnan(values[..., loss])) for values in by_side]
 
     def _solve_lanes(self, by_state: list[BatchLoadFlow], changes: FloatArray) -> FloatArray:
-        parts = [
-            flow.solve_pairs(inputs, changes).values.reshape(
-                len(changes), len(inputs), len(flow.outputs)
-            )
-            for flow, inputs in zip(by_state, self._scenarios.values(), strict=True)
-        ]
+        pairs = zip(by_state, self._scenarios.values(), strict=True)
+        parts = [self._solve_state(flow, inputs, changes) for flow, inputs in pairs]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def _solve_state(
+        self, flow: BatchLoadFlow, inputs: FloatArray, changes: FloatArray
+    ) -> FloatArray:
+        def solved(scenarios: FloatArray, plans: FloatArray) -> FloatArray:
+            values = flow.solve_pairs(scenarios, plans).values
+            return values.reshape(len(plans), len(scenarios), len(flow.outputs))
+
+        if not self._are_alike or len(inputs) <= _ALWAYS_FEW:
+            return solved(inputs, changes)
+        values = np.full((len(changes), len(inputs), len(flow.outputs)), np.nan)
+        values[:, :_FIRST_FEW] = first = solved(inputs[:_FIRST_FEW], changes)
+        stands = ~np.isnan(first).all(axis=(1, 2))
+        values[stands, _FIRST_FEW:] = solved(inputs[_FIRST_FEW:], changes[stands])
+        return values
 
     def _solve_one(self, point: FloatArray) -> list[FloatArray]:
         return [
             np.concatenate(
                 [
-                    flow.solve(inputs).values
+                    self._solve_state(flow, inputs, np.zeros((1, 0)))[0]
                     for flow, inputs in zip(side, self._scenarios.values(), strict=True)
                 ]
             )

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from algorithms import Solver
 from plf_core import Network
 from plf_core.errors import InputError, suggestion
 from rpp.commands.plan.controls import KINDS, RELAYS
@@ -21,6 +22,7 @@ from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.risk.proof import Proof
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
+from rpp.study.solvers import solver_settings
 
 # If the plan changes the share of solved scenarios by more, its losses cannot be compared.
 UNLIKE_SHARE = 0.01
@@ -84,6 +86,7 @@ class PlanData(Result):
     front: pd.DataFrame | None = None
     interrupted: bool = False
     _measured: MeasuredEvidence | None = None
+    _solver: Solver | None = None
 
     @property
     def unseen_risk_upper(self) -> float:
@@ -282,5 +285,6 @@ class PlanData(Result):
             "the run was interrupted" if self.interrupted else solver_obstacle([self.search.solver])
         )
         stop = {"stop_at": self.search.stopped_at} if self.search.stopped_at else {}
-        arguments = {"solver": self.search.solver, **stop}
+        arguments: dict[str, Any] = {"solver": self.search.solver, **stop}
+        arguments["solver_settings"] = solver_settings([self._solver])
         return RunDescription("plan", arguments, studies, obstacle=obstacle)

@@ -259,7 +259,13 @@ class PlanningProblem:
     def _evaluators(self) -> list[CandidateEvaluator]:
         pairs = zip(self.conditions, self.predictors, strict=True)
         return [
-            CandidateEvaluator(setup, self.controls, self.start, each.scenarios)
+            CandidateEvaluator(
+                setup,
+                self.controls,
+                self.start,
+                each.scenarios,
+                are_alike=isinstance(each, PointEstimatePredictor),
+            )
             for setup, each in pairs
         ]
 

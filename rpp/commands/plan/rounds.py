@@ -64,7 +64,7 @@ class Rounds:
         self.problem, self.solver, self.deadline = problem, solver, deadline
         self.point = problem.start  # where the next round starts
         self.best_so_far = problem.start  # for a run that is interrupted
-        self.count = self.evaluations = 0
+        self.count = self.evaluations = self.load_flows = 0
         self.cut_short = False  # whether the last round used up its budget
         self.is_too_wide = False  # whether some spread is plainly wider than its band
         self.fronts: list[FloatArray] = []
@@ -161,6 +161,7 @@ class Rounds:
         rng = stream(problem.study.seed, "solver", self.count, attempt)
         solution = minimise(problem, solver, budget=budget, rng=rng, start=start, on_batch=on_batch)
         shown.update(solution, is_last=True)
+        self.load_flows += solution.load_flows
         return solution
 
     def correct(self, caution: int, share: int = 1) -> SampledPlan:
@@ -177,6 +178,7 @@ class Rounds:
             budget = ViolationBudget.of(setup, caution, share)
             stage = f"Correcting on {sum(budget.draws):,} samples (round {self.count})"
             seen, tails, beyond = sampled_correction(setup, budget, stage, "correction", caution)
+            self.load_flows += sum(budget.draws)
             fitting = seen, tails, plain, problem.controls, point
             if setup.is_exact and setup.model.steps and budget.accepted <= MOST_KEPT_RANK:
                 predictors.append(StepPredictor.fitted(*fitting, earlier))

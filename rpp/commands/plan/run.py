@@ -55,8 +55,8 @@ def plan(
 
     Args:
         study: A `Study`, the path of a study file, or a bundled study's name.
-        solver: A name with options, such as "ga:population=40", or a solver of your own. The
-            default is the study's.
+        solver: A name with options, such as "ga:population=40", or a solver of your own or its
+            import path. The default is the study's.
         seed: In place of the study's.
         threads: All cores by default. The result does not depend on it.
         scheduler: The address of a Dask scheduler, whose workers then solve the samples.
@@ -77,27 +77,29 @@ def plan(
         resolved = as_study(study, seed)
         files = InputFiles([resolved])
         problem = PlanningProblem.of(resolved, runtime, files)
-        chosen = chosen or as_solver(problem.options.solver)
-        notes = study_notes(problem.controls, problem.options.taps)
-        warn(notes)
-        search = PlanSearch(problem, chosen, deadline)
         try:
-            return replace(_plan(problem, chosen, search, notes), _inputs=files)
-        except SetupError as error:
-            raise InputError(f"{problem.study.place}: {error}") from None
-        except KeyboardInterrupt:
-            point = search.rounds.best_so_far
-            verdict = Verifier("interrupted", plain=True).attempt(
-                problem.under(point), _INTERRUPTED_SAMPLE_SHARE
-            )
-            remark = (
-                "The run was interrupted. This is the best plan so far; test it with rpp verify."
-            )
-            result = plan_result(
-                problem, point, verdict, "unverified", notes, _record(chosen, search)
-            )
-            result = replace(result, reasons=(remark,), interrupted=True, _inputs=files)
-            raise PlanInterrupted(result) from None
+            return replace(planned(problem, chosen, deadline), _inputs=files)
+        except PlanInterrupted as stop:
+            raise PlanInterrupted(replace(stop.result, _inputs=files)) from None
+
+
+def planned(problem: PlanningProblem, solver: Solver | None, deadline: Deadline) -> PlanResult:
+    chosen = solver or as_solver(problem.options.solver)
+    notes = study_notes(problem.controls, problem.options.taps)
+    warn(notes)
+    search = PlanSearch(problem, chosen, deadline)
+    try:
+        return replace(_plan(problem, chosen, search, notes), _solver=chosen)
+    except SetupError as error:
+        raise InputError(f"{problem.study.place}: {error}") from None
+    except KeyboardInterrupt:
+        point = search.rounds.best_so_far
+        verdict = Verifier("interrupted", plain=True).attempt(
+            problem.under(point), _INTERRUPTED_SAMPLE_SHARE
+        )
+        remark = "The run was interrupted. This is the best plan so far; test it with rpp verify."
+        result = plan_result(problem, point, verdict, "unverified", notes, _record(chosen, search))
+        raise PlanInterrupted(replace(result, reasons=(remark,), interrupted=True)) from None
 
 
 def _plan(

@@ -30,10 +30,16 @@ _FURTHER_ROUNDS, _FRONT_KEPT = 3, 20
 
 
 class PlanSearch:
-    def __init__(self, problem: PlanningProblem, solver: Solver, deadline: Deadline) -> None:
+    def __init__(
+        self, problem: PlanningProblem, solver: Solver, deadline: Deadline, helped: bool = True
+    ) -> None:
+        """If `helped`, milp is joined by the exhaustive search, second opinions and near misses,
+        and a study that no plan meets gets the one with the least risk.
+        """
         self.rounds, self.deadline = Rounds(problem, solver, deadline), deadline
+        self._is_helped = helped
         self.ran_out = False  # whether the last proposal's search used up its budget
-        self._problem, self._is_default = problem, isinstance(solver, Milp)
+        self._problem, self._is_default = problem, helped and isinstance(solver, Milp)
         plans = legal_plans(problem) if self._is_default and problem.options.exhaustive else None
         self._exhaustive = None if plans is None else ExhaustiveSearch(problem, plans, deadline)
 
@@ -73,7 +79,10 @@ class PlanSearch:
             found = self._second_opinion(found)
         if self._is_default and found.passes:
             found = self._near_misses(found, caution)
-        rounds.best_so_far = found.point if found.passes else self._lessen_risk(found).point
+        if not found.passes and self._is_helped:
+            rounds.best_so_far = self._lessen_risk(found).point
+        else:
+            rounds.best_so_far = found.point
         return rounds.best_so_far, found.passes
 
     def _second_opinion(self, best: SampledPlan) -> SampledPlan:

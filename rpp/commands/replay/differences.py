@@ -1,6 +1,8 @@
 """How two versions of a result file differ, in words."""
 
+import csv
 import io
+import itertools
 import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -17,6 +19,13 @@ class Tolerance(NamedTuple):
 ROUNDING = Tolerance(1e-7, 1e-9)  # another processor may round differently
 # Another version's load flow stops elsewhere within its tolerance, which is about 1e-6 MW.
 CONVERGENCE = Tolerance(1e-5, 1e-6)
+TIME_COLUMN = "seconds"  # no two runs agree in it
+
+
+def without_times(table: bytes) -> list[list[str]]:
+    rows = list(csv.reader(io.StringIO(table.decode(errors="replace"))))
+    kept = [name != TIME_COLUMN for name in (rows[0] if rows else ())]
+    return [list(itertools.compress(row, kept)) for row in rows]
 
 
 def differences(name: str, old: bytes, new: bytes, tolerance: Tolerance = ROUNDING) -> list[str]:
@@ -43,7 +52,7 @@ def _in_tables(old: pd.DataFrame, new: pd.DataFrame, tolerance: Tolerance) -> It
     if len(old) != len(new):
         yield f"{len(old)} rows then, {len(new)} now"
         return
-    for column in old:
+    for column in old.columns.drop(TIME_COLUMN, errors="ignore"):
         if column not in new:
             yield f"column {column} is gone"
             continue

@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,18 @@ from plf_core.formats.text import user_path
 from plf_core.runtime import Progress
 from plf_core.schema.tables import named_files
 from rpp.commands.registry import Command, command_named
-from rpp.commands.replay.differences import CONVERGENCE, ROUNDING, differences
+from rpp.commands.replay.differences import (
+    CONVERGENCE,
+    ROUNDING,
+    TIME_COLUMN,
+    differences,
+    without_times,
+)
 from rpp.results.base import Result
 from rpp.results.record import DISTRIBUTION, present_versions
 from rpp.study.loading import with_paths
 from rpp.study.schema import Study
+from rpp.study.solvers import recorded_solver
 
 
 @dataclass(frozen=True)
@@ -46,13 +54,18 @@ class Replay:
 
 
 def replay(
-    folder: str | os.PathLike[str], *, threads: int | None = None, progress: Progress | None = None
+    folder: str | os.PathLike[str],
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    allow_import: bool = False,
 ) -> Replay:
     """Repeat a run from the inputs that are stored with its results, and compare.
 
     Args:
         folder: What an earlier run wrote. Nothing in it is changed.
         threads, progress: As for `plf`.
+        allow_import: Import a solver that the record names by its path. That runs its code.
 
     Returns:
         The new result, and how it differs.
@@ -68,7 +81,7 @@ def replay(
     with located(stored / RECORD_NAME):
         if record.obstacle:
             raise InputError(f"this run cannot be repeated from its record: {record.obstacle}")
-        command, subjects, arguments = _call(record, stored)
+        command, subjects, arguments = _call(record, stored, allow_import)
     result = command.run(subjects, **arguments, threads=threads, progress=progress)
     fresh, now = result._results(), present_versions()
     found = [line for name in record.results for line in _compare(name, record, stored, fresh)]
@@ -78,9 +91,15 @@ def replay(
         if now.get(name) != then
     ]
     identical = not found and all(
-        digest(fresh[name]) == old for name, old in record.results.items()
+        digest(fresh[name]) == old or _is_same_but_for_time(stored / name, fresh[name])
+        for name, old in record.results.items()
     )
     return Replay(result, tuple(found), identical, tuple(changes))
+
+
+def _is_same_but_for_time(old: Path, new: str) -> bool:
+    is_table = old.suffix == ".csv" and old.is_file()
+    return is_table and without_times(old.read_bytes()) == without_times(new.encode())
 
 
 def stored_files(folder: Path) -> list[Path]:
@@ -88,7 +107,9 @@ def stored_files(folder: Path) -> list[Path]:
     return [folder / name for name in (RECORD_NAME, *written_files(folder / RECORD_NAME))]
 
 
-def _call(record: Record, folder: Path) -> tuple[Command, Sequence[Any], dict[str, Any]]:
+def _call(
+    record: Record, folder: Path, allow_import: bool
+) -> tuple[Command, Sequence[Any], dict[str, Any]]:
     def stored(name: str) -> Path:
         if name not in record.inputs:
             raise KeyError(name)
@@ -127,9 +148,15 @@ def _call(record: Record, folder: Path) -> tuple[Command, Sequence[Any], dict[st
             arguments[name] = stored(value) if kind is Path else value
             if not isinstance(arguments[name], kind):
                 raise KeyError(name)
+        settings = record.arguments.get("solver_settings", {})
+        solver = partial(recorded_solver, settings=settings, allow_import=allow_import)
+        if arguments.get("solver"):
+            arguments["solver"] = solver(arguments["solver"])
+        if "solvers" in arguments:
+            arguments["solvers"] = [solver(label) for label in arguments["solvers"]]
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"is damaged ({error} is missing or wrong); restore it from a copy"
         ) from None
@@ -141,7 +168,10 @@ def _compare(name: str, record: Record, stored: Path, fresh: dict[str, str]) -> 
         return [f"{name}: it is no longer written"]
     new = fresh[name].encode()
     if not (stored / name).is_file() or (stored / name).is_symlink():
-        return [] if digest(new) == record.results[name] else [f"{name}: its hash differs"]
+        if digest(new) == record.results[name]:
+            return []
+        is_timed = TIME_COLUMN in fresh[name].partition("\n")[0].split(",")
+        return [f"{name}: " + ("it is missing" if is_timed else "its hash differs")]
     old = (stored / name).read_bytes()
     edited = [f"{name}: the stored file was changed after the run"] * (
         digest(old) != record.results[name]

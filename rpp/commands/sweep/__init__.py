@@ -1,0 +1,1 @@
+"""Runs one study for each value of some of its keys."""
