@@ -23,6 +23,9 @@ class Mpsogsa(GravitationalSwarm):
         FIRST_RELEASE: {**PAPERS, **PAPERS_PULLS, **_GUPTA_COUNTS},
     }
 
+    population: int = option(35, least=2)
+    gravity: float = option(0.58)
+    gravity_decay: float = option(0.63)
     restart_after: int = option(5, least=1)
     mutate_after: int = option(10)
     stop_after: int = option(20, least=1)

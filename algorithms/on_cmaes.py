@@ -1,13 +1,14 @@
 """CMA-ES with a margin for stepped variables (Hamano et al. 2022), from the library cmaes."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.driver import Search
 from algorithms.gravity import fitness
-from algorithms.options import Restarting, option
+from algorithms.options import Presets, Restarting, option
 
 
 @dataclass(frozen=True)
@@ -16,8 +17,10 @@ class CmaEs(Restarting):
     Hansen's 4 + 3 ln n.
     """
 
-    population: float | None = option(None, least=4, word_for_none="auto")
-    sigma: float = option(0.2, least=1e-6, most=1)
+    PRESETS: ClassVar[Presets] = {"hansen": {"population": None, "sigma": 0.2}}
+
+    population: int | None = option(16, least=4, word_for_none="auto")
+    sigma: float = option(0.049, least=1e-6, most=1)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         with threadpool_limits(1):  # more threads would change the rounding
@@ -40,7 +43,7 @@ class CmaEs(Restarting):
             np.r_[steps, spare],
             n_max_resampling=1,  # then it clips, since good plans lie at many bounds
             seed=int(rng.integers(2**32)),
-            population_size=None if self.population is None else round(self.population),
+            population_size=self.population,
         )
         while not strategy.should_stop():
             stepped, drawn = zip(

@@ -57,9 +57,9 @@ class BinaryGa(Restarting):
         FIRST_RELEASE: {"population": 20, "crossover": 0.8, "flips": 1.5, "restart": 0},
     }
 
-    population: int = option(20, least=4)
-    crossover: float = option(0.8, most=1)
-    flips: float = option(1.5)
+    population: int = option(17, least=4)
+    crossover: float = option(0.73, most=1)
+    flips: float = option(0.57)
     iterations: int = option(0)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:

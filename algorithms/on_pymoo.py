@@ -87,9 +87,9 @@ class Ga(Restarting):
         FIRST_RELEASE: _FIRST_GA,
     }
 
-    population: int = option(20, least=4)
-    crossover: float = option(0.9, most=1)
-    spread_index: float = option(3.0, least=0.1)  # pymoo's advice for stepped variables
+    population: int = option(11, least=4)
+    crossover: float = option(0.86, most=1)
+    spread_index: float = option(8.3, least=0.1)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -124,7 +124,9 @@ class Nsga2(Ga):
         FIRST_RELEASE: _FIRST_GA | {"population": 40},
     }
 
-    population: int = option(40, least=4)
+    population: int = option(17, least=4)
+    crossover: float = option(0.73, most=1)
+    spread_index: float = option(1.2, least=0.1)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -142,9 +144,9 @@ class De(Restarting):
         FIRST_RELEASE: {"population": 20, "weight": 0.6, "crossover": 0.9, "restart": 0},
     }
 
-    population: int = option(20, least=6)
-    weight: float = option(0.6, most=2)
-    crossover: float = option(0.9, most=1)
+    population: int = option(11, least=6)
+    weight: float = option(0.71, most=2)
+    crossover: float = option(0.62, most=1)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         from pymoo.algorithms.soo.nonconvex.de import DE

@@ -23,10 +23,10 @@ class Pso(Restarting):
         FIRST_RELEASE: _CLERC,
     }
 
-    population: int = option(20, least=2)
-    inertia: float = option(0.7298, most=1)
-    c1: float = option(1.49618)
-    c2: float = option(1.49618)
+    population: int = option(22, least=2)
+    inertia: float = option(0.45, most=1)
+    c1: float = option(1.1)
+    c2: float = option(1.9)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         with logging_kept():

@@ -17,6 +17,7 @@ def option(
     return field(default=default, metadata={"range": (least, most), "none": word_for_none})
 
 
+# The population solvers' defaults come from benchmarks/tuning.py.
 @dataclass(frozen=True)
 class Options:
     """Checks each field that is an `option` against its range and its type.
@@ -41,7 +42,7 @@ class Options:
         for name, each in self.options().items():
             if (value := getattr(self, name)) is None and each.metadata["none"]:
                 continue
-            (least, most), whole = each.metadata["range"], each.type is int
+            (least, most), whole = each.metadata["range"], each.type in (int, int | None)
             if not (least <= value <= most and math.isfinite(value)) or (whole and value % 1):
                 span = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"
                 raise SetupError(f"{name} is {value:g}; give a {'whole ' * whole}number {span}")

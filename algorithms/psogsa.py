@@ -49,6 +49,11 @@ class Psogsa(Restarting, GravitationalSwarm):
         FIRST_RELEASE: {**PAPERS, **PAPERS_PULLS, "restart": 0},
     }
 
+    population: int = option(16, least=2)
+    gravity: float = option(0.88)
+    gravity_decay: float = option(3.2)
+    c2: float = option(1.2)
+
     def run(self, search: Search, rng: np.random.Generator) -> None:
         positions = search.first_population(self.population, rng)
         velocities = np.zeros_like(positions)

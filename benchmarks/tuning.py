@@ -63,7 +63,7 @@ def studies() -> list[rpp.Study]:
 
 
 def settings(name: str) -> list[str]:
-    ranges, first = RANGES[name], SOLVERS[name].PRESETS.get("0.1", {})
+    ranges, first = RANGES[name], SOLVERS[name].PRESETS.get("0.1")
     unit = qmc.Sobol(len(ranges), seed=np.random.default_rng(0)).random(SETTINGS)[1:]
     drawn = np.exp(qmc.scale(unit, *np.log(list(ranges.values())).T))
     chosen = [{key: float(f"{x:.2g}") for key, x in zip(ranges, row, strict=True)} for row in drawn]
