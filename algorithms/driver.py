@@ -92,6 +92,7 @@ class Search:
         self._history: list[Improvement] = []
         self._front = np.zeros((0, _POINT.start + len(self.space)))
         self._idle, self._most_idle, self._was_refused = 0, _IDLE_BATCHES, False
+        self._patience = budget
         self.costs: Costs = self.hint("costs", Costs())
         self._other_flows = 0  # for all but the cached points
         self._previewed_from, self._previews = b"", dict[bytes, FloatArray]()
@@ -158,7 +159,8 @@ class Search:
         self._idle = 0 if rows else self._idle + 1
         if rows:
             self._score(points[rows])
-        if len(rows) < len(unseen):
+        stalled = self.evaluations - self._history[-1].evaluations
+        if len(rows) < len(unseen) or stalled > self._patience:
             raise _SearchOverError
         if self._idle > self._most_idle:
             raise _FrozenError
@@ -271,6 +273,7 @@ def minimise(
     rng: np.random.Generator,
     start: FloatArray | None = None,
     on_batch: Callable[[Solution], None] | None = None,
+    patience: int | None = None,
 ) -> Solution:
     """Run a solver once.
 
@@ -281,6 +284,7 @@ def minimise(
         rng: The source of all the solver's randomness.
         start: A (variables,) point to score first.
         on_batch: Called with the best so far after each batch.
+        patience: End the run after so many evaluations with no better point.
 
     Returns:
         The best point, which is never worse than `start`.
@@ -291,6 +295,7 @@ def minimise(
     if budget < 1:
         raise SetupError(f"the budget is {budget}; allow at least 1 evaluation")
     search = Search(problem, budget, start, on_batch)
+    search._patience = patience or budget
     with suppress(_SearchOverError):
         if search.start is not None:
             search.evaluate(search.start)

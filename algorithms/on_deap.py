@@ -14,7 +14,7 @@ from algorithms.problem import FloatArray, SearchSpace
 
 _CONTINUOUS_BITS = 16
 # His mutation rate of 0.9 is taken for a child, as in his step 5, and not for each bit.
-_GUPTA = {"population": 20, "crossover": 0.2, "flips": 0.9}
+_GUPTA = {"population": 20, "crossover": 0.2, "flips": 0.9, "gray": 0}
 
 
 class _Chromosome(list[int]):
@@ -26,7 +26,8 @@ class _Chromosome(list[int]):
 class _Code:
     """Each variable as a binary number, with just enough bits for its steps."""
 
-    def __init__(self, space: SearchSpace) -> None:
+    def __init__(self, space: SearchSpace, gray: int) -> None:
+        self._is_gray = (space.step == 0) * gray
         steps = (space.upper - space.lower) / np.where(space.step > 0, space.step, 1)
         needed = np.ceil(np.log2(np.round(steps) + 1)).clip(1)
         bits = np.where(space.step > 0, needed, _CONTINUOUS_BITS).astype(int)
@@ -36,13 +37,17 @@ class _Code:
 
     def encode(self, positions: FloatArray) -> list[_Chromosome]:
         numbers = np.round(positions * self._top).astype(int)
+        numbers ^= (numbers >> 1) * self._is_gray
         return [
             _Chromosome(row) for row in (numbers[:, self._variable] >> self._power & 1).tolist()
         ]
 
     def decode(self, chromosomes: list[_Chromosome]) -> FloatArray:
         values = np.array(chromosomes) << self._power
-        return np.add.reduceat(values, self._starts, axis=1) / self._top
+        numbers = np.add.reduceat(values, self._starts, axis=1)
+        for shift in (1, 2, 4, 8):  # each bit becomes the parity of those above it
+            numbers ^= (numbers >> shift) * self._is_gray
+        return numbers / self._top
 
 
 @dataclass(frozen=True)
@@ -50,20 +55,22 @@ class BinaryGa(Restarting):
     """Tournaments, two-point crossover, bit flips, and the best one kept.
 
     `flips` is the mean number of bits that mutate in a child. `iterations`, if given, end the run.
+    With `gray`, a continuous variable is in Gray code, where no small move needs many flips.
     """
 
     PRESETS: ClassVar[Presets] = {
         "gupta": _GUPTA | {"iterations": 150, "restart": 0},
-        FIRST_RELEASE: {"population": 20, "crossover": 0.8, "flips": 1.5, "restart": 0},
+        FIRST_RELEASE: {"population": 20, "crossover": 0.8, "flips": 1.5, "gray": 0, "restart": 0},
     }
 
     population: int = option(17, least=4)
     crossover: float = option(0.73, most=1)
     flips: float = option(0.57)
+    gray: int = option(1, most=1)
     iterations: int = option(0)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
-        code = _Code(search.space)
+        code = _Code(search.space, self.gray)
         chromosomes = code.encode(search.first_population(self.population, rng))
         for _ in range(self.iterations) if self.iterations else count():
             scores = search.evaluate(search.space.from_unit(code.decode(chromosomes)))

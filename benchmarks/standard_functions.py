@@ -68,7 +68,7 @@ def main() -> None:
     rows = []
     for formula, (half, mean) in PUBLISHED.items():
         problems = {str(shifted): Function(formula, 30, shifted) for shifted in (False, True)}
-        found = medians(problems, [f"gsa:population=50:gravity={100 / (2 * half)}"], 50_000, RUNS)
+        found = medians(problems, [f"gsa:preset=rashedi:gravity={100 / (2 * half)}"], 50_000, RUNS)
         rows.append(
             [formula.__name__.title(), f"{mean:g}", *(f"{value:.3g}" for value in found[:, 0])]
         )

@@ -11,6 +11,8 @@ import rpp
 EXAMPLES = Path(__file__).parent.parent / "examples"
 EXPECTED = {
     "compare_solvers.py": "p_holm",
+    "fan_sweeps.py": "s_from_mva:8 std",
+    "gupta_sweeps.py": "vm_pu:118 std",
     "own_problem.py": "553.58",  # the closed form: 3 (2 pi)^(1/3) 1000^(2/3)
     "own_solver.py": "verified, ",
     "plan_study.py": "With a 25 % spread: unverified",

@@ -119,3 +119,10 @@ def test_screening_is_charged_by_what_it_costs(budget):
 def test_bad_presets_and_options_are_named(text, message):
     with pytest.raises(SetupError, match=message):
         solver_named(text)
+
+
+def test_patience_ends_a_run_that_gains_nothing():
+    rng = np.random.default_rng(1)
+    found = minimise(bowl(), solver_named("pso"), budget=10**6, rng=rng, patience=300)
+    assert 300 < found.evaluations - found.history[-1].evaluations <= 322
+    assert not found.ran_out

@@ -36,13 +36,13 @@ def compare(
     budget: int | Sequence[int] | None = None,
     seed: int | None = None,
     *,
-    end_to_end: bool | None = None,
-    problem: str | None = None,
-    name: str | None = None,
     journal: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    end_to_end: bool | None = None,
+    problem: str | None = None,
+    name: str | None = None,
 ) -> CompareResult:
     """Run each solver on each study, verify each run's answer, and rank by what holds.
 

@@ -102,12 +102,16 @@ def _study_table(result: CompareData, found: Comparison, study: str, suffix: str
 
     def cells(row: pd.Series) -> dict[str, str]:
         effort = {"Load flows": f"{row.mean_load_flows:,.0f}"}
+        estimate = {
+            "Feasible": f"{row.feasible_share:.0%}",
+            "Their median": figure(row.feasible_median),
+        }
         return {
             "Solver": row.solver,
             "Hold": f"{row.holding}/{row.runs}",
             "Median run": "fails" if math.isnan(row.median_run) else figure(row.median_run),
             **{name.title(): figure(row[name]) for name in ("best", "median", "mean")},
-            **(effort if result.end_to_end else {"Feasible": f"{row.feasible_share:.0%}"}),
+            **(effort if result.end_to_end else estimate),
             "Evaluations": f"{row.mean_evaluations:,.0f}",
             "Beats": str(wins.get(row.solver, 0)),
         }

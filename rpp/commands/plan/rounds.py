@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from algorithms import Solution, Solver, minimise
+from algorithms.options import Restarting
 from experiments import stream
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.methods.limits import OBJECTIVES
@@ -23,6 +24,7 @@ from rpp.risk.statistics import SampleStatistics
 from rpp.risk.tails import sampled_correction
 
 _MOST_ROUNDS = 10
+_PATIENCE = 2000  # evaluations with no gain, where the study leaves the budget open
 _IDLE_ROUNDS, _MOST_REPAIRS = 2, 4
 _WORTHWHILE_GAIN, _WORTHWHILE_RELIEF = 1e-3, 0.05  # relative changes that justify another round
 _PLAINLY_WIDER = 2  # times its band: no fixed setting narrows a spread by so much
@@ -159,7 +161,17 @@ class Rounds:
             self.deadline.check()
 
         rng = stream(problem.study.seed, "solver", self.count, attempt)
-        solution = minimise(problem, solver, budget=budget, rng=rng, start=start, on_batch=on_batch)
+        never_ends = isinstance(solver, Restarting) and solver.restart
+        patience = _PATIENCE if never_ends and "budget" not in problem.options.given() else None
+        solution = minimise(
+            problem,
+            solver,
+            budget=budget,
+            rng=rng,
+            start=start,
+            on_batch=on_batch,
+            patience=patience,
+        )
         shown.update(solution, is_last=True)
         self.load_flows += solution.load_flows
         return solution
