@@ -33,6 +33,7 @@ SOLVERS: dict[str, Any] = {
     "nsga2": Nsga2,
 }
 _PRESET = "preset"
+_SWITCHES = {"true": "1", "false": "0"}
 
 
 def solver_named(text: str) -> Solver:
@@ -65,7 +66,7 @@ def solver_named(text: str) -> Solver:
             continue
         try:
             word = kind.options()[key].metadata["none"]
-            options[key] = None if word and value == word else float(value)
+            options[key] = None if word and value == word else float(_SWITCHES.get(value, value))
         except ValueError:
             raise SetupError(f"{name}: {key} is {value!r}; write {name}:{key}=NUMBER") from None
     try:

@@ -97,9 +97,9 @@ def _run(
         own_seed = int(stream(seed, trial.problem, trial.seed).integers(2**31))
         return replace(whole_run(solver, budget, own_seed), seconds=time.perf_counter() - began)
     rng = stream(seed, *trial)
-    unused = rng.bit_generator.state
+    unused = _state(rng)
     found = minimise(problem, solver, budget=budget, rng=rng, start=getattr(problem, "start", None))
-    seconds, is_random = time.perf_counter() - began, rng.bit_generator.state != unused
+    seconds, is_random = time.perf_counter() - began, _state(rng) != unused
     # Repeats of one search get one verdict, or its noise would tell them apart.
     purpose = json.dumps([seed, *(trial if is_random else trial._replace(seed=0))])
     check = getattr(problem, "holds", None)
@@ -114,3 +114,7 @@ def _run(
         seconds,
         is_random,
     )
+
+
+def _state(rng: np.random.Generator) -> object:
+    return rng.bit_generator.state, getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from experiments.records import RECORD_NAME, Content, Record, digest, versions
@@ -19,6 +20,7 @@ from rpp.study.input_files import InputFiles
 from rpp.study.schema import STUDY_FORMAT_VERSION, Study
 
 DISTRIBUTION = "reactive-power-planning"
+_TELLING_LEVELS = np.r_[1e-6, 1e-4, 0.005:1:0.01, 1 - 1e-4, 1 - 1e-6]  # of an own distribution
 _PACKAGES = "numpy scipy numba llvmlite pandas highspy pymoo deap pyswarms cmaes cvxpy clarabel"
 
 
@@ -88,7 +90,7 @@ class _Inputs:
         family: Any = frozen.dist
         if not isinstance(getattr(stats, str(family.name), None), type(family)):
             self.obstacle = "it used a distribution of your own, which only your script can supply"
-            return {"distribution": "own"}
+            return {"distribution": "own", "quantiles": frozen.ppf(_TELLING_LEVELS).tolist()}
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {**dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
         return {"distribution": family.name, "parameters": {k: float(v) for k, v in given.items()}}

@@ -1,10 +1,14 @@
 """A user's own solver, from `package.module:Name:option=value` or `file.py:Name`."""
 
+import copy
 import importlib
 import importlib.util
+import inspect
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -26,16 +30,25 @@ _IMPORT_PATH = re.compile(
 )
 
 
+_LOCAL_FILES: dict[Path, set[Path]] = {}  # by folder: all that solvers have imported from it
+
+
 @dataclass(frozen=True, eq=False)
 class ImportedSolver:
-    """`identity` changes with its file, so that a journal keeps no run of earlier code."""
+    """Each run gets a new one, so that none learns from another."""
 
     label: str
-    solver: Solver
-    identity: str
+    make: Callable[[], Solver]
+    folder: Path
+    code: str  # the hash of its file, and of those that it imports from beside it
+
+    @property
+    def identity(self) -> str:
+        """For a journal, which must keep no run of earlier code."""
+        return self.label + self.code
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
-        self.solver.run(search, rng)
+        self.make().run(search, rng)
 
 
 def is_import_path(text: str) -> bool:
@@ -48,14 +61,14 @@ def imported_solver(text: str, folder: Path = Path()) -> ImportedSolver:
     parts: Any = _IMPORT_PATH.fullmatch(text := text.strip())
     with located(f"solver {text}"):
         options = dict(map(_option, parts["options"].split(":")[1:]))
-        module = _module(parts["file"], parts["module"], folder)
+        module, sources = _module(parts["file"], parts["module"], folder)
         if not hasattr(module, name := parts["name"]):
             names = [key for key, value in vars(module).items() if hasattr(value, "run")]
             remedy = suggestion(name, names) if names else "it holds nothing with a method run"
             raise InputError(f"there is no {name} in that module; {remedy}")
-        solver = _made(getattr(module, name), options)
-    source = Path(getattr(module, "__file__", None) or "")
-    return ImportedSolver(text, solver, text + (digest(source) if source.is_file() else ""))
+        make = _maker(getattr(module, name), options)
+    code = digest("".join(digest(path) for path in sorted(sources) if path.is_file()))
+    return ImportedSolver(text, make, folder.absolute(), code)
 
 
 def _option(setting: str) -> tuple[str, Any]:
@@ -65,7 +78,8 @@ def _option(setting: str) -> tuple[str, Any]:
     return key.strip(), value_of(value)
 
 
-def _module(file: str | None, name: str, folder: Path) -> ModuleType:
+def _module(file: str | None, name: str, folder: Path) -> tuple[ModuleType, set[Path]]:
+    """And the files of its code."""
     path = user_path(file, folder).absolute() if file else None
     if path is not None and not path.is_file():
         raise InputError(f"{path}: no such file; check the path")
@@ -80,12 +94,14 @@ def _module(file: str | None, name: str, folder: Path) -> ModuleType:
         ) from None
     finally:
         sys.path.remove(str(home))
+    local = _LOCAL_FILES.setdefault(home, set())
     for new in sys.modules.keys() - known:  # a worker could not import these by their names
         source = getattr(sys.modules[new], "__file__", None) or ""
         top = home / new.partition(".")[0]
         if Path(source) in (path, top.with_suffix(".py")) or top in Path(source).parents:
             cloudpickle.register_pickle_by_value(sys.modules[new])
-    return module
+            local.add(Path(source))
+    return module, local | {Path(getattr(module, "__file__", None) or "")}
 
 
 def _from_file(path: Path) -> ModuleType:
@@ -101,17 +117,20 @@ def _from_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def _made(found: Any, options: dict[str, Any]) -> Solver:
+def _maker(found: Any, options: dict[str, Any]) -> Callable[[], Solver]:
     """A class or function is called with the options. A ready solver takes none."""
-    if isinstance(found, type) or (callable(found) and not hasattr(found, "run")):
-        try:
-            found = found(**options)
-        except Exception as error:
-            raise InputError(
-                f"it cannot be made ({type(error).__name__}: {error}); check its options"
-            ) from None
-    elif options:
+    is_ready = not isinstance(found, type) and (hasattr(found, "run") or not callable(found))
+    if is_ready and options:
         raise InputError("that is a finished object, which takes no options; name its class")
-    if not callable(getattr(found, "run", None)):
-        raise InputError("it has no method run(search, rng); add one")
-    return found
+    make = partial(copy.deepcopy, found) if is_ready else partial(found, **options)
+    try:
+        solver = make()
+    except Exception as error:
+        raise InputError(
+            f"it cannot be made ({type(error).__name__}: {error}); check its options"
+        ) from None
+    try:
+        inspect.signature(solver.run).bind("search", "rng")
+    except (AttributeError, TypeError):
+        raise InputError("it has no method run(search, rng); add one") from None
+    return make

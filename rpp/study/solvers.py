@@ -32,22 +32,38 @@ def solver_label(solver: Solver) -> str:
     return given or name_of(solver) or f"own {type(solver).__name__}"
 
 
-def solver_settings(solvers: Iterable[Solver | None]) -> dict[str, str]:
-    """For a record: each bundled solver with all its options, by its label."""
-    return {solver_label(s): text for s in solvers if s and (text := full_name_of(s))}
+def solver_settings(solvers: Iterable[Solver | None]) -> dict[str, Any]:
+    """For a record, by label: a bundled solver with all its options, or where an own one is."""
+    settings: dict[str, Any] = {}
+    for solver in filter(None, solvers):
+        if isinstance(solver, ImportedSolver):
+            settings[solver.label] = {"folder": str(solver.folder), "code": solver.code}
+        elif text := full_name_of(solver):
+            settings[solver_label(solver)] = text
+    return settings
 
 
-def recorded_solver(label: str, settings: Mapping[str, str], allow_import: bool) -> str | Solver:
+def changed_code(solvers: Iterable[object], settings: Mapping[str, Any]) -> list[str]:
+    return [
+        f"the code of {solver.label} is not as it was"
+        for solver in solvers
+        if isinstance(solver, ImportedSolver) and solver.code != settings[solver.label].get("code")
+    ]
+
+
+def recorded_solver(label: str, settings: Mapping[str, Any], allow_import: bool) -> str | Solver:
     """A record with no `settings` is from a version whose defaults are a preset now."""
     if label == CONE_SOLVER:
         return label
     if is_import_path(label):
+        then = Path(settings[label]["folder"])
+        folder = then if then.is_dir() else Path.cwd()
         if not allow_import:
             raise InputError(
-                f"this run used the solver {label}, and importing that runs its code; if you trust "
-                "it, add --allow-import"
+                f"this run used the solver {label}, and importing that from {folder} runs its "
+                "code; if you trust it, add --allow-import"
             )
-        return imported_solver(label)
+        return imported_solver(label, folder)
     solver: Any = _bundled(settings.get(label, label))
     if label not in settings and FIRST_RELEASE in solver.PRESETS and "preset" not in label:
         solver = _bundled(f"{label}:preset={FIRST_RELEASE}")

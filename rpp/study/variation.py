@@ -1,5 +1,6 @@
 """A study with one key changed, by its path: `limits.risk`, or `wind[2].rated_mw`."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -7,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from plf_core.errors import InputError, located
+from plf_core.formats.text import user_path
 from plf_core.schema.section import Section
+from plf_core.schema.tables import named_files
 from rpp.study.loading import with_paths
 from rpp.study.schema import Study
 
@@ -41,17 +44,26 @@ def values_of(text: str) -> list[Any]:
     return [value_of(part) for part in parts]
 
 
-def varied(study: Study, changes: Mapping[str, Any]) -> Study:
-    """Blocks count from 1. With no number, a key changes in every block of its kind."""
+def varied(study: Study, changes: Mapping[str, Any], folder: Path = Path()) -> Study:
+    """Blocks count from 1. With no number, a key changes in every block of its kind.
+
+    A file is looked for in `folder`, and then beside the study.
+    """
     blocks = {key: () for key, value in study if isinstance(value, tuple) and not value}
     table = {**blocks, **study.given()}
     for key, value in changes.items():
         if not _PATH.fullmatch(key):
             raise InputError(f"{key!r} is no key; write it as limits.risk or wind[1].rated_mw")
         path = re.findall(r"[\w-]+", key)
-        folder = study.file.parent if study.file else Path()
+        given = {path[-1]: value}
+        is_here = all(
+            os.path.lexists(user_path(name, folder)) for name in map(str, named_files(given))
+        )
+        if key == "case" and isinstance(value, str) and user_path(value, folder).is_file():
+            given[key] = user_path(value, folder).absolute()
+        home = folder if is_here or study.file is None else study.file.parent
         with located(key):
-            table = _changed(table, path, with_paths({path[-1]: value}, folder)[path[-1]])
+            table = _changed(table, path, with_paths(given, home)[path[-1]])
     changed = Study.checked({k: v for k, v in table.items() if k not in blocks or v != ()})
     changed._file, changed._tables = study.file, changed._tables | study._tables
     return changed

@@ -12,7 +12,7 @@ from algorithms import minimise, solver_named
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from rpp.commands.compare.experiment import bundled_experiments, read_experiment
 from rpp.commands.plan import effort
-from tests.support import OWN_SOLVER, three_bus
+from tests.support import OWN_SOLVER, THREE_BUS, three_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
 QUICK = "--runs 1 --budget 20 --threads 1 --out out"
@@ -188,7 +188,8 @@ def test_a_replay_imports_only_if_allowed(command, line):
     refused = command("replay out")
     assert (refused.exit_code, Path("imported").exists()) == (2, False)
     assert "--allow-import" in refused.stderr
-    assert command("replay out --allow-import --threads 1").stdout == "The result is the same.\n"
+    said = command("replay out --allow-import --threads 1").stdout
+    assert said.startswith("The result is the same.\nthe code of mine.py:Climb")
     assert Path("imported").exists()
 
 
@@ -209,3 +210,50 @@ def test_an_edited_solver_is_run_again(command):
         Path("mine.py").write_text(source)
         assert command(line).exit_code == 0
     assert len(list(Path("out/journal").iterdir())) == 2
+
+
+HELPED = """
+import own_helper
+
+class Counts:
+    runs = 0
+
+    def run(self, search, rng):
+        self.runs += 1
+        size = own_helper.SIZE + self.runs, len(search.space)
+        search.evaluate(search.space.from_unit(rng.spawn(1)[0].random(size)))
+"""
+
+
+def test_an_experiments_solver_is_new_in_each_run_and_known_by_all_its_files(command):
+    Path("work").mkdir()
+    Path("work/mine.py").write_text(HELPED)
+    Path("work/own_helper.py").write_text("SIZE = 3")
+    Path("work/e.toml").write_text('studies = "../small.toml"\nsolvers = "mine.py:Counts"')
+    Path("mine.py").write_text("1 / 0")
+    line = "compare work/e.toml --runs 2 --threads 1 --out out"
+    assert command(line).exit_code == 0
+    runs = pd.read_csv("out/runs.csv")
+    assert (runs.evaluations.tolist(), runs.is_random.all()) == ([5, 5], True)
+    assert command("replay out --allow-import --threads 1").stdout == "The result is the same.\n"
+    Path("work/own_helper.py").write_text("SIZE = 30")
+    assert "is not as it was" in command("replay out --allow-import --threads 1").stdout
+    assert command(line).exit_code == 0
+    assert len(list(Path("out/journal").iterdir())) == 4
+
+
+def test_an_experiment_replaces_a_distribution_and_finds_a_case_beside_it(command):
+    Path("work").mkdir()
+    Path("work/grid.m").write_text(THREE_BUS)
+    changes = 'case = "grid.m", wind.speed = { distribution = "rayleigh", scale = 7 }'
+    Path("work/e.toml").write_text(
+        f'solvers = "de"\nstudies = [{{ study = "ieee30_wind", set = {{ {changes} }} }}]'
+    )
+    (study,), _ = read_experiment(Path("work/e.toml"))
+    assert study.case == Path("work/grid.m").absolute()
+    assert study.wind[0].speed.given() == {"distribution": "rayleigh", "scale": 7}
+
+
+def test_numpy_counts_are_counts(small_study, tmp_path):
+    result = rpp.compare(small_study, "random", np.arange(2), np.int64(5), threads=1)
+    assert json.loads((result.write(tmp_path) / "result.json").read_text())["budget"] == 5

@@ -110,3 +110,21 @@ def test_bad_input_stops_before_any_run(command, options, message):
     done = command(f"sweep small.toml {options} --out out")
     assert (done.exit_code, Path("out").exists()) == (2, False)
     assert message in done.stderr
+
+
+def test_a_journal_tells_own_distributions_apart(tmp_path):
+    study = rpp.Study(
+        case=three_bus(), pv=[{"buses": [3], "rated_mw": 40, "output": stats.uniform()}]
+    )
+    study = study.replace(plf={"method": "mc", "samples": 300})
+    shapes = [stats.rv_histogram((w, [0, 0.5, 1]), density=False)() for w in ([9, 1], [1, 9])]
+    first, again = (rpp.sweep(study, {"pv.output": shapes}, journal=tmp_path) for _ in range(2))
+    pd.testing.assert_frame_equal(first.table, again.table)
+    assert again.table.loss_mw.nunique() == 2
+    assert "mean 0.3" in again.table["pv.output"][0]
+
+
+def test_tables_and_figures_of_an_earlier_run_are_named(command):
+    Path("study.toml").write_text('case = "ieee14"\nloads = [{ cv = 0.05 }]\nplf.samples = 100')
+    assert command("sweep study.toml --vary seed=1 --out out --latex").exit_code == 0
+    assert "also holds tables.tex" in command("sweep study.toml --vary seed=2 --out out").stderr

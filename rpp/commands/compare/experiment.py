@@ -18,6 +18,7 @@ from rpp.study.schema import Study
 from rpp.study.variation import varied
 
 EXPERIMENT_FORMAT_VERSION = 1
+_WHOLE = {"file", "distribution"}  # a table with such a key replaces the old one
 _MOST_IN_GRID = 10_000
 AtLeastOne = Annotated[Count, Field(ge=1)]
 
@@ -111,7 +112,7 @@ def read_experiment(path: Path) -> tuple[list[Study], dict[str, Any]]:
             with located(f"studies[{number}]"):
                 study = load_study(find_file(entry.study, bundled_studies(), "study", path.parent))
                 named = {"name": entry.name} if entry.name else {}
-                studies.append(varied(study, dict(_flattened(entry.set)) | named))
+                studies.append(varied(study, dict(_flattened(entry.set)) | named, path.parent))
         for number, grid in enumerate(found.solvers, 1):
             with located(f"solvers[{number}]"):
                 solvers += [named_solver(text, path.parent) for text in grid.texts()]
@@ -129,7 +130,7 @@ def read_experiment(path: Path) -> tuple[list[Study], dict[str, Any]]:
 def _flattened(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads `limits.risk = 0.01` as a table in a table."""
     for key, value in table.items():
-        if isinstance(value, Mapping) and value and "file" not in value:
+        if isinstance(value, Mapping) and value and "." not in key and not _WHOLE & set(value):
             yield from _flattened(value, f"{above}{key}.")
         else:
             yield above + key, value

@@ -105,8 +105,8 @@ class ComparedStudy:
 class EndToEnd:
     """Search, correct and verify, with the budget for each search. milp gets no help here.
 
-    The objective is the one that the verdict's sample measures. The violation is by how much its
-    worst risk exceeds the allowed one.
+    The objective is the one that the verdict's sample measures. The violation adds up by how much
+    each limit's risk exceeds the allowed one.
     """
 
     compared: ComparedStudy
@@ -166,8 +166,8 @@ def _run(
     verifier: Verifier,
     overrun: float = 0,
 ) -> Run:
-    excesses = (seen.risks.max(initial=0) - seen.setup.limits.risk for seen in verdict.statistics)
-    violation = max(0.0, *map(float, excesses)) + overrun
+    excesses = ((seen.risks - seen.setup.limits.risk).clip(0).sum() for seen in verdict.statistics)
+    violation = float(sum(excesses)) + overrun
     objective = math.inf if math.isnan(objective) else float(objective)
     return Run(
         objective,

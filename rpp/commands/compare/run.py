@@ -120,6 +120,7 @@ def _prepare(
     else:
         raise InputError("an experiment file stands alone; list the studies in it")
     keys = {k: v for each in (_USUAL, stated, given) for k, v in each.items() if v is not None}
+    keys = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in keys.items()}  # from numpy
     if not studies or "solvers" not in keys:
         raise InputError("give studies and their solvers (--solvers A,B), or an experiment file")
     return studies, keys

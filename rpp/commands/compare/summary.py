@@ -41,7 +41,8 @@ def compare_summary(result: CompareData) -> Summary:
     explanation = [setting, _RULE]
     if len(once := result.summary.solver[result.summary.observations < result.summary.runs]):
         explanation.append(
-            f"With no random numbers, repeats count as one observation: {listing(once.unique())}."
+            f"With no random numbers, repeats count as one observation: {listing(once.unique())}. "
+            "The tests can hardly show that one observation beats another solver."
         )
     if result.runs.seed.nunique() < 10:
         explanation.append("With fewer than 10 runs, the tests can tell little apart.")

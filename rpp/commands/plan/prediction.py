@@ -51,7 +51,7 @@ def predicted(
 
 @dataclass(frozen=True, eq=False)
 class PointEstimatePredictor:
-    """Point estimates and Cornish-Fisher on the intact grid. A limit's sides share its risk."""
+    """Point estimates and Cornish-Fisher on the intact grid."""
 
     limits: LimitSet
     scheme: PointScheme
@@ -67,9 +67,7 @@ class PointEstimatePredictor:
         side_by_side = np.ascontiguousarray(values.transpose(1, 0, 2)).reshape(values.shape[1], -1)
         cumulants = self.scheme.series_cumulants(side_by_side).reshape(-1, plans, squared.size)
         limited = cumulants[..., :count].reshape(len(cumulants), -1)
-        tail = np.tile(
-            self.limits.risk / np.isfinite(self.limits.bounds).sum(axis=0).clip(1), plans
-        )
+        tail = np.tile(_risk_per_side(self.limits), plans)
         series = Roots(CornishFisher(limited), np.tile(squared[:count], plans))
         quantiles = series.quantile([tail, 1 - tail]).reshape(2, plans, count).transpose(1, 0, 2)
         return Prediction(cumulants[0, :, count:], quantiles, unsolved.mean(axis=1))
@@ -88,6 +86,10 @@ class NormalPredictor:
 
     def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
         means, spreads = values.mean(axis=1), values[..., LIMIT_COLUMNS].std(axis=1)
-        reach = -ndtri(self.limits.risk / 2) * SIDES * spreads[:, None]
+        reach = -ndtri(_risk_per_side(self.limits)) * SIDES * spreads[:, None]
         quantiles = means[:, None, LIMIT_COLUMNS] + reach
         return Prediction(means[:, OBJECTIVE_COLUMNS], quantiles, unsolved.mean(axis=1))
+
+
+def _risk_per_side(limits: LimitSet) -> FloatArray:
+    return limits.risk / np.isfinite(limits.bounds).sum(axis=0).clip(1)

@@ -28,7 +28,7 @@ from rpp.results.base import Result
 from rpp.results.record import DISTRIBUTION, present_versions
 from rpp.study.loading import with_paths
 from rpp.study.schema import Study
-from rpp.study.solvers import recorded_solver
+from rpp.study.solvers import changed_code, recorded_solver
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Replay:
         result: The new run's result.
         differences: One line for each figure or file that is not as it was, beyond rounding.
         identical: Whether the files agree to the last bit.
-        changes: One line for each library whose version is not the recorded one.
+        changes: One line for each library or own solver that is not the recorded one.
     """
 
     result: Result
@@ -90,6 +90,8 @@ def replay(
         for name, then in record.versions.items()
         if now.get(name) != then
     ]
+    solvers = [arguments.get("solver"), *arguments.get("solvers", ())]
+    changes += changed_code(solvers, record.arguments.get("solver_settings", {}))
     identical = not found and all(
         digest(fresh[name]) == old or _is_same_but_for_time(stored / name, fresh[name])
         for name, old in record.results.items()

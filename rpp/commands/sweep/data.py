@@ -64,7 +64,10 @@ class SweepData(Result):
 
     @property
     def _headings(self) -> dict[str, str]:
-        names = _HEADINGS[self.command].items()
+        names = list(_HEADINGS[self.command].items())
+        objectives = {study.plan.objective for study, _ in self.studies if study.plan}
+        if self.command == "plan" and "voltage-deviation" in objectives:
+            names.insert(0, ("voltage_deviation_after_pu", "Voltage deviation (p.u.)"))
         return {name: heading for name, heading in names if self.table[name].notna().any()}
 
     @property

@@ -31,7 +31,7 @@ from rpp.study.solvers import as_solver
 COMMANDS = ("plf", "plan", "dispatch")
 _PLAN_FIGURES = (
     "annual_profit annual_profit_standard_error investment loss_before_mw loss_after_mw "
-    "worst_risk_before worst_risk worst_risk_upper"
+    "voltage_deviation_after_pu worst_risk_before worst_risk worst_risk_upper"
 )
 _WATCHED_FIGURES = ("mean", "std", "q0001", "q10", "q90", "q9999", "violation_probability")
 

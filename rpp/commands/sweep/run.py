@@ -18,6 +18,8 @@ from experiments.records import RecordError, package_version
 from plf_core.errors import InputError, ModelWarning, located, suggestion, warn
 from plf_core.formats.text import user_path
 from plf_core.runtime import Progress, Runtime, silent
+from plf_core.schema.section import Section
+from plf_core.uncertainty.inputs.distributions import is_frozen
 from rpp.commands.registry import Command, Prepared, csv_files
 from rpp.commands.sweep.jobs import COMMANDS, Job, Row, with_watched
 from rpp.commands.sweep.result import SweepResult
@@ -123,12 +125,24 @@ def _values(vary: Mapping[str, Sequence[Any]] | str | Sequence[str]) -> dict[str
 
 def _shown(value: Any) -> Any:
     """For a table's cell."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, int | float | str) and not isinstance(value, bool):
+    plain = _plain(value)
+    if isinstance(plain, int | float | str) and not isinstance(plain, bool):
+        return plain
+    return json.dumps(plain, ensure_ascii=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Section):
+        value = value.given()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value := value.tolist() if hasattr(value, "tolist") else value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if is_frozen(value):
+        return f"{value.dist.name} with mean {value.mean():.4g}, std {value.std():.4g}"
+    if isinstance(value, int | float | str | None):
         return value
-    if isinstance(value, bool | list | tuple | Mapping):
-        return json.dumps(value, default=str, ensure_ascii=False)
-    return getattr(value, "name", None) or str(value)
+    return str(value) if isinstance(value, os.PathLike) else str(getattr(value, "name", value))
 
 
 @contextmanager
