@@ -70,7 +70,10 @@ def _draw_results(axes: Axes, runs: pd.DataFrame, colours: dict[str, Any], objec
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     keys = [Line2D([], [], ls="", marker="o", color="#55616e", mfc=c) for c in ("#55616e", "none")]
     names = ["Holds", "Feasible, but fails"]
-    axes.legend(keys, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    if (shown.objective > edge).any():
+        keys.append(Line2D([], [], ls="", marker="<" if sign < 0 else ">", color="#55616e"))
+        names.append("Far behind")
+    axes.legend(keys, names, loc=(0, 1), ncols=3, handletextpad=0, columnspacing=1, frameon=False)
 
 
 def _draw_convergence(

@@ -9,7 +9,7 @@ from experiments.statistics import LEVEL, critical_difference
 from plf_core.errors import listing
 from rpp.commands.compare.data import CompareData
 from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import counted, number, with_caveat
+from rpp.report.wording import counted, with_caveat
 
 OBJECTIVES = {
     "profit": "profit a year",
@@ -96,10 +96,11 @@ def _study_table(result: CompareData, found: Comparison, study: str, suffix: str
     wins = clear["first"].where(clear.a12 > 0.5, clear.second).value_counts()
     objective = result._objectives[study]
     summary = found.summary[found.summary.study == study].sort_values("rank", kind="stable")
+    pattern = ",.0f" if summary[["best", "feasible_median"]].abs().max(axis=None) > 1e4 else ".6g"
 
     def figure(value: float) -> str:
         shown = 0 - value if objective == "profit" else value
-        return "-" if math.isnan(value) else number(shown, ",.0f" if abs(value) > 1e4 else ".6g")
+        return "-" if math.isnan(value) else format(shown, pattern)
 
     def cells(row: pd.Series) -> dict[str, str]:
         effort = {"Load flows": f"{row.mean_load_flows:,.0f}"}
