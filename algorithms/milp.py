@@ -14,6 +14,7 @@ from algorithms.sqp import Sqp
 _STRIDES_PER_RANGE = 16
 _FEWEST_MOVES = 4  # that a combination may always have
 _CLOSE_CALLS, _TRANSFERS_PER_MOVE = 12, 8
+_MOST_RECHECKS = 6  # each gains only a single move
 _JUMP_LEVEL = 1  # finer strides would spend the jumps' evaluations on polishing
 _MOST_VARIABLES = 2000  # for single moves, whose model grows with the square of their number
 _FINEST_SHARE = 1e-3  # of a continuous variable's range
@@ -49,6 +50,7 @@ class Milp(Options):
 
     def _descend(self, search: Search, steps: FloatArray) -> None:
         most_moves = len(search.space)
+        rechecks = _MOST_RECHECKS * search.hint("rechecks", False)
         while True:
             point = search.best.point
             moves = _possible(search, point, steps)
@@ -62,7 +64,8 @@ class Milp(Options):
                 if pairs.size:
                     moved = Evaluation.joined([moved, search.neighbours(point, pairs)])
                     self._combine(search, point, np.r_[moves, pairs], moved, len(search.space))
-                if np.array_equal(search.best.point, point) and search.hint("rechecks", False):
+                if np.array_equal(search.best.point, point) and rechecks:
+                    rechecks -= 1
                     _score_close_calls(search, point, moves)
             if np.array_equal(search.best.point, point):
                 return

@@ -13,4 +13,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a study's name must print in any locale
         sys.stdout.reconfigure(errors="replace")
     gc.set_threshold(50_000)  # the usual 700 makes the imports collect again and again
-    app(prog_name="rpp")
+    try:
+        app(prog_name="rpp")
+    finally:
+        gc.freeze()  # or the interpreter would search all objects once more as it ends

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, vstack
 from plf_core.arrays import FloatArray, IntArray
 
 _LARGEST_EXPONENT = 600.0  # short of overflow; the weight is nil by then
+_DRAWS_IN_CACHE = 192
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,17 @@ class ShiftMixture:
     def move(self, scores: FloatArray, first: int) -> FloatArray:
         """Shift in place the scores of the draws from number `first` on."""
         places = first - self.plain + np.arange(len(scores))
-        if (is_shifted := places >= 0).any():
-            rows = np.searchsorted(np.cumsum(self.counts), places[is_shifted], side="right")
-            scores[is_shifted] += self.shifts[rows].toarray()
+        if (places := places[places >= 0]).size:
+            rows = np.searchsorted(np.cumsum(self.counts), places, side="right")
+            scores[-places.size :] += self.shifts[rows[0] : rows[-1] + 1].toarray()[rows - rows[0]]
         return scores
 
     def weights(self, scores: FloatArray) -> FloatArray:
         """The probability that each of these draws stands for. None exceeds 1 / plain."""
+        firsts = range(0, max(len(scores), 1), _DRAWS_IN_CACHE)
+        return np.concatenate([self._weights(scores[n : n + _DRAWS_IN_CACHE]) for n in firsts])
+
+    def _weights(self, scores: FloatArray) -> FloatArray:
         exponents = self.shifts @ scores.T
         exponents += self._offsets[:, None]
         np.minimum(exponents, _LARGEST_EXPONENT, out=exponents)

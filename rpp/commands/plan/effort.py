@@ -7,6 +7,7 @@ _MOST_VARIABLES_UNSCREENED = 200
 # For one move of every variable, beyond which moves are screened. A point estimate is screened
 # sooner, since it gives only the first plan.
 _MOST_WORK = {"points": 2_000_000, "sample": 4_000_000, "other": 8_000_000}
+MOST_THINNED_WORK = 2_000_000  # beyond it, even a few scenarios from each tail are too many
 _REGULATED_WORK = 4  # times that of a bus solution with fixed controls
 _FEWEST_VARIABLES_OF_HUGE, _LEAST_GAIN_OF_HUGE = 4000, 0.01
 _JUMP_EFFORT, _JUMPS_PER_VARIABLE = 120_000_000, 60

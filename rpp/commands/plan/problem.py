@@ -30,7 +30,7 @@ from rpp.commands.plan.conditions import conditions
 from rpp.commands.plan.controls import Controls
 from rpp.commands.plan.correction import SampledPredictor, typical_scenarios
 from rpp.commands.plan.economics import Economics
-from rpp.commands.plan.effort import Effort, is_small, least_gain
+from rpp.commands.plan.effort import MOST_THINNED_WORK, Effort, is_small, least_gain
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.prediction import (
     NormalPredictor,
@@ -253,7 +253,10 @@ class PlanningProblem:
         sampled = [each for each in self.predictors if isinstance(each, SampledPredictor)]
         if not self.is_small or len(sampled) < len(self.predictors):
             return None
-        return replace(self, predictors=[each.thinned() for each in sampled])
+        thinned = [each.thinned() for each in sampled]
+        scenarios = sum(len(inputs) for each in thinned for inputs in each.scenarios.values())
+        work = len(self.space) * len(self.controls.network.buses) * scenarios
+        return replace(self, predictors=thinned) if work <= MOST_THINNED_WORK else None
 
     @cached_property
     def _evaluators(self) -> list[CandidateEvaluator]:
