@@ -93,7 +93,8 @@ class Search:
         self._front = np.zeros((0, _POINT.start + len(self.space)))
         self._idle, self._most_idle, self._was_refused = 0, _IDLE_BATCHES, False
         self._patience = budget
-        self.costs: Costs = self.hint("costs", Costs())
+        costs = self.hint("costs", None)  # a user's problem may mean something else by that
+        self.costs = costs if isinstance(costs, Costs) else Costs()
         self._other_flows = 0  # for all but the cached points
         self._previewed_from, self._previews = b"", dict[bytes, FloatArray]()
 

@@ -126,3 +126,9 @@ def test_patience_ends_a_run_that_gains_nothing():
     found = minimise(bowl(), solver_named("pso"), budget=10**6, rng=rng, patience=300)
     assert 300 < found.evaluations - found.history[-1].evaluations <= 322
     assert not found.ran_out
+
+
+def test_a_problems_own_attribute_named_costs_is_left_alone():
+    problem = bowl()
+    problem.costs = [3.0, 4.0]
+    assert run(problem, "milp", 20).load_flows == 0
