@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test browser-test lint benchmark clean
 
 demo: $(VENV)/installed
 	$(BIN)/rpp plan ieee30_wind
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+browser-test: $(VENV)/installed-browser
+	$(BIN)/python -m pytest tests/browser
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

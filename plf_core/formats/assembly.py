@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,7 +23,7 @@ from plf_core.network.elements import (
     Storage,
     Switches,
 )
-from plf_core.network.model import ADDED_BUSES, NOTES, TAP_RANGE, Annex, Field, Network
+from plf_core.network.model import ADDED_BUSES, BUS_XY, NOTES, TAP_RANGE, Annex, Field, Network
 from plf_core.network.regulators import Compensators, Device, Regulators
 from plf_core.network.tables import RATINGS, Branches, Buses, BusType, Generators, RowError, Table
 from plf_core.network.taps import TapPositions, is_monotonic
@@ -113,6 +114,12 @@ class Assembly:
         if number not in self.buses:
             raise InputError(f"bus {number} is not among the buses; add it, or correct this")
         return self.buses[number]
+
+    def add_coordinates(self, bus: int, xy: Sequence[Any]) -> None:
+        """Faulty ones are passed over, since no result depends on them."""
+        with suppress(TypeError, ValueError, LookupError):
+            if np.isfinite(row := [bus, float(xy[0]), float(xy[1])]).all():
+                self._matrices[BUS_XY].append(row)
 
     def add_inner_bus(self, name: str, beside: int, **columns: Any) -> int:
         """One that the file does not list, such as a star point. Returns its number."""

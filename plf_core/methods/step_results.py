@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from plf_core.arrays import BoolArray
+from plf_core.arrays import BoolArray, FloatArray
 from plf_core.methods.operations import operations
 from plf_core.methods.setup import GridSetup
 from plf_core.methods.step_tally import HOURS_OF_DAY, MONTHS, StepTally
@@ -26,6 +26,7 @@ class StepResults:
     steps: pd.DataFrame
     violation_hours: pd.DataFrame
     operations: pd.DataFrame
+    broken_shares: FloatArray  # for each step, the share of its draws that break some limit
 
     @classmethod
     def of(cls, setup: GridSetup, tally: StepTally, with_operations: bool = True) -> Self:
@@ -51,6 +52,7 @@ class StepResults:
             pd.DataFrame(columns),
             _violation_hours(setup, tally),
             operations(setup) if with_operations else pd.DataFrame(),
+            any_broken / draws,
         )
 
 

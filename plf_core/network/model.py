@@ -32,6 +32,7 @@ MOST_BUSES = 1_000_000
 # Fields of the annex: a reader's remarks, and rows of (branch or bus, lowest, highest, step).
 NOTES, TAP_RANGE, SHUNT_RANGE = "reader_notes", "tap_range", "shunt_range"
 ADDED_BUSES = "added_buses"  # those that a reader made up, such as a transformer's star point
+BUS_XY = "bus_xy"  # rows of (bus, x, y), or of (bus, longitude, latitude); only pictures use them
 
 
 class Annex(Mapping[str, Field]):

@@ -54,7 +54,9 @@ def _options(
 
 @app.command()
 def init(
-    case: CaseName,
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help="A grid file, or a bundled case or study.")
+    ],
     out: Annotated[
         Path | None, text_option("FILE", "The study to write. Default: CASE.toml.")
     ] = None,
@@ -63,13 +65,19 @@ def init(
         typer.Argument(metavar="[TABLE...]", help="Measurements, with a column for each element."),
     ] = None,
 ) -> None:
-    """Write a first study for a grid, and for its measured year if it has one."""
-    from plf_core import ModelWarning
+    """Write a first study for a grid and its measured year, or copy a bundled study to edit."""
+    from plf_core import InputError, ModelWarning
     from plf_core.formats.text import user_path
+    from rpp.commands.init.copying import copy_study, is_bundled_study
     from rpp.commands.init.run import write_template
 
     path = user_path(out or f"{Path(case).stem}.toml")
     with reporting(quiet=True) as (_, said):
+        if is_bundled_study(case):
+            if tables:
+                raise InputError(f"{case} is a whole study; give tables only with a grid")
+            typer.echo(f"Wrote {', '.join(map(str, copy_study(case, path)))}.")
+            return
         write_template(case, path, tables or ())
     notes = (str(each.message) for each in said if tables and each.category is ModelWarning)
     for note in dict.fromkeys(notes):
@@ -144,6 +152,14 @@ def plan(
     time_limit: Annotated[
         float | None, text_option("SECONDS", "End the search then, and verify its best plan.")
     ] = None,
+    explain: Annotated[
+        bool,
+        typer.Option(
+            "--explain",
+            help="Verify the plan without each device, for reasons.csv. Plan again at ten times "
+            "the risk or, if infeasible, with wider choices.",
+        ),
+    ] = False,
 ) -> None:
     """Choose capacitors, taps and other controls, and verify the plan on fresh AC samples."""
     Output("plan", out, xlsx, json, quiet).run(
@@ -153,6 +169,7 @@ def plan(
         threads=threads,
         scheduler=scheduler,
         time_limit=time_limit,
+        explain=explain,
     )
 
 
@@ -170,10 +187,19 @@ def verify(
     plain: Annotated[
         bool, typer.Option("--plain", help="Count plain samples, with none aimed at the tails.")
     ] = False,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Also test it without each device: reasons.csv.")
+    ] = False,
 ) -> None:
     """Test a given plan on fresh AC samples."""
     Output("verify", out, xlsx, json, quiet).run(
-        [study], plan=plan, seed=seed, threads=threads, scheduler=scheduler, plain=plain
+        [study],
+        plan=plan,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
+        plain=plain,
+        explain=explain,
     )
 
 

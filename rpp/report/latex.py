@@ -20,7 +20,7 @@ _ESCAPES = str.maketrans(
 
 
 def latex_tables(summary: Summary) -> str:
-    return "\n\n".join([r"% Needs \usepackage{booktabs}", *map(_table, summary.tables)]) + "\n"
+    return "\n\n".join([r"% Needs \usepackage{booktabs}", *map(_table, summary.all_tables)]) + "\n"
 
 
 def _table(table: Table) -> str:
@@ -28,7 +28,7 @@ def _table(table: Table) -> str:
         return "    " + " & ".join(cell.translate(_ESCAPES) for cell in cells) + r" \\"
 
     caption = f"{table.title}. {table.caption}".strip().translate(_ESCAPES)
-    alignment = "l".ljust(len(table.columns) or 2, "r")
+    alignment = "".join("rl"[n in table.prose_columns] for n in range(len(table.columns) or 2))
     head = [line(table.columns), r"    \midrule"] if table.columns else []
     return "\n".join(
         [

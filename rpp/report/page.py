@@ -2,8 +2,11 @@
 
 import base64
 import io
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
@@ -11,18 +14,23 @@ from matplotlib.figure import Figure
 
 from rpp.report.summary import Summary, Table
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_ROWS_OF_OVERVIEW, _ROWS_KEPT = 30, 12, 7
 
 
-def report_page(summary: Summary, figures: dict[str, Figure], obstacle: str) -> str:
-    """`obstacle` says why the run cannot be replayed, if it cannot."""
-    images = {title: _data_address(figure) for title, figure in figures.items()}
-    long = [table for table in summary.tables if len(table.rows) > _MOST_ROWS]
+def report_page(
+    summary: Summary, leading: Mapping[str, Figure], figures: Mapping[str, Figure], obstacle: str
+) -> str:
+    """The `leading` figures go with the overview. `obstacle` says why the run cannot be replayed,
+    if it cannot.
+    """
+    short = _shortened(summary, "at the end of this report")
+    pairs = zip(summary.all_tables, short.all_tables, strict=True)
     return _template("page.html").render(
-        summary=_shortened(summary, "at the end of this report"),
-        images=images,
+        summary=short,
+        leading=_images(leading),
+        images=_images(figures),
         obstacle=obstacle,
-        long_tables=long,
+        long_tables=[whole for whole, shown in pairs if shown is not whole],
     )
 
 
@@ -33,13 +41,20 @@ def notebook_view(summary: Summary) -> str:
 def _shortened(summary: Summary, where: str) -> Summary:
     """A long list must not bury the money and the risks. Its last row may be a total."""
 
-    def short(table: Table) -> Table:
-        if len(table.rows) <= _MOST_ROWS:
-            return table
-        rows = [*table.rows[:8], ["\u2026"] * len(table.rows[0]), table.rows[-1]]
+    def cut(table: Table) -> Table:
+        gap = ["\u2026" * (not place) for place in range(len(table.rows[0]))]
+        rows = [*table.rows[:_ROWS_KEPT], gap, table.rows[-1]]
         return replace(table, rows=rows, caption=f"{table.caption} The full list is {where}.")
 
-    return replace(summary, tables=[short(table) for table in summary.tables])
+    def short(tables: Sequence[Table], most_rows: int) -> list[Table]:
+        return [cut(table) if len(table.rows) > most_rows else table for table in tables]
+
+    overview = replace(
+        summary.overview,
+        tables=short(summary.overview.tables, _MOST_ROWS_OF_OVERVIEW),
+        arguments=short(summary.overview.arguments, _MOST_ROWS_OF_OVERVIEW),
+    )
+    return replace(summary, tables=short(summary.tables, _MOST_ROWS), overview=overview)
 
 
 def _template(name: str) -> Template:
@@ -51,12 +66,22 @@ def _template(name: str) -> Template:
 
 
 def figure_bytes(figure: Figure, file_format: str) -> bytes:
-    """The same result gives the same file. A PDF has TrueType fonts, which journals ask for."""
+    """The same result gives the same file. A PDF has TrueType fonts, which journals ask for.
+
+    An SVG keeps its text, so that the viewer's fonts show names in any script.
+    """
     drawing, undated = io.BytesIO(), {"CreationDate" if file_format == "pdf" else "Date": None}
-    with mpl.rc_context({"svg.hashsalt": "rpp", "pdf.fonttype": 42}):
+    settings: Any = {"svg.hashsalt": "rpp", "svg.fonttype": "none", "pdf.fonttype": 42}
+    with mpl.rc_context(settings), warnings.catch_warnings():
+        if file_format == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         figure.savefig(drawing, format=file_format, dpi=150, metadata=undated)
     return drawing.getvalue()
 
 
-def _data_address(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure, "svg")).decode()
+def _images(figures: Mapping[str, Figure]) -> list[tuple[str, str]]:
+    """Each title, with its picture as an address."""
+    return [
+        (title, "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(each, "svg")).decode())
+        for title, each in figures.items()
+    ]

@@ -1,6 +1,9 @@
 """What the reports' figures share. They use no pyplot, so they leave no global state behind."""
 
 import math
+import re
+import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,12 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 BEFORE, AFTER, LIMIT = "#9aa5b1", "#1769aa", "#b3261e"
+WITHIN, ALARMS = "#7fb2dc", ("#f2b134", "#e0671b", "#9d1111")  # these darken, also in grey print
 MOST_ELEMENTS = 70
 
 
 def as_text(label: object) -> str:
-    """matplotlib would read what stands between two $ as a formula."""
-    return str(label).replace("$", r"\$")
+    """matplotlib would read what stands between two $ as a formula, and SVG has no place for
+    control characters.
+    """
+    return re.sub(r"[\x00-\x09\x0b-\x1f\ufffe\uffff]", " ", str(label)).replace("$", r"\$")
 
 
 def new_axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
@@ -73,3 +79,18 @@ def label_elements(axes: Axes, elements: pd.Series) -> None:
     crowded = sum(len(label) + 1 for label in labels) > 110
     axes.set_xticks(range(len(labels)), labels, rotation=90 * crowded, fontsize=7 if crowded else 9)
     axes.set_xlim(-0.8, len(labels) - 0.2)
+
+
+def legend_above(figure: Figure, each_axes: Sequence[Axes]) -> None:
+    """With each entry of these axes once."""
+    entries = {
+        label: handle
+        for axes in each_axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper left", ncols=4, frameon=False)
+
+
+def panel_label(label: str) -> str:
+    """Wrapped to the width of a small axes."""
+    return as_text(textwrap.fill(label, 34, max_lines=3, placeholder="\u2026"))

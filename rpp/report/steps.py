@@ -24,6 +24,7 @@ class StepTables:
     violation_hours: pd.DataFrame
     operations: pd.DataFrame
     worst: StepResults
+    first: StepResults
 
     @classmethod
     def of(cls, found: Sequence[tuple[Mapping[str, str], StepResults]]) -> Self:
@@ -33,7 +34,9 @@ class StepTables:
                 return pd.concat(tables, ignore_index=True)
 
         worst = min((each for _, each in found), key=lambda n: n.steps_held / n.times.count)
-        return cls(stacked("steps"), stacked("violation_hours"), stacked("operations"), worst)
+        return cls(
+            stacked("steps"), stacked("violation_hours"), stacked("operations"), worst, found[0][1]
+        )
 
     @property
     def files(self) -> dict[str, pd.DataFrame]:

@@ -20,9 +20,12 @@ def plain_console(stderr: bool = False) -> Console:
 def print_summary(summary: Summary) -> None:
     console = plain_console()
     console.print(summary.title, style="bold", soft_wrap=True)
-    for table in summary.tables:
+    for table in summary.all_tables:
+        if not table.terminal_rows:
+            continue
         console.print(f"\n{table.title}", style="bold")
-        console.print(_rich_table(table))
+        if table.rows:
+            console.print(_rich_table(table))
         if (hidden := len(table.rows) - table.terminal_rows) > 0:
             console.print(f"... and {hidden} more in report.html")
         if table.caption:
@@ -31,7 +34,7 @@ def print_summary(summary: Summary) -> None:
         plain_console(stderr=True).print(f"\nWarning: {note}", style="yellow", soft_wrap=True)
     style = "bold " + {"ok": "green", "caution": "yellow", "failed": "red"}[summary.outcome]
     console.print(f"\n{summary.verdict}", style=style, soft_wrap=True)
-    for line in summary.explanation:
+    for line in dict.fromkeys([*summary.explanation, *summary.opening]):
         console.print(line, soft_wrap=True)
 
 
@@ -40,7 +43,8 @@ def _rich_table(table: Table) -> RichTable:
         box=box.SIMPLE_HEAD, show_header=bool(table.columns), show_edge=False, padding=(0, 0, 0, 1)
     )
     for place, name in enumerate(table.columns or ["", ""]):
-        grid.add_column(name, justify="right" if place else "left", overflow="fold")
+        is_prose = place in table.prose_columns
+        grid.add_column(name, justify="left" if is_prose else "right", overflow="fold")
     for row in table.rows[: table.terminal_rows]:
         grid.add_row(*row)
     return grid

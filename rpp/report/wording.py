@@ -1,6 +1,7 @@
 """Numbers and elements in words."""
 
 import math
+from typing import Any
 
 # Each quantity's name, with a place for its element, and its unit.
 _QUANTITIES = {
@@ -53,6 +54,48 @@ def with_name(label: object, name: str) -> str:
     ('bus 3 (North)', '3', '3')
     """
     return f"{label} ({name})" if name and name != str(label).split()[-1] else str(label)
+
+
+def with_name_and_kv(label: object, name: str, base_kv: float) -> str:
+    """
+    >>> with_name_and_kv("bus 3", "North", 20), with_name_and_kv("bus 3", "3", math.nan)
+    ('bus 3 (North, 20 kV)', 'bus 3')
+    """
+    facts = [" ".join(name.split())] * (with_name(label, name) != str(label))
+    facts += [f"{base_kv:g} kV"] * bool(base_kv > 0)
+    return f"{label} ({', '.join(facts)})" if facts else str(label)
+
+
+def bus_name(number: int, row: Any) -> str:
+    """`row` has its `name` and `base_kv`."""
+    return with_name_and_kv(f"bus {number}", row["name"], row["base_kv"])
+
+
+def limit_name(limit: Any) -> str:
+    """Of a row with `quantity`, `element`, `name` and `base_kv`."""
+    words = element_name(limit["quantity"], limit["element"])
+    return with_name_and_kv(words, limit["name"], limit["base_kv"])
+
+
+def capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def money(amount: float, currency: str) -> str:
+    """
+    >>> money(-1234.6, "EUR"), money(-0.2, ""), money(math.nan, "EUR")
+    ('-1,235 EUR', '0', 'n/a')
+    """
+    return "n/a" if math.isnan(amount) else f"{amount:z,.0f} {currency}".rstrip()
+
+
+def power(mw: float) -> str:
+    """
+    >>> power(0.00944), power(0.732), power(1234.5)
+    ('9.44 kW', '732 kW', '1,234 MW')
+    """
+    amount, unit = (1000 * mw, "kW") if abs(mw) < 0.9995 else (mw, "MW")
+    return f"{amount:,.0f} {unit}" if abs(amount) >= 100 else f"{amount:.3g} {unit}"
 
 
 def number(value: float, pattern: str) -> str:

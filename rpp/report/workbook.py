@@ -34,10 +34,10 @@ def workbook(summary: Summary, tables: Mapping[str, pd.DataFrame]) -> bytes:
 def _fill(book: Any, summary: Summary, tables: Mapping[str, pd.DataFrame]) -> None:
     first = book.create_sheet("summary")
     first.column_dimensions["A"].width = 40
-    lines: list[Any] = [
-        [line] for line in (summary.title, summary.verdict, *summary.explanation, *summary.notes)
-    ]
-    for table in summary.tables:
+    overview = summary.overview
+    texts = (summary.title, summary.verdict, *overview.sentences, *summary.explanation)
+    lines: list[Any] = [*([line] for line in (*texts, *summary.notes)), [], *overview.key_figures]
+    for table in summary.all_tables:
         lines += [[], [table.title], *([table.columns] if table.columns else []), *table.rows]
     for line in lines:
         first.append([_cell(first, value) for value in line])

@@ -60,6 +60,10 @@ class Result(ABC):
     @abstractmethod
     def _figures(self) -> dict[str, "Figure"]: ...
 
+    def _leading_figures(self) -> dict[str, "Figure"]:
+        """Those for the overview. The first one follows the first screen."""
+        return {}
+
     def __repr__(self) -> str:
         summary = self._summary()
         return f"<{type(self).__name__} of {summary.title}. {summary.verdict}>"
@@ -71,7 +75,7 @@ class Result(ABC):
 
     def plot(self) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by title."""
-        return self._figures()
+        return self._figures() | self._leading_figures()
 
     def write(
         self,
@@ -140,14 +144,14 @@ class Result(ABC):
         from rpp.report.latex import latex_tables
         from rpp.report.page import figure_bytes, report_page
 
-        summary, figures = self._summary(), self._figures()
+        summary, leading, figures = self._summary(), self._leading_figures(), self._figures()
         pages: dict[str, str | bytes] = {
-            "report.html": report_page(summary, figures, self._description().obstacle)
+            "report.html": report_page(summary, leading, figures, self._description().obstacle)
         }
         if latex:
             pages["tables.tex"] = latex_tables(summary)
         if figure_format is not None:
-            for number, figure in enumerate(figures.values(), 1):
+            for number, figure in enumerate((figures | leading).values(), 1):
                 pages[f"figure_{number}.{figure_format}"] = figure_bytes(figure, figure_format)
         if xlsx:
             from rpp.report.workbook import workbook

@@ -20,6 +20,8 @@ class Proof:
     confidence: float
     was_plain_asked_for: bool
     why_plain: tuple[str, ...]
+    is_exact: bool
+    steps: str  # such as "8,760 measured hours"; empty with none
 
     @classmethod
     def of(cls, verdict: Verdict) -> Self:
@@ -28,6 +30,7 @@ class Proof:
             for seen in verdict.statistics
             if not seen.setup.is_exact and verdict_draws(seen.setup).plain >= _MANY_SAMPLES
         ]
+        steps = verdict.statistics[0].setup.model.steps
         return cls(
             sum(seen.counts.samples for seen in verdict.statistics),
             sum(seen.shifted for seen in verdict.statistics),
@@ -35,11 +38,26 @@ class Proof:
             verdict.confidence,
             verdict.is_plain,
             tuple(dict.fromkeys(filter(None, reasons))),
+            all(seen.setup.is_exact for seen in verdict.statistics),
+            f"{len(steps):,} measured {steps.times.plural}" if steps else "",
         )
 
     @property
     def record(self) -> dict[str, Any]:
         return {"shifted_samples": self.shifted, "verdict_load_flows": self.load_flows}
+
+    @property
+    def basis(self) -> str:
+        """For a reader who is no statistician."""
+        if self.is_exact and not self.steps:
+            return "The verdict rests on the AC load flow itself, since nothing is random."
+        if self.is_exact:
+            return f"The verdict rests on an AC load flow of each of the {self.steps}."
+        source = f"the {self.steps} and " * bool(self.steps) + "the study's assumptions"
+        return (
+            f"The verdict rests on AC load flows of {self.plain + self.shifted:,} new scenarios, "
+            f"drawn from {source}, at {100 * self.confidence:.4g} % confidence."
+        )
 
     @property
     def words(self) -> str:

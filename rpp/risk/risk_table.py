@@ -10,6 +10,7 @@ from plf_core.arrays import FloatArray
 from plf_core.errors import listing
 from plf_core.powerflow.outputs import with_names
 from plf_core.wording import situation, unsettled_note
+from rpp.report.hours import sides
 from rpp.report.wording import UNITS, element_name, probability
 from rpp.risk.statistics import SampleStatistics
 from rpp.risk.verdict import Verdict
@@ -27,6 +28,7 @@ def risk_table(verdict: Verdict, before: Sequence[SampleStatistics] = ()) -> pd.
             seen.setup.limits.risk / 2
         )
         table["samples_before"] = seen.counts.samples
+        table["side_before"] = _sides(seen)
     return with_names(pd.concat(tables, ignore_index=True), verdict.statistics[0].setup.case)
 
 
@@ -55,9 +57,24 @@ def _rows(verdict: Verdict, seen: SampleStatistics) -> pd.DataFrame:
             "band_high": high,
             "shifted_samples": seen.shifted,
             "shifted_violations": seen.shown.violations - counts.violations,
+            "side": _sides(seen),
             **({} if unseen is None else {"unseen_risk_upper": unseen}),
         }
     )
+
+
+def _sides(seen: SampleStatistics) -> list[str]:
+    """Empty for a limit that is never broken."""
+    counts, tails, (lower, upper) = seen.counts, seen.tails, seen.setup.limits.bounds
+    low, high = counts.below / counts.samples, counts.above / counts.samples
+    if seen.shifted:  # the kept extremes show what is too rare for the plain draws
+        low = np.maximum(low, (tails.lowest.values < lower[:, None]).sum(1) / seen.sample.nominal)
+        high = np.maximum(
+            high, (tails.highest.values > upper[:, None]).sum(1) / seen.sample.nominal
+        )
+    is_low = tails.lowest.values[:, 0] - lower < upper - tails.highest.values[:, 0]
+    found = sides(low, high, seen.shown.unsolved_share, is_low)
+    return np.where(seen.risks > 0, found, "").tolist()
 
 
 def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> list[str]:

@@ -82,10 +82,13 @@ class Verifier:
 
         With `give_up`, sampling stops once the plan cannot pass; only `holds` then means anything.
         """
-        verdict = self.attempt(setups, 1, give_up)
-        if verdict.promising and not verdict.holds:
-            verdict = self.attempt(setups, _SECOND_LOOK_FACTOR, give_up)
-        return verdict
+        return self.settled(self.attempt(setups, 1, give_up), give_up)
+
+    def settled(self, first: Verdict, give_up: bool = False) -> Verdict:
+        """The first attempt, or else the second look."""
+        if first.holds or not first.promising:
+            return first
+        return self.attempt([seen.setup for seen in first.statistics], _SECOND_LOOK_FACTOR, give_up)
 
     def attempt(self, setups: Sequence[Setup], factor: float, give_up: bool = False) -> Verdict:
         self._attempts += 1

@@ -43,6 +43,7 @@ class DispatchOptions(Section):
     base: Annotated[str, choice("proportional", "case", "optimise")] = "proportional"
     groups: Annotated[Count, Field(ge=1)] | None = None
     costs: tuple[Cost, ...] = ()
+    currency: str = ""
     solver: Annotated[str, AfterValidator(_known_solver)] = CONE_SOLVER
     budget: Annotated[Count, Field(ge=1)] = 30_000
 

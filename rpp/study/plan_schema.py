@@ -168,6 +168,7 @@ class SetPoints(Ratios):
 class Planning(Section):
     objective: Annotated[str, choice("profit", "loss", "voltage-deviation")] = "profit"
     energy_price_per_mwh: NonNegative | None = None
+    currency: str = ""
     lifetime_years: Positive | None = None
     discount_rate: Annotated[NonNegative, Field(lt=1)] | None = None
     max_investment: NonNegative | None = None

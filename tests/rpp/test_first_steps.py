@@ -7,6 +7,8 @@ from openpyxl import load_workbook
 
 import rpp
 from plf_core import read_case, write_case
+from rpp.study.input_files import InputFiles
+from rpp.study.loading import bundled_studies
 from tests.support import DATA, MATPOWER_DATA, three_bus
 
 
@@ -23,6 +25,28 @@ def test_init_overwrites_nothing(command, tmp_path):
     before = (tmp_path / "small.toml").read_text()
     assert command("init ieee30 --out small.toml").exit_code == 2
     assert (tmp_path / "small.toml").read_text() == before
+
+
+@pytest.mark.parametrize("name", bundled_studies())
+def test_init_copies_a_bundled_study_with_all_that_it_reads(command, tmp_path, name):
+    (tmp_path / "mine").mkdir()
+    assert command(f"init {name} --out mine/copy.toml").exit_code == 0
+    assert (tmp_path / "mine" / "copy.toml").read_bytes() == bundled_studies()[name].read_bytes()
+    copied, original = (
+        InputFiles([rpp.load_study(each)]).paths for each in ("mine/copy.toml", name)
+    )
+    assert sorted(p.read_bytes() for p in copied) == sorted(p.read_bytes() for p in original)
+    assert not any(path.parent == bundled_studies()[name].parent for path in copied)
+
+
+def test_a_copy_shares_an_equal_file_and_never_replaces_another(command, tmp_path):
+    assert command("init feeder_pv").exit_code == 0
+    assert command("init feeder_pv_fixed").stdout == "Wrote feeder_pv_fixed.toml.\n"
+    (tmp_path / "feeder_pv.m").write_text("edited")
+    done = command("init feeder_pv --out other.toml")
+    assert (done.exit_code, "feeder_pv.m: exists already" in done.stderr) == (2, True)
+    assert (tmp_path / "feeder_pv.m").read_text() == "edited"
+    assert not (tmp_path / "other.toml").exists()
 
 
 def test_every_listed_study_loads(command):
@@ -49,5 +73,5 @@ def test_names_stay_text_in_every_output(tmp_path):
 
 
 def test_a_result_shows_itself_in_a_notebook(small_plan):
-    assert "Capacitors to buy" in small_plan._repr_html_()
+    assert "What to buy" in small_plan._repr_html_()
     assert all(figure.axes for figure in small_plan.plot().values())

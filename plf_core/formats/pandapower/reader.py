@@ -1,5 +1,6 @@
 """A whole net. Bus numbers are its indices plus one."""
 
+import json
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -72,6 +73,7 @@ def _read(net: Any, name: str, late: Collection[str]) -> ReadNet:
             vm_min_pu=bus.get("min_vm_pu"),
             vm_max_pu=bus.get("max_vm_pu"),
         )
+        grid.add_coordinates(bus.index + 1, _coordinates(bus))
     branches = BranchReader(net, grid)
     branches.add_joining_switches()
     joined = grid.network(name)
@@ -92,6 +94,15 @@ def _read(net: Any, name: str, late: Collection[str]) -> ReadNet:
     return ReadNet(
         replace(grid.network(name), profiles=profiles), branches.transformers, banks, set_points
     )
+
+
+def _coordinates(bus: Element) -> Any:
+    """`geo` is a GeoJSON point, or the text of one."""
+    try:
+        point = bus.get("geo", {})
+        return (json.loads(point) if isinstance(point, str) else point)["coordinates"]
+    except (TypeError, ValueError, LookupError):
+        return ()
 
 
 def _add_sources(

@@ -22,7 +22,8 @@ _RENAMED = {
     "bus": "BusNum Number BusName Name BusNomVolt NomkV BusSlack Slack BusG:1 NomG BusB:1 NomB "
     "BusPUVolt Vpu BusKVVolt kV BusAngle Vangle AreaNum AreaNumber ZoneNum ZoneNumber LSName "
     "LimitSet BusVoltLim UseSpecificLimits BusVoltLimLow:1 LimitLowA BusVoltLimHigh:1 LimitHighA "
-    "BusVoltLimLow LimitLowA BusVoltLimHigh LimitHighA",
+    "BusVoltLimLow LimitLowA BusVoltLimHigh LimitHighA SubNum SubNumber",
+    "substation": "SubNum Number",
     "load": "LoadID ID LoadStatus Status LoadSMW SMW LoadSMVR SMvar LoadIMW IMW LoadIMVR IMvar "
     "LoadZMW ZMW LoadZMVR ZMvar",
     "gen": "GenID ID GenStatus Status GenMW MWSetPoint GenMWSetPoint MWSetPoint GenMVR "

@@ -45,6 +45,7 @@ def parse_aux(text: str, name: str) -> Network:
                     raise InputError("a value is 0 or no number; correct it") from None
 
     add_all("bus", lambda bus: _add_bus(grid, bus, limit_set(bus)))
+    _add_coordinates(grid, objects)
     add_all("load", lambda load: _add_load(grid, load))
     add_all("gen", lambda unit: _add_generator(grid, unit, objects["reactivecapability"]))
     add_all("shunt", lambda shunt: _add_shunt(grid, shunt))
@@ -85,6 +86,14 @@ def _add_bus(grid: Assembly, bus: Object, limit_set: Object) -> None:
         vm_max_pu=band[1],
     )
     grid.add_shunt(number, bus.pair("NomG", "NomB"))
+
+
+def _add_coordinates(grid: Assembly, objects: _Objects) -> None:
+    """A bus's own, or else its substation's."""
+    substations = {each.text("Number"): each for each in objects["substation"]}
+    for bus in objects["bus"]:
+        site = bus if bus.text("Latitude") else substations.get(bus.text("SubNumber"), bus)
+        grid.add_coordinates(bus.whole("Number"), [site.text("Longitude"), site.text("Latitude")])
 
 
 def _name(each: Object) -> Name:

@@ -17,6 +17,8 @@ class Model:
         self._numbers: dict[str, int] = {}
         self.node_of: dict[int, str] = {}  # the bus of the merged view
         levels = {level["id"]: level for level in self.rows("voltage_levels")}
+        sites = network.get_extensions("substationPosition")
+        xy = dict(zip(sites.index, zip(sites.longitude, sites.latitude, strict=True), strict=True))
         for number, bus in enumerate(self.rows("bus_breaker_view_buses"), 1):
             level = levels[bus["voltage_level_id"]]
             kv = level["nominal_v"]
@@ -30,6 +32,7 @@ class Model:
                 vm_min_pu=level.get("low_voltage_limit", 0.9 * kv) / kv,
                 vm_max_pu=level.get("high_voltage_limit", 1.1 * kv) / kv,
             )
+            self.grid.add_coordinates(number, xy.get(level.get("substation_id"), ()))
         self._first_bus = {node: bus for bus, node in reversed(self.node_of.items())}
         for switch in self.rows("switches"):
             ends = [self._numbers.get(switch.get(f"bus_breaker_bus{n}_id", "")) for n in "12"]

@@ -8,7 +8,7 @@ from experiments import Comparison
 from experiments.statistics import LEVEL, critical_difference
 from plf_core.errors import listing
 from rpp.commands.compare.data import CompareData
-from rpp.report.summary import Summary, Table, outcome
+from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
 from rpp.report.wording import counted, with_caveat
 
 OBJECTIVES = {
@@ -17,6 +17,7 @@ OBJECTIVES = {
     "voltage-deviation": "voltage deviation in p.u.",
     "cost": "expected cost an hour",
 }
+_MOST_KEY_FIGURES = 10
 _RULE = (
     "An answer that passes verification on fresh AC samples (Hold) beats any that fails. Solvers "
     "are in the order of their median run, which of two middle ones is the worse. Best, median "
@@ -64,7 +65,26 @@ def compare_summary(result: CompareData) -> Summary:
         explanation,
         tables,
         [],
+        overview=_overview(result),
     )
+
+
+def _overview(result: CompareData) -> Overview:
+    found, figures = result.by_budget[result.budget], []
+    for study, rows in found.summary.groupby("study", sort=False):
+        first = rows[rows["rank"] == rows["rank"].min()]
+        if first.median_run.isna().all():
+            figures.append(KeyFigure(f"Ahead on {study}", "none", "no median run holds"))
+        else:
+            held = f"{first.holding.iloc[0]} of {counted(first.runs.iloc[0], 'run', 'runs')} hold"
+            figures.append(KeyFigure(f"Ahead on {study}", listing(first.solver, 3), held))
+    clear = int((found.tests.p_holm < LEVEL).sum())
+    sentence = (
+        f"{found.summary.holding.sum():,} of {found.summary.runs.sum():,} answers keep their "
+        f"limits in new AC samples. {clear:,} of {len(found.tests):,} pairs of solvers differ by "
+        "more than chance would explain."
+    )
+    return Overview(figures[:_MOST_KEY_FIGURES], [sentence])
 
 
 def _order(mean_ranks: dict[str, float]) -> str:

@@ -23,6 +23,7 @@ from rpp.risk.proof import Proof
 from rpp.risk.risk_table import failures_in_words, risk_table
 from rpp.risk.verdict import Verdict
 from rpp.study.schema import Study
+from rpp.study.setup import Setup
 from rpp.study.solvers import solver_settings
 
 CHOSEN = "chance_constrained"
@@ -114,6 +115,13 @@ class DispatchData(Result):
     @property
     def succeeded(self) -> bool:
         return self.status == "verified"
+
+    @property
+    def _setup(self) -> Setup:
+        return self._measured[CHOSEN].statistics.setup
+
+    def _risks(self, strategy: str) -> pd.DataFrame:
+        return self.risk[self.risk.strategy == strategy]
 
     @property
     def unseen_risk_upper(self) -> float:

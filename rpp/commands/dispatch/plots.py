@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rpp.commands.dispatch.data import DispatchData
-from rpp.report.plots import AFTER, BEFORE, LIMIT, panels
+from rpp.report.plots import AFTER, BEFORE, LIMIT, legend_above, panel_label, panels
+from rpp.report.wording import with_name
 
 _COLOURS = {"slack_only": BEFORE, "economic": "#e69f00", "chance_constrained": AFTER}
 
@@ -23,8 +24,7 @@ def loading_figure(result: DispatchData) -> Figure:
                 np.diff(loading.cdf(edges)), edges, color=_COLOURS[name], lw=1.6, label=name
             )
         axes.axvline(rows.upper_limit.iloc[0], color=LIMIT, lw=1.2, label="Limit")
-        axes.set(xlabel=f"Branch {branch} (% of rating)", yticks=[])
-    figure.legend(
-        *each_axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=4, frameon=False
-    )
+        called = with_name(f"Branch {branch}", rows["name"][rows.element == branch].iloc[0])
+        axes.set(xlabel=panel_label(f"{called}, % of rating"), yticks=[])
+    legend_above(figure, each_axes)
     return figure

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from rpp.commands.dispatch.data import CHOSEN, DispatchData
 from rpp.commands.dispatch.summary import dispatch_summary
 from rpp.report.assumptions import with_assumptions
+from rpp.report.hours import year_hours
 from rpp.report.summary import Summary
 
 if TYPE_CHECKING:
@@ -27,7 +28,13 @@ class DispatchResult(DispatchData):
     """
 
     def _summary(self) -> Summary:
-        return with_assumptions(dispatch_summary(self), [self._measured[CHOSEN].statistics.setup])
+        return with_assumptions(dispatch_summary(self), self.study, [self._setup])
+
+    def _leading_figures(self) -> dict[str, "Figure"]:
+        from rpp.report.risk_picture import risk_picture
+
+        tables = {"Economic": self._risks("economic"), "Chosen": self._risks(CHOSEN)}
+        return risk_picture(self.case, tables, self._setup.limits.risk, year_hours(self._setup))
 
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.commands.dispatch.plots import loading_figure

@@ -1,16 +1,23 @@
 """The summary of a dispatch."""
 
+import pandas as pd
+
+from plf_core.network.names import element_names, name_columns
 from rpp.commands.dispatch.data import CHOSEN, SHARE_COLUMNS, DispatchData
+from rpp.report.hours import HOURS_PER_YEAR, allowance, risk_figure, worst_breaches, yearly_risks
 from rpp.report.ranking import worst_first
-from rpp.report.summary import Summary, Table, outcome
+from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
 from rpp.report.wording import (
+    bus_name,
     element_label,
     margin,
+    money,
     no_supply,
     number,
     probability,
     with_bound,
     with_caveat,
+    with_name,
 )
 
 _VERDICTS = {
@@ -38,11 +45,10 @@ def dispatch_summary(result: DispatchData) -> Summary:
             strategies,
             caption="All are measured on the same samples, so their errors move together.",
         ),
-        _followers(result),
         _risks(result),
     ]
     verdict = _VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0])
-    lost = no_supply(*result._measured[CHOSEN].statistics.setup.lost_supply)
+    lost = no_supply(*result._setup.lost_supply)
     caveats, proofs = [lost] * bool(lost), [result._proof.words]
     if measured := result._evidence:
         proofs, verdict = (
@@ -60,24 +66,48 @@ def dispatch_summary(result: DispatchData) -> Summary:
         explanation=[*result.reasons, *proofs],
         tables=tables,
         notes=result.notes,
+        overview=_overview(result),
     )
 
 
+def _overview(result: DispatchData) -> Overview:
+    setups, currency = [result._setup], result.study.dispatch.currency
+    economic, chosen = (yearly_risks(result._risks(name), setups) for name in ("economic", CHOSEN))
+    costs = result.strategies.expected_cost
+    figures = [
+        KeyFigure("Cost an hour", money(costs[CHOSEN], currency)),
+        KeyFigure(
+            "Price of the limits",
+            money(HOURS_PER_YEAR * (costs[CHOSEN] - costs["economic"]), currency),
+            "a year, over the economic dispatch",
+        ),
+        risk_figure("Worst limit, economic", economic),
+        risk_figure("Worst limit, chosen", chosen),
+    ]
+    sentences = [
+        f"Worst with the economic dispatch: {worst_breaches(economic)}. With the chosen one: "
+        f"{worst_breaches(chosen)}.",
+        f"{allowance(setups)} {result._proof.basis}",
+    ]
+    return Overview(figures, sentences, [_followers(result)])
+
+
 def _followers(result: DispatchData) -> Table:
-    table = result.participation
+    table, units = result.participation, element_names(result.case, "generator")
+    buses = pd.DataFrame(name_columns(result.case, "bus", table.bus.to_numpy()), table.index)
     shares = {
         name: each.iloc[:, SHARE_COLUMNS].mean(axis=1)
         for name, each in result.participations.items()
     }
     rows = [
         [
-            str(table.generator[n]),
-            str(table.bus[n]),
+            with_name(table.generator[n], units[table.generator[n] - 1]),
+            bus_name(table.bus[n], buses.loc[n]),
             f"{table.base_mw[n]:.1f}",
             f"{shares['economic'][n]:.1%}",
             f"{share:.1%}",
         ]
-        for n, share in shares[CHOSEN].nlargest(12).items()
+        for n, share in shares[CHOSEN].nlargest(8).items()
     ]
     caption = "Mean shares over the sources; participation.csv has them all."
     return Table(
@@ -86,6 +116,7 @@ def _followers(result: DispatchData) -> Table:
         rows,
         6,
         caption,
+        prose_columns=(0, 1),
     )
 
 

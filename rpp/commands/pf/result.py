@@ -28,6 +28,13 @@ class PfResult(PfData):
     def _summary(self) -> Summary:
         return pf_summary(self)
 
+    def _leading_figures(self) -> dict[str, "Figure"]:
+        from rpp.report.voltage_picture import voltage_picture
+
+        vm_pu, overloaded = self.buses.vm_pu.to_numpy(), self.branches.loading_percent > 100
+        heading = "Voltage (p.u.). A grey dot has no solution"
+        return voltage_picture(self.case, vm_pu, heading, overloaded=overloaded.to_numpy())
+
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.commands.pf.plots import voltage_profile
 

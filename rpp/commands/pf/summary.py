@@ -1,8 +1,8 @@
 """The summary of one load flow."""
 
 from rpp.commands.pf.data import PfData
-from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import no_supply, with_caveat, with_name
+from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
+from rpp.report.wording import bus_name, no_supply, power, with_caveat, with_name, with_name_and_kv
 
 
 def pf_summary(result: PfData) -> Summary:
@@ -14,7 +14,24 @@ def pf_summary(result: PfData) -> Summary:
         explanation=[result.reason] if result.reason else [],
         tables=[_totals(result)] if result.converged else [],
         notes=result.notes,
+        overview=Overview(_key_figures(result)) if result.converged else Overview(),
     )
+
+
+def _key_figures(result: PfData) -> list[KeyFigure]:
+    buses, branches = result.buses[result.case.real_buses], result.branches
+    found = [
+        KeyFigure("Load", power(result.load_mw)),
+        KeyFigure("Losses", power(result.loss_mw)),
+    ]
+    for word, row in (("Lowest", buses.vm_pu.idxmin()), ("Highest", buses.vm_pu.idxmax())):
+        where = bus_name(buses.bus[row], buses.loc[row])
+        found.append(KeyFigure(f"{word} voltage", f"{buses.vm_pu[row]:.3f} p.u.", where))
+    if branches.loading_percent.notna().any():
+        most = branches.loc[row := branches.loading_percent.idxmax()]
+        where = with_name_and_kv(f"branch {row + 1}", most["name"], most.base_kv)
+        found.append(KeyFigure("Highest loading", f"{most.loading_percent:.0f} %", where))
+    return found
 
 
 def _totals(result: PfData) -> Table:
@@ -34,4 +51,4 @@ def _totals(result: PfData) -> Table:
     if loading.notna().any():
         where = with_name(loading.idxmax() + 1, result.branches["name"][loading.idxmax()])
         rows.append(["Highest loading", f"{loading.max():.1f} % on branch {where}"])
-    return Table("Totals", [], rows)
+    return Table("Totals", [], rows, prose_columns=(0, 1))

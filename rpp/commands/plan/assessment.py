@@ -1,6 +1,5 @@
 """Compares the grid with and without a plan, on the verdict's own samples."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,23 +8,24 @@ import pandas as pd
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import listing, warn
-from plf_core.methods.limits import DEVIATION, LOSS, OBJECTIVES
+from plf_core.methods.limits import DEVIATION, LOSS
+from plf_core.methods.step_results import StepResults
 from plf_core.methods.unit_ranges import range_notes
-from plf_core.methods.unseen import blocks_of
 from plf_core.network.topology import analyse_topology, unsupplied_buses
 from plf_core.outages.states import INTACT
 from plf_core.wording import unsettled_note
-from rpp.commands.plan.data import UNLIKE_SHARE, SearchRecord
-from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
+from rpp.commands.plan.data import SearchRecord
 from rpp.commands.plan.notes import cancelling_notes, split_notes
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.remedies import reasons_of
 from rpp.commands.plan.result import PlanResult
+from rpp.commands.plan.savings import Savings, compared_size
+from rpp.report.hours import HOURS_PER_YEAR, is_a_year
 from rpp.risk.evidence import MeasuredEvidence
 from rpp.risk.proof import Proof
 from rpp.risk.risk_table import risk_table
-from rpp.risk.statistics import SampleStatistics, paired_size, sample_statistics
+from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.risk.verdict import Verdict
 
 
@@ -42,8 +42,9 @@ def plan_result(
     before = [
         sample_statistics(
             setup,
-            setup.draw(_paired_size(seen), *verdict.purpose),
+            setup.draw(compared_size(seen), *verdict.purpose),
             "Sampling the grid without the plan",
+            by_step=bool(setup.weight),
         )
         for setup, seen in zip(problem.conditions, after, strict=True)
     ]
@@ -51,8 +52,8 @@ def plan_result(
     timed = [(old, new) for old, new in zip(before, after, strict=True) if new.setup.weight]
     weights = np.array([[new.setup.weight] for _, new in timed])
     scores = np.sum(weights * [new.scores.means for _, new in timed], axis=0)
-    gains, errors = np.array([savings(old, new) for old, new in timed]).transpose(1, 0, 2)
-    saved = np.sum(weights * gains, axis=0)
+    savings = Savings.of(before, after)
+    saved = savings.scores
     investment = float(economics.investment(point[None])[0])
     reasons = [] if verdict.holds else reasons_of(risk, verdict, problem.options, remarks)
     if broken := economics.broken_rules(point):
@@ -98,8 +99,7 @@ def plan_result(
         investment=investment,
         annual_cost=economics.yearly_share * investment,
         annual_savings=economics.value_per_mw_year * saved[LOSS],
-        annual_profit_standard_error=economics.value_per_mw_year
-        * math.hypot(*(weights * errors)[:, LOSS]),
+        annual_profit_standard_error=economics.value_per_mw_year * savings.loss_error_mw,
         allowed_risk=problem.conditions[0].limits.risk,
         any_violation_probability=_any_violation([new for _, new in timed]),
         any_violation_probability_before=_any_violation([old for old, _ in timed]),
@@ -112,12 +112,16 @@ def plan_result(
         search=search,
         _measured=measured,
         _proof=Proof.of(verdict),
+        _point=point,
+        _load_flows=verdict.load_flows + sum(seen.counts.samples for seen in before),
+        _planned_setups=[seen.setup for seen in after],
+        _steps_before=_steps_before(before, measured),
         notes=tuple(
             dict.fromkeys(
                 [
                     *(n for s in problem.conditions for n in s.notes),
                     *notes,
-                    *_collapse_notes(timed),
+                    *_collapse_notes(savings),
                     *found,
                 ]
             )
@@ -152,6 +156,16 @@ def _condition(before: SampleStatistics, after: SampleStatistics) -> dict[str, A
     }
 
 
+def _steps_before(
+    before: Sequence[SampleStatistics], measured: MeasuredEvidence | None
+) -> StepResults | None:
+    """Those of the intact grid, where there is one period."""
+    timed = [seen for seen in before if seen.setup.weight]
+    if measured is None or len(timed) > 1 or timed[0].by_step is None:
+        return None
+    return StepResults.of(timed[0].setup, timed[0].by_step, with_operations=False)
+
+
 def _control_notes(problem: PlanningProblem, after: Sequence[SampleStatistics]) -> list[str]:
     """What the plan's own regulators add to the grid's notes."""
     if not problem.controls.is_regulated:
@@ -171,55 +185,17 @@ def _hours_notes(hours: float) -> list[str]:
     return [] if is_a_year(hours) else [note]
 
 
-def _paired_size(after: SampleStatistics) -> int:
-    """A smaller sample is the start of a larger one, unless it is sorted by outage state."""
-    return after.sample.size if after.setup.outages else paired_size(after.sample)
-
-
-def savings(before: SampleStatistics, after: SampleStatistics) -> tuple[FloatArray, FloatArray]:
-    """By how much each score falls, and the standard error of that."""
-    old, new = before.scores.first, after.scores.first
-    solved = new[~np.isnan(new[:, LOSS])]
-    if before.sample.size == after.sample.plain:
-        saved = before.scores.means - after.scores.means
-    else:
-        saved = before.scores.means - solved.sum(axis=0) / (len(solved) or np.nan)
-    both = ~np.isnan(old - new)[:, LOSS]
-    gaps = (old - new)[both]
-    if (
-        (steps := after.setup.model.steps) is not None
-        and after.sample.order is not None
-        and both.any()
-    ):
-        blocks = blocks_of(steps.times, steps.demand_mw)[
-            after.sample.order.steps(np.flatnonzero(both))
-        ]
-        sums = [np.bincount(blocks, each - each.mean()) for each in gaps.T]  # steps hang together
-        return saved, np.linalg.norm(sums, axis=1) / len(gaps)
-    error = (
-        gaps.std(axis=0) / math.sqrt(before.tails.solved)
-        if len(gaps)
-        else np.full(OBJECTIVES, np.nan)
-    )
-    return saved, error
-
-
 def _any_violation(statistics: Sequence[SampleStatistics]) -> float:
     return sum(seen.setup.weight * seen.shown.any_violation_share for seen in statistics)
 
 
-def _collapse_notes(timed: Sequence[tuple[SampleStatistics, SampleStatistics]]) -> list[str]:
-    old, new = (
-        sum(seen.setup.weight * seen.shown.unsolved_share for seen in statistics)
-        for statistics in zip(*timed, strict=True)
-    )
+def _collapse_notes(saved: Savings) -> list[str]:
+    old, new = saved.unsolved_share_before, saved.unsolved_share
     if not old and not new:
         return []
     note = (
         f"A share of {old:.3g} of the scenarios has no solution without the plan, and {new:.3g} "
         "with it. Each expected loss covers only the solved ones"
     )
-    unlike = abs(old - new) > UNLIKE_SHARE
-    return [
-        note + (", so the profit compares unlike things: do not rely on it." if unlike else ".")
-    ]
+    unlike = ", so the profit compares unlike things: do not rely on it."
+    return [note + ("." if saved.compares_like_things else unlike)]

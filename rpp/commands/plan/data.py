@@ -1,5 +1,6 @@
 """A plan with its money, its risks and its verdict."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,22 +11,25 @@ import pandas as pd
 
 from algorithms import Solver
 from plf_core import Network
+from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, suggestion
+from plf_core.methods.step_results import StepResults
 from rpp.commands.plan.controls import KINDS, RELAYS
-from rpp.commands.plan.economics import HOURS_PER_YEAR, is_a_year
+from rpp.commands.plan.economics import annuity
 from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
+from rpp.commands.plan.savings import UNLIKE_SHARE
+from rpp.report.hours import HOURS_PER_YEAR, is_a_year
 from rpp.report.steps import StepTables
 from rpp.results.base import Result, csv_text, study_record
 from rpp.results.folders import INTERRUPTED_FOLDER, holds_finished_result
 from rpp.results.record import RunDescription, solver_obstacle
 from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.risk.proof import Proof
+from rpp.study.plan_schema import Planning
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
 from rpp.study.solvers import solver_settings
 
-# If the plan changes the share of solved scenarios by more, its losses cannot be compared.
-UNLIKE_SHARE = 0.01
 _TAP_DETAILS = ("name", "base_kv", "position_before", "position")
 
 
@@ -48,7 +52,8 @@ class PlanData(Result):
         "investment loss_before_mw loss_after_mw allowed_risk worst_risk worst_risk_upper "
         "worst_risk_before worst_risk_upper_before any_violation_probability "
         "any_violation_probability_before unsolved unsolved_before samples confidence attempts "
-        "hours profit_in_stated_hours lost_supply_probability buses_lost expected_load_lost_mw"
+        "hours profit_in_stated_hours lost_supply_probability buses_lost expected_load_lost_mw "
+        "currency net_present_value payback_years"
     )
 
     study: Study
@@ -79,12 +84,19 @@ class PlanData(Result):
     notes: tuple[str, ...]
     _proof: Proof
     _setups: Sequence[Setup]
+    _planned_setups: Sequence[Setup]
+    _point: FloatArray
+    _load_flows: int  # of the whole run
+    _steps_before: StepResults | None
     conditions: pd.DataFrame  # one row for each period and contingency
     hours: float  # of all periods together
     lost_supply_probability: float
     expected_load_lost_mw: float
     front: pd.DataFrame | None = None
     interrupted: bool = False
+    device_reasons: pd.DataFrame | None = None
+    alternatives: pd.DataFrame | None = None
+    _is_explained: bool = False
     _measured: MeasuredEvidence | None = None
     _solver: Solver | None = None
 
@@ -135,6 +147,39 @@ class PlanData(Result):
     def annual_profit(self) -> float:
         """The value of the saved losses, less the yearly cost of the new banks."""
         return self.annual_savings - self.annual_cost
+
+    @property
+    def _planning(self) -> Planning:
+        assert self.study.plan is not None
+        return self.study.plan
+
+    @property
+    def _is_priced(self) -> bool:
+        return self._planning.energy_price_per_mwh is not None
+
+    @property
+    def currency(self) -> str:
+        """As the study names it; empty if it does not."""
+        return self._planning.currency
+
+    @property
+    def net_present_value(self) -> float:
+        """The discounted savings of the lifetime, less the investment. NaN with no lifetime or
+        no energy price.
+        """
+        planning = self._planning
+        if planning.lifetime_years is None or not self._is_priced:
+            return math.nan
+        return self.annual_profit / annuity(planning.lifetime_years, planning.discount_rate)
+
+    @property
+    def payback_years(self) -> float:
+        """Until the savings equal the investment, with no interest. Infinite if they never do."""
+        if not self._is_priced or math.isnan(self.annual_savings):
+            return math.nan
+        if not self.investment:
+            return 0.0
+        return self.investment / self.annual_savings if self.annual_savings > 0 else math.inf
 
     @property
     def profit_in_stated_hours(self) -> float:
@@ -266,7 +311,12 @@ class PlanData(Result):
         # After `verify`, plan.csv may be the user's own file, in this very folder.
         tables = {"risk": self.risk, "plan" if self.search else "tested_plan": self.plan}
         tables |= self._steps.files if self._steps else {}
-        return tables if self.front is None else {**tables, "front": self.front}
+        further = {
+            "front": self.front,
+            "reasons": self.device_reasons,
+            "alternatives": self.alternatives,
+        }
+        return tables | {name: table for name, table in further.items() if table is not None}
 
     def _cases(self) -> dict[str, Network]:
         cases = {"planned_case": self.planned_case} if self.search else {}
@@ -277,14 +327,17 @@ class PlanData(Result):
         return cases
 
     def _description(self) -> RunDescription:
-        studies = [(self.study, self.case)]
+        studies, explain = (
+            [(self.study, self.case)],
+            {"explain": True} if self._is_explained else {},
+        )
         if self.search is None:
-            plain = {"plain": self._proof.was_plain_asked_for}
+            plain = {"plain": self._proof.was_plain_asked_for, **explain}
             return RunDescription("verify", plain, studies, {"plan": csv_text(self.plan)})
         obstacle = (
             "the run was interrupted" if self.interrupted else solver_obstacle([self.search.solver])
         )
         stop = {"stop_at": self.search.stopped_at} if self.search.stopped_at else {}
-        arguments: dict[str, Any] = {"solver": self.search.solver, **stop}
+        arguments: dict[str, Any] = {"solver": self.search.solver, **stop, **explain}
         arguments["solver_settings"] = solver_settings([self._solver])
         return RunDescription("plan", arguments, studies, obstacle=obstacle)

@@ -9,18 +9,13 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.limits import DEVIATION, LOSS
 from rpp.commands.plan.controls import Controls
 from rpp.commands.plan.ranges import PURCHASES, Prices
+from rpp.report.hours import HOURS_PER_YEAR
 from rpp.study.plan_schema import Planning
 
-HOURS_PER_YEAR = 8760
 # A plan that cannot be bought must lose even to one that breaks the grid's limits.
 _OVERRUN_WEIGHT = 1e3
 _SAME_RATIO = 1e-7
 _SAME_SHARE = 1e-6  # of the losses: a hundred times what the load flow resolves
-
-
-def is_a_year(hours: float) -> bool:
-    """52 weeks and a leap year both count."""
-    return abs(hours - HOURS_PER_YEAR) <= 24 + 1e-6
 
 
 def annuity(lifetime_years: float | None, discount_rate: float | None) -> float:

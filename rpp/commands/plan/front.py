@@ -8,9 +8,9 @@ import pandas as pd
 from algorithms.driver import pareto_rows
 from plf_core.arrays import FloatArray
 from plf_core.methods.limits import DEVIATION, LOSS
-from rpp.commands.plan.assessment import savings
 from rpp.commands.plan.plan_file import plan_text
 from rpp.commands.plan.problem import PlanningProblem
+from rpp.commands.plan.savings import Savings
 from rpp.risk.sampling import verification_samples
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.risk.verdict import Verdict
@@ -79,14 +79,10 @@ def _standard_error(
     problem: PlanningProblem, before: list[SampleStatistics], after: list[SampleStatistics]
 ) -> float:
     """Of a profit from the paired savings, and of any other objective from its own values."""
-    objective, errors = problem.options.objective, []
-    for old, new in zip(before, after, strict=True):
-        if objective == "profit":
-            _, of_savings = savings(old, new)
-            error = problem.economics.value_per_mw_year * of_savings[LOSS]
-        else:
-            error = pd.Series(new.scores.first[:, LOSS if objective == "loss" else DEVIATION]).sem(
-                ddof=0
-            )
-        errors += [new.setup.weight * error] if new.setup.weight else []
-    return math.hypot(*errors)
+    if (objective := problem.options.objective) == "profit":
+        return problem.economics.value_per_mw_year * Savings.of(before, after).loss_error_mw
+    column = LOSS if objective == "loss" else DEVIATION
+    timed = [seen for seen in after if seen.setup.weight]
+    return math.hypot(
+        *(s.setup.weight * pd.Series(s.scores.first[:, column]).sem(ddof=0) for s in timed)
+    )

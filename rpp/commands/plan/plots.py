@@ -5,7 +5,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from plf_core.wording import situation
+from rpp.commands.plan.data import PlanData
+from rpp.commands.plan.purchases import device_kind, purchases
+from rpp.commands.plan.ranges import CAPACITORS
+from rpp.report.hours import year_hours
 from rpp.report.plots import AFTER, BEFORE, LIMIT, draw_bands, draw_limits, new_axes, tightest
+from rpp.report.risk_picture import risk_picture
+from rpp.report.step_plots import calendar_figures
 
 _MOST_SITUATIONS = 4
 _BAND_TITLES = {
@@ -14,6 +20,29 @@ _BAND_TITLES = {
     "q_gen_mvar": ("Reactive power bands", "Generator", "Q (Mvar)"),
     "loading_percent": ("Current bands", "Branch", "Current (% of rating)"),
 }
+
+
+def grid_figures(result: PlanData) -> dict[str, Figure]:
+    risk, case = result.risk, result.case
+    tables = {
+        "Today": risk.assign(risk=risk.risk_before, side=risk.side_before),
+        "With the plan": risk,
+    }
+    devices: dict[int, list[str]] = {}
+    for device in purchases(result.plan).itertuples():
+        kind = f" {device_kind(device.control)}" * (device.control not in CAPACITORS)
+        row = int(case.bus_rows([device.element])[0])
+        devices.setdefault(row, []).append(f"{device.value:.4g} Mvar{kind}")
+    labels = {row: " + ".join(each) for row, each in devices.items()}
+    return risk_picture(case, tables, result.allowed_risk, year_hours(result._setups[0]), labels)
+
+
+def calendars(result: PlanData) -> dict[str, Figure]:
+    if result._steps is None:
+        return {}
+    if result._steps_before is None:
+        return calendar_figures({"With the plan, in the worst period": result._steps.worst})
+    return calendar_figures({"Today": result._steps_before, "With the plan": result._steps.first})
 
 
 def front_figure(front: pd.DataFrame, objective: str, allowed_risk: float) -> Figure:
@@ -65,9 +94,9 @@ def _band_figures(risk: pd.DataFrame, when: str) -> dict[str, Figure]:
         shown, x_label = tightest(rows, room, element, "nearest their limits")
         figure, axes = new_axes(x_label, y_label)
         draw_bands(
-            axes, shown.band_low_before, shown.band_high_before, -0.19, 0.36, BEFORE, "Before"
+            axes, shown.band_low_before, shown.band_high_before, -0.19, 0.36, BEFORE, "Today"
         )
-        draw_bands(axes, shown.band_low, shown.band_high, 0.19, 0.36, AFTER, "After")
+        draw_bands(axes, shown.band_low, shown.band_high, 0.19, 0.36, AFTER, "With the plan")
         draw_limits(axes, shown)
         figures[
             f"{title}{when}, each holding all but {rows.allowed_risk.max():g} of the scenarios"

@@ -17,6 +17,7 @@ _SHIFT = "Controls that shift it far enough would do: capacitors, reactors, taps
 _TOGETHER = (
     "But that over all periods and contingencies is, so no one fixed setting serves them all."
 )
+DEVICE_ADVICE = _MORE, _NEW = "More range of compensation", "A device that follows the voltage"
 _PROBE_SHARE = 1e-3  # of the load: the capacitor that shows how stiff a bus is
 
 
@@ -63,11 +64,9 @@ def _devices(risk: pd.DataFrame, verdict: Verdict, planning: Planning) -> list[s
         else ""
     )
     if planning.statcoms or planning.svcs:
-        return [
-            f"More range of compensation could narrow it{size}. Offer larger devices or more buses."
-        ]
+        return [f"{_MORE} could narrow it{size}. Offer larger devices or more buses."]
     lines = [
-        f"A device that follows the voltage could narrow it, with enough range{size}. Offer "
+        f"{_NEW} could narrow it, with enough range{size}. Offer "
         "[plan.statcoms] or [plan.svcs], or for slow swings [plan.switched_capacitors]."
     ]
     regulators = network.regulators

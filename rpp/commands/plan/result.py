@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from rpp.commands.plan.data import PlanData
 from rpp.commands.plan.summary import plan_summary
+from rpp.commands.plan.terms import planning_sentences
 from rpp.report.assumptions import with_assumptions
 from rpp.report.summary import Summary
 
@@ -28,6 +29,7 @@ class PlanResult(PlanData):
         loss_before_mw, loss_after_mw: The expected losses.
         voltage_deviation_before_pu, voltage_deviation_after_pu: The expected sum of |V - 1|.
         investment, annual_cost, annual_savings, annual_profit_standard_error: The money.
+        device_reasons, alternatives: As in reasons.csv and alternatives.csv; None with none.
         hours: Of all periods together; 8,760 with none.
         allowed_risk, confidence, attempts: Each limit's risk, its bound's level, and the tests.
         any_violation_probability: Of breaking some limit, over the time and before a contingency.
@@ -40,7 +42,15 @@ class PlanResult(PlanData):
     """
 
     def _summary(self) -> Summary:
-        return with_assumptions(plan_summary(self), self._setups)
+        return with_assumptions(
+            plan_summary(self), self.study, self._setups, planning_sentences(self._planning)
+        )
+
+    def _leading_figures(self) -> dict[str, "Figure"]:
+        from rpp.commands.plan.densities import density_figures
+        from rpp.commands.plan.plots import calendars, grid_figures
+
+        return grid_figures(self) | density_figures(self) | calendars(self)
 
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.commands.plan.plots import front_figure, limit_figures

@@ -10,9 +10,11 @@ from algorithms.on_pymoo import Nsga2
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, warn
 from plf_core.runtime import Progress, Runtime
+from rpp.commands.plan.alternatives import alternatives
 from rpp.commands.plan.assessment import plan_result
 from rpp.commands.plan.data import SearchRecord
 from rpp.commands.plan.deadline import Deadline
+from rpp.commands.plan.device_reasons import device_reasons
 from rpp.commands.plan.front import measured_front
 from rpp.commands.plan.notes import study_notes
 from rpp.commands.plan.problem import PlanningProblem
@@ -33,7 +35,7 @@ _INTERRUPTED_SAMPLE_SHARE = 0.002  # of a verification's sample
 
 
 class PlanInterrupted(KeyboardInterrupt):
-    """Ctrl-C during `plan`. `result` holds the best plan so far, as unverified."""
+    """Ctrl-C during `plan`. `result` holds the best plan so far: unverified, until its verdict."""
 
     def __init__(self, result: PlanResult) -> None:
         super().__init__(result)
@@ -50,6 +52,7 @@ def plan(
     progress: Progress | None = None,
     time_limit: float | None = None,
     stop_at: int = 0,
+    explain: bool = False,
 ) -> PlanResult:
     """Choose the study's controls, and test the plan on fresh AC samples.
 
@@ -63,6 +66,8 @@ def plan(
         progress: Called with a stage's name, the work done, and the total if it is known.
         time_limit: The seconds after which the search ends. Its best plan is then verified.
         stop_at: An earlier run's `search.stopped_at`, which ends the search at the same place.
+        explain: Verify the plan without each device, and plan again at ten times the risk
+            or, if it is infeasible, with wider choices. `time_limit` does not cover that.
 
     Returns:
         The plan with its money, its risks and its `status`.
@@ -78,9 +83,23 @@ def plan(
         files = InputFiles([resolved])
         problem = PlanningProblem.of(resolved, runtime, files)
         try:
-            return replace(planned(problem, chosen, deadline), _inputs=files)
+            result = replace(planned(problem, chosen, deadline), _inputs=files)
         except PlanInterrupted as stop:
             raise PlanInterrupted(replace(stop.result, _inputs=files)) from None
+        return _explained(problem, result, explain)
+
+
+def _explained(problem: PlanningProblem, result: PlanResult, asked: bool) -> PlanResult:
+    def planner(changed: PlanningProblem) -> PlanResult:
+        return planned(changed, result._solver, Deadline())
+
+    try:
+        if result.succeeded:
+            result = replace(result, device_reasons=device_reasons(problem, result, asked))
+        others = alternatives(result, problem.runtime, planner if asked else None)
+    except KeyboardInterrupt:  # the plan and its verdict are complete
+        raise PlanInterrupted(replace(result, interrupted=True)) from None
+    return replace(result, alternatives=others, _is_explained=asked)
 
 
 def planned(problem: PlanningProblem, solver: Solver | None, deadline: Deadline) -> PlanResult:
@@ -116,6 +135,7 @@ def _plan(
             "The search used up its budget, so a better plan may exist: raise plan.budget."
         )
     result = plan_result(problem, point, verdict, status, notes, _record(solver, search), remarks)
+    result = replace(result, _load_flows=result._load_flows + search.rounds.load_flows)
     if isinstance(solver, Nsga2) and search.rounds.fronts:
         return replace(result, front=measured_front(problem, search.rounds.fronts, point))
     return result
@@ -193,10 +213,12 @@ def _own_files(studies: Sequence[Study]) -> list[str]:
         "plan.csv",
         "risk.csv",
         "front.csv",
+        "reasons.csv",
+        "alternatives.csv",
         "planned_case.m",
         *by_period,
         *step_files(studies[0]),
     ]
 
 
-COMMAND = Command(plan, _own_files, {"solver": str, "stop_at": int})
+COMMAND = Command(plan, _own_files, {"solver": str, "stop_at": int, "explain": bool})

@@ -2,10 +2,11 @@
 
 from plf_core.network.regulator_groups import groups_of
 from plf_core.wording import share, situation
+from rpp.commands.plan.arguments import argument_tables, cheapest_remedy, remedy_tables
 from rpp.commands.plan.data import PlanData
-from rpp.commands.plan.ranges import COMPENSATORS
+from rpp.commands.plan.decision import action_tables, key_figures, sentences
 from rpp.report.ranking import worst_first
-from rpp.report.summary import Summary, Table, outcome
+from rpp.report.summary import Overview, Summary, Table, outcome
 from rpp.report.wording import (
     counted,
     element_label,
@@ -15,7 +16,6 @@ from rpp.report.wording import (
     span,
     with_bound,
     with_caveat,
-    with_name,
 )
 
 _VERDICTS = {
@@ -29,14 +29,7 @@ def plan_summary(result: PlanData) -> Summary:
     proof = result._proof.words
     if (result.risk.samples == 1).all():
         proof = "Nothing in this study is random, so each limit either holds or does not."
-    tables = [
-        *_banks(result),
-        _devices(result),
-        _taps(result),
-        _settings(result),
-        _money(result),
-        _overall(result),
-    ]
+    tables = [_money(result), _overall(result)]
     risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
     verdict = _VERDICTS[result.status].format(risk=risk)
     caveats, proofs = _caveats(result), [proof]
@@ -45,6 +38,7 @@ def plan_summary(result: PlanData) -> Summary:
         tables += measured.tables.summary() if measured.tables else []
         verdict = measured.headline(verdict, result.succeeded)
         caveats = [measured.caveat] * bool(measured.caveat and result.succeeded) + caveats
+    remedies = remedy_tables(result)
     return Summary(
         title=result.study.name or result.planned_case.name,
         verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),
@@ -56,6 +50,12 @@ def plan_summary(result: PlanData) -> Summary:
             _risks(result, "Worst risks without it", "_before"),
         ],
         notes=result.notes,
+        overview=Overview(
+            key_figures(result),
+            [*sentences(result), *cheapest_remedy(result)],
+            [*remedies, *action_tables(result) * (not remedies)],
+            [*action_tables(result) * bool(remedies), *argument_tables(result)],
+        ),
     )
 
 
@@ -93,84 +93,15 @@ def _caveats(result: PlanData) -> list[str]:
             + f" (supply is lost in {counted(others, 'more case', 'more cases')} too)"
             * bool(others)
         )
-    if _is_priced(result) and not result._covers_a_year:
+    if result._is_priced and not result._covers_a_year:
         caveats.append(
             f"the periods add up to {result.hours:,g} h: the profit is "
             f"{number(result.annual_profit, ',.0f')} if they stand for a year, and "
             f"{number(result.profit_in_stated_hours, ',.0f')} in those hours alone"
         )
-    if _is_priced(result) and not result._compares_like_things:
+    if result._is_priced and not result._compares_like_things:
         caveats.append("the profit is unreliable, since many scenarios have no solution")
     return caveats
-
-
-def _is_priced(result: PlanData) -> bool:
-    return result.study.plan is not None and result.study.plan.energy_price_per_mwh is not None
-
-
-def _banks(result: PlanData) -> list[Table]:
-    tables, on_buses = [], result.plan[result.plan.control != "tap"]
-    names = dict(zip(on_buses.element, on_buses["name"], strict=True))
-    for key, banks in (("capacitors", result.capacitors), ("reactors", result.reactors)):
-        rows = [
-            [with_name(bus, names[bus]), f"{q_mvar:.4g}"]
-            for bus, q_mvar in banks.itertuples(index=False)
-        ]
-        total = ["Total", f"{banks.q_mvar.sum():.5g}"] if rows else ["Nothing to buy", ""]
-        if rows or getattr(result.study.plan, key) is not None:
-            tables.append(Table(f"{key.title()} to buy", ["Bus", "Mvar"], [*rows, total]))
-    return tables
-
-
-def _devices(result: PlanData) -> Table:
-    on_buses = result.plan[result.plan.control != "tap"]
-    names = dict(zip(on_buses.element, on_buses["name"], strict=True))
-    rows = [
-        [
-            kind.upper() if kind in COMPENSATORS else f"switched {kind.removeprefix('switched_')}",
-            with_name(bus, names[bus]),
-            f"{q_mvar:.4g}",
-            f"{vm_set_pu:.4g}" + f" ± {deadband_pu / 2:.3g}" * bool(deadband_pu),
-        ]
-        for kind, bus, q_mvar, vm_set_pu, deadband_pu in result.devices.itertuples(index=False)
-    ]
-    return Table(
-        "Devices that follow the voltage", ["Device", "Bus", "Mvar", "Set point (p.u.)"], rows
-    )
-
-
-def _taps(result: PlanData) -> Table:
-    taps = result.taps
-    numbered = bool(taps.position.notna().any())
-    rows = [
-        [
-            with_name(tap["branch"], tap["name"]) + situation(tap),
-            f"{tap['from_bus']} - {tap['to_bus']}",
-            f"{tap['ratio_before']:g}",
-            f"{tap['ratio']:.5g}",
-            *[" to ".join(number(tap[key], ".4g") for key in ("position_before", "position"))]
-            * numbered,
-        ]
-        for tap in taps.to_dict("records")
-    ]
-    columns = ["Branch", "Buses", "Ratio now", "Set to", *["Position"] * numbered]
-    return Table("Taps to set", columns, rows)
-
-
-def _settings(result: PlanData) -> Table:
-    rows = [
-        [
-            with_name(f"{row['control'].replace('_', ' ')} at bus {row['element']}", row["name"])
-            + situation(row),
-            f"{row['before']:g}",
-            f"{row['value']:.5g}",
-            row["unit"],
-        ]
-        for row in result.plan.to_dict("records")
-        if row["control"] in ("shunt", "set_point", "regulator")
-        or (row["control"] != "tap" and row.get("period"))
-    ]
-    return Table("Other settings", ["Control", "Now", "Set to", "Unit"], rows)
 
 
 def _money(result: PlanData) -> Table:
@@ -183,12 +114,15 @@ def _money(result: PlanData) -> Table:
     }
     if not result._covers_a_year:
         figures[f"Profit in the stated {result.hours:,g} h alone"] = result.profit_in_stated_hours
-    if not _is_priced(result):
+    if not result._is_priced:
         figures = {"Investment": result.investment} if result.investment else {}
     caption = "A negative profit is the price of meeting the limits."
     rows = [[label, number(value, ",.0f")] for label, value in figures.items()]
     return Table(
-        "Money", [], rows, caption=caption if result.annual_profit < 0 and result.succeeded else ""
+        "Money" + f" ({result.currency})" * bool(result.currency),
+        [],
+        rows,
+        caption=caption if result.annual_profit < 0 and result.succeeded else "",
     )
 
 

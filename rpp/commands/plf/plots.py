@@ -9,18 +9,36 @@ from plf_core.methods.contributions import notable
 from plf_core.methods.schemes import SCHEMES
 from plf_core.wording import situation
 from rpp.commands.plf.data import PlfData
+from rpp.commands.plf.overview import limit_risks
+from rpp.report.hours import year_hours
 from rpp.report.plots import (
     AFTER,
     BEFORE,
     LIMIT,
     draw_bands,
     draw_limits,
+    legend_above,
     new_axes,
+    panel_label,
     panels,
     tightest,
 )
-from rpp.report.step_plots import step_figures
+from rpp.report.risk_picture import risk_picture
+from rpp.report.step_plots import calendar_figures, step_figures
+from rpp.report.voltage_picture import voltage_picture
 from rpp.report.wording import UNITS, element_label
+
+
+def leading_figures(result: PlfData) -> dict[str, Figure]:
+    setup, outputs = result._setups[0], result.outputs
+    if len(limits := limit_risks(result)):
+        found = risk_picture(result.case, {"": limits}, setup.limits.risk, year_hours(setup))
+    else:
+        means = outputs[outputs.quantity == "vm_pu"].groupby("element")["mean"].first()
+        heading = "Mean voltage (p.u.)" + situation(setup.labels)
+        vm_pu = means.reindex(result.case.buses.number).to_numpy()
+        found = voltage_picture(result.case, vm_pu, heading)
+    return found | (calendar_figures({"": result._steps.worst}) if result._steps else {})
 
 
 def plf_figures(result: PlfData) -> dict[str, Figure]:
@@ -46,12 +64,7 @@ def densities(result: PlfData, outputs: pd.DataFrame) -> Figure:
     figure, each_axes = panels(len(outputs))
     for axes, (_, row) in zip(each_axes, outputs.iterrows(), strict=True):
         _density(axes, result, row)
-    entries = {
-        label: handle
-        for axes in each_axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside upper left", ncols=3, frameon=False)
+    legend_above(figure, each_axes)
     return figure
 
 
@@ -76,7 +89,7 @@ def _density(axes: Axes, result: PlfData, row: pd.Series) -> None:
         if edges[0] < limit < edges[-1]:
             axes.axvline(limit, color=LIMIT, lw=1.2)
     unit = f" ({UNITS[quantity]})" if UNITS[quantity] else ""
-    axes.set(xlabel=element_label(quantity, element) + unit, yticks=[])
+    axes.set(xlabel=panel_label(element_label(quantity, element, row["name"]) + unit), yticks=[])
 
 
 def voltage_quantiles(outputs: pd.DataFrame) -> Figure:

@@ -35,7 +35,12 @@ class PlfResult(PlfData):
     """
 
     def _summary(self) -> Summary:
-        return with_assumptions(plf_summary(self), self._setups)
+        return with_assumptions(plf_summary(self), self.study, self._setups)
+
+    def _leading_figures(self) -> dict[str, "Figure"]:
+        from rpp.commands.plf.plots import leading_figures
+
+        return {} if math.isnan(self.loss_mw) else leading_figures(self)
 
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.commands.plf.plots import plf_figures

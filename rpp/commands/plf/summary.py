@@ -9,10 +9,12 @@ from plf_core.methods.options import AUTO, TAIL
 from plf_core.methods.schemes import SCHEMES
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
+from rpp.commands.plf.overview import limit_risks, plf_overview, voltage_extremes
 from rpp.report.ranking import worst_first
 from rpp.report.steps import held_words
-from rpp.report.summary import Summary, Table, outcome
+from rpp.report.summary import Overview, Summary, Table, outcome
 from rpp.report.wording import (
+    bus_name,
     element_label,
     margin,
     number,
@@ -24,7 +26,6 @@ from rpp.report.wording import (
 
 _SAMPLES_FOR_TAILS = 100_000
 ROUGH_TAILS = "the samples are too few for the 1e-4 quantiles"
-_NEGLIGIBLE_RISK = 1e-12
 
 
 def plf_summary(result: PlfData) -> Summary:
@@ -63,6 +64,7 @@ def plf_summary(result: PlfData) -> Summary:
         explanation=explanation,
         tables=[table for table in tables if table.rows],
         notes=result.notes,
+        overview=plf_overview(result) if has_figures else Overview(),
     )
 
 
@@ -100,7 +102,7 @@ def _verdict(result: PlfData) -> tuple[str, list[str]]:
     return (
         f"Estimated by {result.method}; {result.samples:,} samples contradict "
         f"{result.disagreeing:,} of {len(result.outputs):,} outputs.",
-        ["They are flagged in outputs.csv. Use --method mc for them.", limit],
+        ["Contradicted outputs are flagged in outputs.csv. Use --method mc for them.", limit],
     )
 
 
@@ -118,7 +120,7 @@ def _steered(result: PlfData) -> tuple[str, list[str]]:
         verdict += (
             f"; they {agree} {_sources(result)} for {estimated:,} of {len(outputs):,} outputs"
         )
-        lines.append("The others have the sample's own figures. See source in outputs.csv.")
+        lines.append("Unconfirmed outputs have the sample's figures: see source in outputs.csv.")
     return with_caveat(f"{verdict}.", ROUGH_TAILS * result._has_rough_tails, True), lines
 
 
@@ -127,37 +129,31 @@ def _label(row: pd.Series) -> str:
 
 
 def _totals(result: PlfData) -> Table:
-    outputs, real = result.outputs, result.case.buses.number[result.case.real_buses]
-    voltages = outputs[(outputs.quantity == "vm_pu") & outputs.element.isin(real)]
-    low = voltages.loc[voltages.q0001.idxmin()]
-    high = voltages.loc[voltages.q9999.idxmax()]
+    low, high = voltage_extremes(result)
     rows = [
         ["Random inputs", f"{result.inputs:,}"],
         ["Load flows", f"{result.load_flows:,}"],
         ["Expected losses (MW)", f"{result.loss_mw:.5g}"],
         [
             "Lowest 1e-4 voltage quantile (p.u.)",
-            f"{low.q0001:.4f} at bus {low.element}{situation(low)}",
+            f"{low.q0001:.4f} at {bus_name(low.element, low)}{situation(low)}",
         ],
         [
             "Highest 1 - 1e-4 quantile (p.u.)",
-            f"{high.q9999:.4f} at bus {high.element}{situation(high)}",
+            f"{high.q9999:.4f} at {bus_name(high.element, high)}{situation(high)}",
         ],
     ]
     if result.any_violation_probability >= 0:
         rows.append(
             ["Any violation at all, sampled", probability(result.any_violation_probability)]
         )
-    return Table("Totals", [], rows)
+    return Table("Totals", [], rows, prose_columns=(0, 1))
 
 
 def _risks(result: PlfData) -> Table:
-    limited = result.outputs.dropna(subset="violation_probability")
-    worst = limited.filter(["violation_probability", "sampled_probability"]).max(axis=1)
+    limited = limit_risks(result)
     estimated, rows = bool(result._estimated[limited.index].any()), []
-    # A series' tail can be so thin that its size means nothing.
-    risk = worst.where(worst > _NEGLIGIBLE_RISK, 0)
-    ranked = worst_first(limited, risk, limited.q0001, limited.q9999, result.case.base_mva)
+    ranked = worst_first(limited, limited.risk, limited.q0001, limited.q9999, result.case.base_mva)
     for _, output in ranked.head(10).iterrows():
         row = [_label(output), span(output.lower_limit, output.upper_limit)]
         row.append(margin(output.margin, output.quantity))
@@ -215,7 +211,13 @@ def _outages(result: PlfData) -> list[Table]:
     )
     return [
         Table("Outages", [], rows, caption=caption),
-        Table("Outages that matter most", ["Output", "State", "Risk", "Share"], ranked, 5),
+        Table(
+            "Outages that matter most",
+            ["Output", "State", "Risk", "Share"],
+            ranked,
+            5,
+            prose_columns=(0, 1),
+        ),
     ]
 
 
@@ -228,4 +230,10 @@ def _drivers(result: PlfData) -> Table:
         ]
         for _, shares in result.contributions.groupby(keys, sort=False)
     ]
-    return Table("What drives them", ["Output", "Inputs, by share of its variance"], rows[:10], 5)
+    return Table(
+        "What drives them",
+        ["Output", "Inputs, by share of its variance"],
+        rows[:10],
+        5,
+        prose_columns=(0, 1),
+    )

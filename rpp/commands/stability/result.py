@@ -26,7 +26,16 @@ class StabilityResult(StabilityData):
     """
 
     def _summary(self) -> Summary:
-        return replace(stability_summary(self), background=self.probabilistic._summary().background)
+        assumptions = self.probabilistic._summary().assumptions
+        return replace(stability_summary(self), assumptions=assumptions)
+
+    def _leading_figures(self) -> dict[str, "Figure"]:
+        from rpp.report.voltage_picture import NEAR_COLLAPSE, voltage_picture
+
+        case = self.probabilistic.case
+        vm_pu = self.buses.set_index("bus").vm_at_nose_pu.reindex(case.buses.number).to_numpy()
+        heading = "Voltage of the load buses at the highest load (p.u.)"
+        return voltage_picture(case, vm_pu, heading, NEAR_COLLAPSE)
 
     def _figures(self) -> dict[str, "Figure"]:
         from rpp.commands.stability.plots import stability_figures

@@ -5,8 +5,8 @@ import math
 from plf_core.wording import share
 from rpp.commands.plf.summary import ROUGH_TAILS
 from rpp.commands.stability.data import StabilityData
-from rpp.report.summary import Summary, Table, outcome
-from rpp.report.wording import element_label, number, probability, with_caveat, with_name
+from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
+from rpp.report.wording import bus_name, element_label, number, probability, with_caveat, with_name
 
 
 def stability_summary(result: StabilityData) -> Summary:
@@ -51,7 +51,27 @@ def stability_summary(result: StabilityData) -> Summary:
             ),
         ],
         notes=result.notes,
+        overview=_overview(result),
     )
+
+
+def _overview(result: StabilityData) -> Overview:
+    if not math.isfinite(result.loading_margin):
+        return Overview()
+    margins = (
+        ("Room for more load", result.loading_margin, "at the mean load"),
+        ("In 99 % of the scenarios", result.margin_figures["q01"], "or more"),
+    )
+    figures = [KeyFigure(label, f"{100 * value:.1f} %", how) for label, value, how in margins]
+    sentences = []
+    if len(result.buses):
+        weakest = result.buses.iloc[0]
+        where = bus_name(weakest.bus, weakest)
+        figures.append(
+            KeyFigure("Weakest bus, at collapse", f"{weakest.vm_at_nose_pu:.2f} p.u.", where)
+        )
+        sentences.append(f"On the way to collapse, the voltage falls most at {where}.")
+    return Overview(figures, sentences)
 
 
 def _verdict(result: StabilityData, caveat: str) -> str:

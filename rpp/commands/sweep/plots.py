@@ -13,6 +13,7 @@ from rpp.report.plots import as_text, panels
 
 _LOG_SPAN = 50  # times between the ends, from which an axis is logarithmic
 _MOST_IN_LEGEND = 12
+_DECIMALS = 10  # beyond them, a flat line would show the load flow's rounding
 
 
 def sweep_figures(result: SweepData) -> dict[str, Figure]:
@@ -36,7 +37,7 @@ def _figure(result: SweepData, headings: dict[str, str]) -> Figure:
 
 def _draw(axes: Axes, result: SweepData, column: str) -> None:
     table, (first, *others) = result.table, result.keys
-    x, y = table[first], table[column]
+    x, y = table[first], table[column].round(_DECIMALS)
     if is_numeric := pd.api.types.is_numeric_dtype(x):
         if x.min() > 0 and x.max() >= _LOG_SPAN * x.min():
             axes.set_xscale("log")

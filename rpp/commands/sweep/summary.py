@@ -1,8 +1,11 @@
 """The summary of a sweep."""
 
+from collections.abc import Callable
+
 from plf_core.errors import listing
+from plf_core.wording import share
 from rpp.commands.sweep.data import SweepData
-from rpp.report.summary import Summary, Table, outcome
+from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
 from rpp.report.wording import counted, number, probability, with_caveat
 
 _STATUSES = {
@@ -38,9 +41,31 @@ def sweep_summary(result: SweepData) -> Summary:
         with_caveat(verdict, caveat, result.succeeded),
         outcome(result.succeeded, bool(caveat)),
         explanation,
-        tables,
+        tables[1:],
         result.notes,
+        overview=Overview(_key_figures(result), tables=tables[:1]),
     )
+
+
+def _key_figures(result: SweepData) -> list[KeyFigure]:
+    """How far the main figures range over the good runs."""
+    good, (study, _) = result.table[result._is_good], result.studies[0]
+    currency = (study.plan if result.command == "plan" and study.plan else study.dispatch).currency
+    words: dict[str, tuple[str, Callable[[float], str], str]] = {
+        "annual_profit": ("Profit a year", "{:z,.0f}".format, currency),
+        "investment": ("Investment", "{:,.0f}".format, currency),
+        "expected_cost": ("Cost an hour", "{:,.0f}".format, currency),
+        "loss_mw": ("Mean losses", "{:,.4g}".format, "MW"),
+        "worst_risk": ("Worst limit", share, "of the time"),
+    }
+    figures = [
+        KeyFigure("Good runs", f"{len(good):,} of {len(result.table):,}", "done or verified")
+    ]
+    for column, (label, text, unit) in words.items():
+        if column in result._headings and good[column].notna().any():
+            ends = dict.fromkeys(map(text, (good[column].min(), good[column].max())))
+            figures.append(KeyFigure(label, " to ".join(ends), unit))
+    return figures
 
 
 def _table(result: SweepData, title: str, headings: dict[str, str]) -> Table:

@@ -11,6 +11,7 @@ from plf_core.errors import warn
 from plf_core.formats.text import user_path
 from plf_core.runtime import Progress
 from rpp.commands.plan.assessment import plan_result
+from rpp.commands.plan.device_reasons import VERIFY_PURPOSE, device_reasons
 from rpp.commands.plan.plan_file import read_plan
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.result import PlanResult
@@ -32,6 +33,7 @@ def verify(
     scheduler: str | None = None,
     progress: Progress | None = None,
     plain: bool = False,
+    explain: bool = False,
 ) -> PlanResult:
     """Test a plan on new AC samples.
 
@@ -41,6 +43,7 @@ def verify(
             columns `control`, `element` and `value`. A control with no row stays as it is.
         seed, threads, scheduler, progress: As for `plan`.
         plain: Count violations in plain samples, which takes more load flows at a small risk.
+        explain: Also test the plan without each of its devices.
 
     Returns:
         The plan's money and risks, with the status "verified" or "unverified".
@@ -56,15 +59,26 @@ def verify(
         problem = PlanningProblem.of(resolved, runtime, files)
         point, notes = read_plan(source, problem.controls)
         warn(notes)
-        verdict = Verifier("verification", plain=plain).judge(problem.under(point))
+        verdict = Verifier(VERIFY_PURPOSE, plain=plain).judge(problem.under(point))
         status = "verified" if verdict.holds else "unverified"
-        return replace(plan_result(problem, point, verdict, status, notes), _inputs=files)
+        result = plan_result(problem, point, verdict, status, notes)
+        reasons = device_reasons(problem, result, asked=True) if explain else None
+        return replace(result, device_reasons=reasons, _is_explained=explain, _inputs=files)
 
 
 def _own_files(studies: Sequence[Study]) -> list[str]:
-    return ["tested_plan.csv", "risk.csv", "inputs/plan.csv", *step_files(studies[0])]
+    return [
+        "tested_plan.csv",
+        "risk.csv",
+        "reasons.csv",
+        "inputs/plan.csv",
+        *step_files(studies[0]),
+    ]
 
 
 COMMAND = Command(
-    verify, _own_files, {"plan": Path, "plain": bool}, former_defaults=lambda _: {"plain": True}
+    verify,
+    _own_files,
+    {"plan": Path, "plain": bool, "explain": bool},
+    former_defaults=lambda _: {"plain": True},
 )

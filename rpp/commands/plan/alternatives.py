@@ -1,0 +1,97 @@
+"""What other studies would give: a looser risk, or a change that makes a plan possible."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from plf_core import InputError, ModelWarning
+from plf_core.runtime import Runtime
+from rpp.commands.plan.changes import Change, looser_risk, relaxations, wider_choices
+from rpp.commands.plan.data import PlanData
+from rpp.commands.plan.device_reasons import VERIFY_PURPOSE
+from rpp.commands.plan.plan_file import read_plan
+from rpp.commands.plan.problem import PlanningProblem
+from rpp.risk.risk_table import risk_table
+from rpp.risk.verdict import Verifier
+from rpp.study.variation import varied
+
+Planner = Callable[[PlanningProblem], PlanData]
+_FIGURES = ("investment", "annual_profit", "loss_after_mw", "voltage_deviation_after_pu")
+
+
+def alternatives(
+    result: PlanData, runtime: Runtime, planner: Planner | None
+) -> pd.DataFrame | None:
+    """As in alternatives.csv; None with none. Only with a `planner` are new plans searched for.
+
+    Those that are verified come first, and of them those that keep the limits, best first.
+    """
+    trials, rows = _Trials(result, runtime), list[dict[str, Any]]()
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        if result.status == "infeasible":
+            rows += map(trials.same_plan, relaxations(result, trials.risks_at))
+        if planner and result.status != "unverified":
+            changes = looser_risk(result) if result.succeeded else wider_choices(result)
+            rows += [trials.new_plan(change, planner) for change in changes]
+    if not (tried := [row for row in rows if row]):
+        return None
+    table = pd.DataFrame(tried)
+    objective = {
+        "profit": -table.annual_profit,
+        "loss": table.loss_after_mw,
+        "voltage-deviation": table.voltage_deviation_after_pu,
+    }[result._planning.objective]
+    ranks = pd.DataFrame({0: table.status != "verified", 1: ~table.keeps_limits, 2: objective})
+    return table.loc[ranks.sort_values([0, 1, 2], kind="stable").index].reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trials:
+    """A trial gives a row, or nothing where the changed study's keys do not fit together."""
+
+    result: PlanData
+    runtime: Runtime
+
+    def risks_at(self, risk: float) -> pd.DataFrame:
+        setups = [
+            replace(s, limits=replace(s.limits, risk=risk)) for s in self.result._planned_setups
+        ]
+        return risk_table(Verifier("wider limits", fewest=0).attempt(setups, 1))
+
+    def same_plan(self, change: Change) -> dict[str, Any]:
+        try:
+            problem = self._problem(change)
+            point, _ = read_plan(self.result.plan, problem.controls)
+        except InputError:
+            return {}
+        holds = Verifier(VERIFY_PURPOSE).judge(problem.under(point), give_up=True).holds
+        return _row(change, self.result, "verified" if holds else "unverified", is_same_plan=True)
+
+    def new_plan(self, change: Change, planner: Planner) -> dict[str, Any]:
+        try:
+            found = planner(self._problem(change))
+        except InputError:
+            return {}
+        return _row(change, found, found.status, is_same_plan=False)
+
+    def _problem(self, change: Change) -> PlanningProblem:
+        def progress(_: str, done: int, total: int | None) -> None:
+            self.runtime.progress(f"Trying a change: {change.words}", 0, None)
+
+        study = varied(self.result.study, change.keys).replace(case=self.result.case)
+        runtime = replace(self.runtime, progress=progress)
+        return PlanningProblem.of(study, runtime, self.result._inputs)
+
+
+def _row(change: Change, found: PlanData, status: str, is_same_plan: bool) -> dict[str, Any]:
+    return {
+        "change": change.words,
+        "keys": change.text,
+        "keeps_limits": not any("limits." in key for key in change.keys),
+        "same_plan": is_same_plan,
+        "status": status,
+        **{name: getattr(found, name) for name in _FIGURES},
+    }

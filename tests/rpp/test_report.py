@@ -1,0 +1,153 @@
+"""What a report tells a reader who is no engineer."""
+
+import base64
+import html
+import re
+import tomllib
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from openpyxl import load_workbook
+from scipy import stats
+
+import rpp
+from plf_core.uncertainty.histories.times import Times
+from rpp.commands.plan.densities import sampled_voltages_pu
+from rpp.report.input_words import input_sentences
+from rpp.report.step_plots import calendar_shares
+from rpp.study.loading import bundled_studies
+from tests.hostile import HOSTILE_CURRENCY, HOSTILE_NAMES, hostile_study
+from tests.support import SMALL_STUDY
+
+pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
+NOTHING = pd.DataFrame(columns=["control", "element", "value"])
+
+
+def key_figures(result):
+    return {each.label: each[1:] for each in result._summary().overview.key_figures}
+
+
+def table(result, title):
+    return next(each for each in result._summary().all_tables if each.title == title)
+
+
+def test_the_money_is_that_of_the_cash_flows(small_plan):
+    flows = [-small_plan.investment, *[small_plan.annual_savings] * 15]
+    value = sum(flow / 1.08**year for year, flow in enumerate(flows))
+    assert small_plan.net_present_value == pytest.approx(value)
+    years = np.interp(0, np.cumsum([flows[0], *[flows[1]] * 99]), range(100))
+    assert small_plan.payback_years == pytest.approx(years)
+    assert key_figures(small_plan)["Net present value"] == (f"{value:,.0f}", "15 years at 8 %")
+    assert key_figures(small_plan)["Payback"][0] == f"{years:.1f} years"
+
+
+def test_what_the_study_does_not_price_has_no_figure():
+    keys = tomllib.loads(SMALL_STUDY)
+    keys["plan"] = {"objective": "loss", "capacitors": keys["plan"]["capacitors"]}
+    result = rpp.verify(rpp.Study(**keys), NOTHING)
+    assert np.isnan([result.net_present_value, result.payback_years]).all()
+    assert not {"Net present value", "Payback", "Yearly benefit"} & set(key_figures(result))
+
+
+@pytest.mark.parametrize(
+    ("band", "hours", "side"),
+    [
+        ([0.99, 1.1], 8760 * stats.norm.cdf(-1), "too low"),
+        ([0.9, 1.005], 8760 * stats.norm.sf(0.5), "too high"),
+        ([0.99, 1.01], 2 * 8760 * stats.norm.sf(1), "too low or too high"),
+    ],
+)
+def test_hours_and_sides_are_those_of_a_known_voltage(small_study, band, hours, side):
+    limits = {"vm_pu": band, "voltage_buses": [1]}
+    study = small_study.replace(slack_voltage={"mean": 1.0, "std": 0.01}, limits=limits)
+    for result, label in (
+        (rpp.verify(study, NOTHING), "Worst limit today"),
+        (rpp.plf(study, "mc", 50_000), "Worst limit"),
+    ):
+        value, remark = key_figures(result)[label]
+        assert float(value.split()[0].replace(",", "")) == pytest.approx(hours, rel=0.03)
+        assert remark == f"a year, {side}"
+
+
+def test_a_side_shows_that_is_too_rare_for_the_plain_draws(small_study):
+    limits = {"vm_pu": [0.9, 1.05], "voltage_buses": [1], "risk": 1e-4}
+    study = small_study.replace(slack_voltage={"mean": 1.0, "std": 0.01}, limits=limits)
+    (row,) = rpp.verify(study, NOTHING).risk.to_dict("records")
+    assert (row["above"], row["side"]) == (0, "high")
+
+
+def test_periods_add_up_by_their_hours(small_study):
+    periods = [{"name": "peak", "hours": 876}, {"name": "light", "hours": 7884, "load_scale": 0.3}]
+    limits = {"vm_pu": [1.045, 1.2], "voltage_buses": [14]}
+    result = rpp.verify(small_study.replace(periods=periods, limits=limits), NOTHING)
+    assert result.risk.risk[0] > 0.5 > 1e-4 > result.risk.risk[1]
+    hours = 876 * result.risk.risk[0]
+    assert key_figures(result)["With the plan"] == (f"{hours:.0f} hours", "a year, too low")
+
+
+def test_only_taps_that_move_are_listed_as_positions(small_study):
+    taps = {"branches": [8, 9, 10], "min": 0.9, "max": 1.1, "step": 0.01}
+    plan = pd.DataFrame({"control": "tap", "element": [8, 9], "value": [1.02, 0.969]})
+    shown = table(rpp.verify(small_study.replace(plan={"taps": taps}), plan), "Taps to move")
+    assert [row[2:] for row in shown.rows] == [["-2.2 to +2", "0.978 to 1.02"]]
+    assert "2 others stay" in shown.caption
+
+
+def test_the_densities_sample_has_the_verdicts_risk(small_plan):
+    worst = small_plan.risk.loc[small_plan.risk.risk_before.idxmax()]
+    rows = small_plan.case.bus_rows([worst.element])
+    for setups, risk in (
+        (small_plan._setups, worst.risk_before),
+        (small_plan._planned_setups, worst.risk),
+    ):
+        vm_pu = sampled_voltages_pu(setups[0], rows, 10_000)
+        outside = ((vm_pu < worst.lower_limit) | (vm_pu > worst.upper_limit)).mean()
+        assert outside == pytest.approx(risk, abs=4 * np.sqrt(risk / 10_000) + 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("step", "cells"), [("15min", {6: 0.25}), ("h", {6: 1}), ("3h", {6: 1, 8: 1})]
+)
+def test_the_calendar_puts_a_step_at_its_day_and_hour(step, cells):
+    clocks = pd.date_range("2023-01-01", "2023-11-30", freq=step).to_numpy().astype("M8[s]")
+    broken = clocks == np.datetime64("2023-03-01T06:00")
+    shares = calendar_shares(Times.dated("a", clocks, None), broken.astype(float))
+    assert {hour: shares[hour, 60] for hour in cells} == cells
+    assert np.nansum(shares) == pytest.approx(pd.Timedelta(clocks[1] - clocks[0]).seconds / 3600)
+    assert np.isnan(shares[:, [59, 365]]).all()
+
+
+@pytest.mark.parametrize("name", bundled_studies())
+def test_inputs_are_told_in_a_few_sentences(name):
+    sentences = list(input_sentences(rpp.load_study(name)))
+    assert len(sentences) <= 12
+    assert all(re.fullmatch(r"[A-Z][^={}]{10,450}\.", each) for each in sentences), sentences
+    assert not re.search(r"None|\(\)", " ".join(sentences))
+
+
+def test_hundreds_of_inputs_are_summed_up():
+    loads = [{"buses": [bus], "cv": 0.05 + 0.05 * (bus % 2)} for bus in range(1, 301)]
+    first, _ = input_sentences(rpp.Study(case="ieee300", loads=loads))
+    assert "300 groups of loads" in first
+    assert "standard deviation of 5 % to 10 %" in first
+
+
+def test_names_and_currencies_stay_text_in_the_picture_the_page_and_the_workbook(tmp_path):
+    result = rpp.plan(hostile_study())
+    page = (result.write(tmp_path, xlsx=True) / "report.html").read_text()
+    assert "<script" not in page
+    assert f"{result.investment:,.0f} {HOSTILE_CURRENCY}" in html.unescape(page)
+    pictures = [
+        ElementTree.fromstring(base64.b64decode(each))
+        for each in re.findall(r"svg\+xml;base64,([^\"]+)", page)
+    ]
+    assert not any("script" in element.tag for each in pictures for element in each.iter())
+    labels = "".join(pictures[0].itertext())
+    assert all(name.replace("\x07", " ") in labels for name in HOSTILE_NAMES)
+    book = load_workbook(tmp_path / "results.xlsx")
+    cells = [cell for sheet in book for row in sheet for cell in row]
+    assert not any(cell.data_type == "f" for cell in cells)
+    assert {"=1+1", f"{result.investment:,.0f} {HOSTILE_CURRENCY}"} <= {c.value for c in cells}
+    assert not pd.read_csv(tmp_path / "reasons.csv").name.str.startswith("=").any()
