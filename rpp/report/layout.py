@@ -96,7 +96,7 @@ def _pivots(links: csr_array, count: int) -> tuple[IntArray, FloatArray]:
         hops.append(dijkstra(links, indices=pivots[-1], unweighted=True))
         nearest = np.minimum(nearest, hops[-1])
     found = np.array(hops)
-    between_islands = 0.6 * found[np.isfinite(found)].max() + 2
+    between_islands = 0.6 * found[np.isfinite(found)].max() + 2.5
     return np.array(pivots), np.where(np.isfinite(found), found, between_islands)
 
 

@@ -20,7 +20,9 @@ def plain_console(stderr: bool = False) -> Console:
 def print_summary(summary: Summary) -> None:
     console = plain_console()
     console.print(summary.title, style="bold", soft_wrap=True)
-    for table in summary.all_tables:
+    figures = [list(each) for each in summary.overview.key_figures]
+    in_short = Table("In short", [], figures, prose_columns=(0, 2))
+    for table in [*summary.all_tables, *[in_short] * bool(figures)]:
         if not table.terminal_rows:
             continue
         console.print(f"\n{table.title}", style="bold")
@@ -42,7 +44,7 @@ def _rich_table(table: Table) -> RichTable:
     grid = RichTable(
         box=box.SIMPLE_HEAD, show_header=bool(table.columns), show_edge=False, padding=(0, 0, 0, 1)
     )
-    for place, name in enumerate(table.columns or ["", ""]):
+    for place, name in enumerate(table.columns or [""] * len(table.rows[0])):
         is_prose = place in table.prose_columns
         grid.add_column(name, justify="left" if is_prose else "right", overflow="fold")
     for row in table.rows[: table.terminal_rows]:

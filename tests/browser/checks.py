@@ -14,7 +14,8 @@ LABEL_FAULTS = """() => {
             top: box.top + room, bottom: box.bottom - room};
   }).filter(each => each.text);
   labels.forEach((a, place) => {
-    if (a.left < frame.left || a.right > frame.right || a.top < frame.top || a.bottom > frame.bottom)
+    if (a.left < frame.left || a.right > frame.right ||
+        a.top < frame.top || a.bottom > frame.bottom)
       found.push(`'${a.text}' is cut off`);
     for (const b of labels.slice(place + 1))
       if (a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom)

@@ -122,3 +122,17 @@ def test_both_namings_hold_the_same_grid(tmp_path, solution, text):
 def test_what_is_not_understood_is_refused(tmp_path, solution, old, new, words):
     with pytest.raises(InputError, match=words):
         from_text(tmp_path, "a.aux", LATER.format(**solution[1]).replace(old, new))
+
+
+def test_a_bus_lies_at_its_own_coordinates_or_at_its_substations(tmp_path, solution):
+    places = """
+DATA (Substation, [SubNum,SubName,Latitude,Longitude]) { 7 "Site" 31.5 -97.25 }
+DATA (Bus, [BusNum,SubNum,Latitude,Longitude])
+{
+1 7 "" ""
+2 7 31 -97
+3 "" "north" 0
+}
+"""
+    network = from_text(tmp_path, "a.aux", EARLIER.format(**solution[1]) + places)
+    assert network.annex["bus_xy"].tolist() == [[1, -97.25, 31.5], [2, -97, 31]]

@@ -23,12 +23,12 @@ name = "light"
 hours = 6570
 load_scale = 0.8
 """
-CAPACITORS = SMALL_STUDY.partition("[plan.taps]")[0]
+CAPACITORS = SMALL_STUDY.partition("[plan.taps]")[0].replace("[1.01, 1.07]", "[1.012, 1.09]")
 STUDIES = {
-    "plain samples": SMALL_STUDY,
-    "tail samples": SMALL_STUDY.replace("risk = 0.01", "risk = 0.0005"),
-    "periods": CAPACITORS.replace("[1.01, 1.07]", "[1.03, 1.09]") + PERIODS,
-    "relays": CAPACITORS.replace("[1.01, 1.07]", "[1.03, 1.09]") + "switched = true\n",
+    "plain samples": CAPACITORS,
+    "tail samples": CAPACITORS.replace("risk = 0.01", "risk = 0.0005"),
+    "periods": CAPACITORS + PERIODS,
+    "relays": CAPACITORS + "switched = true\n",
 }
 
 
@@ -48,7 +48,7 @@ def with_keys(study, text):
 @pytest.mark.parametrize("name", STUDIES)
 def test_verify_without_a_device_gives_its_figures(command, name):
     Path("s.toml").write_text(STUDIES[name])
-    Path("plan.csv").write_text("control,element,value\ncapacitor,14,5\ncapacitor,10,10\n")
+    Path("plan.csv").write_text("control,element,value\ncapacitor,14,5\ncapacitor,4,20\n")
     if name == "plain samples":
         assert command("plan s.toml --explain --out out").exit_code == 0
         plan = pd.read_csv("out/plan.csv")
@@ -89,32 +89,39 @@ def test_unasked_reasons_take_a_short_sample_that_agrees_with_verify(small_study
         assert device.limits_without in ("uncertain", "hold" if less.succeeded else "broken")
 
 
-def test_the_looser_risk_is_the_plan_of_that_study_and_replays(small_study, tmp_path):
-    result = rpp.plan(small_study, explain=True)
+def test_the_looser_risk_is_the_plan_of_that_study_and_replays(tmp_path):
+    banks = {"step_mvar": 1.0, "cost_per_mvar": 200_000.0}  # too dear to pay for themselves
+    study = rpp.Study(**tomllib.loads(CAPACITORS)).replace(plan={"capacitors": banks})
+    result = rpp.plan(study, explain=True)
     (other,) = result.alternatives.to_dict("records")
-    looser = rpp.plan(small_study.replace(limits={"risk": 0.1}))
+    looser = rpp.plan(study.replace(limits={"risk": 0.1}))
     assert (other["keys"], other["annual_profit"]) == ("limits.risk = 0.1", looser.annual_profit)
-    gain = looser.annual_profit - result.annual_profit
-    words = f"earns {gain:,.0f} a year more" if gain > 0 else "finds no better plan"
+    words = f"earns {looser.annual_profit - result.annual_profit:,.0f} a year more"
     assert words in (result.write(tmp_path) / "report.html").read_text()
     assert rpp.replay(tmp_path).identical
 
 
 @pytest.mark.parametrize(
-    ("changes", "cheapest"),
+    ("changes", "expected"),
     [
         ({"plan": {"max_investment": 0.0}}, "remove plan.max_investment"),
-        ({"plan": {"capacitors": {"buses": [4]}}}, 'plan.capacitors.buses = "load"'),
-        ({"limits": {"vm_pu": [1.025, 1.045], "voltage_buses": [14]}}, "plan.statcoms = "),
+        (
+            {"plan": {"capacitors": {"max_mvar": 5.0}, "max_investment": 1.0}},
+            'max_mvar = 15.0; plan.capacitors.buses = "load"; remove plan.max_investment',
+        ),
+        ({"limits": {"vm_pu": [1.03, 1.045]}}, "plan.statcoms = "),
     ],
 )
-def test_each_change_for_an_infeasible_study_makes_it_feasible(changes, cheapest):
-    study = rpp.Study(**tomllib.loads(CAPACITORS)).replace(limits={"vm_pu": [1.03, 1.09]})
+def test_each_change_for_an_infeasible_study_makes_it_feasible(changes, expected):
+    study = rpp.Study(**tomllib.loads(CAPACITORS)).replace(
+        limits={"vm_pu": [1.035, 1.2], "voltage_buses": [14], "risk": 0.05},
+        plan={"capacitors": {"buses": [14]}, "budget": 200},
+    )
     study = study.replace(**changes)
     result = rpp.plan(study, explain=True)
     helpful = result.alternatives.query("status == 'verified'")
     assert result.status == "infeasible"
-    assert cheapest in helpful["keys"][0]
+    assert any(expected in keys for keys in helpful["keys"])
     assert helpful.annual_profit[0] == helpful.annual_profit[helpful.keeps_limits].max()
     assert helpful.same_plan.any()
     assert f"keeps the limits: {helpful.change[0]}" in result._summary().opening[-1]

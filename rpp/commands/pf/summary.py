@@ -2,7 +2,7 @@
 
 from rpp.commands.pf.data import PfData
 from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
-from rpp.report.wording import bus_name, no_supply, power, with_caveat, with_name, with_name_and_kv
+from rpp.report.wording import bus_name, no_supply, power, with_caveat, with_name_and_kv
 
 
 def pf_summary(result: PfData) -> Summary:
@@ -26,16 +26,16 @@ def _key_figures(result: PfData) -> list[KeyFigure]:
     ]
     for word, row in (("Lowest", buses.vm_pu.idxmin()), ("Highest", buses.vm_pu.idxmax())):
         where = bus_name(buses.bus[row], buses.loc[row])
-        found.append(KeyFigure(f"{word} voltage", f"{buses.vm_pu[row]:.3f} p.u.", where))
+        found.append(KeyFigure(f"{word} voltage", f"{buses.vm_pu[row]:.4f} p.u.", where))
     if branches.loading_percent.notna().any():
         most = branches.loc[row := branches.loading_percent.idxmax()]
         where = with_name_and_kv(f"branch {row + 1}", most["name"], most.base_kv)
-        found.append(KeyFigure("Highest loading", f"{most.loading_percent:.0f} %", where))
+        found.append(KeyFigure("Highest loading", f"{most.loading_percent:.1f} %", where))
     return found
 
 
 def _totals(result: PfData) -> Table:
-    buses, loading = result.buses[result.case.real_buses], result.branches.loading_percent
+    buses = result.buses[result.case.real_buses]
     rows = [
         ["Buses", f"{len(buses):,}"],
         ["Q limits", result.q_limits],
@@ -45,10 +45,4 @@ def _totals(result: PfData) -> Table:
         * bool(buses.p_static_mw.any()),
         ["Losses (MW)", f"{result.loss_mw:,.6g}"],
     ]
-    for word, row in (("Lowest", buses.vm_pu.idxmin()), ("Highest", buses.vm_pu.idxmax())):
-        where = with_name(buses.bus[row], buses["name"][row])
-        rows.append([f"{word} voltage (p.u.)", f"{buses.vm_pu[row]:.4f} at bus {where}"])
-    if loading.notna().any():
-        where = with_name(loading.idxmax() + 1, result.branches["name"][loading.idxmax()])
-        rows.append(["Highest loading", f"{loading.max():.1f} % on branch {where}"])
-    return Table("Totals", [], rows, prose_columns=(0, 1))
+    return Table("Totals", [], rows)

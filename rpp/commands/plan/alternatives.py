@@ -9,7 +9,7 @@ import pandas as pd
 
 from plf_core import InputError, ModelWarning
 from plf_core.runtime import Runtime
-from rpp.commands.plan.changes import Change, looser_risk, relaxations, wider_choices
+from rpp.commands.plan.changes import Change, lifted_caps, looser_risk, relaxations, wider_choices
 from rpp.commands.plan.data import PlanData
 from rpp.commands.plan.device_reasons import VERIFY_PURPOSE
 from rpp.commands.plan.plan_file import read_plan
@@ -33,9 +33,10 @@ def alternatives(
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         if result.status == "infeasible":
             rows += map(trials.same_plan, relaxations(result, trials.risks_at))
-        if planner and result.status != "unverified":
-            changes = looser_risk(result) if result.succeeded else wider_choices(result)
-            rows += [trials.new_plan(change, planner) for change in changes]
+        if planner and result.status == "infeasible":
+            rows += trials.within_the_limits(planner)
+        if planner and result.succeeded:
+            rows += [trials.new_plan(change, planner) for change in looser_risk(result)]
     if not (tried := [row for row in rows if row]):
         return None
     table = pd.DataFrame(tried)
@@ -69,6 +70,14 @@ class _Trials:
             return {}
         holds = Verifier(VERIFY_PURPOSE).judge(problem.under(point), give_up=True).holds
         return _row(change, self.result, "verified" if holds else "unverified", is_same_plan=True)
+
+    def within_the_limits(self, planner: Planner) -> list[dict[str, Any]]:
+        """Where no lifted cap is enough alone, the caps must not bar the other changes."""
+        lifts, others = list(lifted_caps(self.result)), wider_choices(self.result)
+        rows = [self.new_plan(change, planner) for change in lifts]
+        if lifts and not any(row.get("status") == "verified" for row in rows):
+            others = [change.joined(lifts[-1]) for change in others]
+        return rows + [self.new_plan(change, planner) for change in others]
 
     def new_plan(self, change: Change, planner: Planner) -> dict[str, Any]:
         try:

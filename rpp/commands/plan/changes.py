@@ -23,11 +23,16 @@ _UNSOLVED_FACTOR = 4  # scenarios with no solution break any limit, so the risk 
 _BAND_STEP_PU, _BAND_ROOM_PU = 0.005, 0.002
 _STATCOM_PRICE_FACTOR, _STATCOM_SIZE_FACTOR = 3, 4  # times those of the study's capacitors
 _STATCOM_SITES = 12
+_TOO_WIDE = 1.2  # times its band
 
 
 class Change(NamedTuple):
     words: str
     keys: dict[str, Any]  # by path, as for a sweep; None takes a key out
+
+    def joined(self, other: "Change") -> "Change":
+        words = f"{self.words}, and {other.words[0].lower()}{other.words[1:]}"
+        return Change(words, self.keys | other.keys)
 
     @property
     def text(self) -> str:
@@ -127,11 +132,18 @@ def _voltage_band(rows: pd.DataFrame) -> tuple[float, float]:
 
 def wider_choices(result: PlanData) -> list[Change]:
     """More for a new search to choose from, within the same limits."""
-    planning, failing = result._planning, result.risk[~result.risk.holds]
+    return [*(_more_equipment(result) if _more_may_help(result) else ()), *_new_controls(result)]
+
+
+def _can_shift(result: PlanData) -> bool:
+    """Whether fixed settings have a chance: they hardly narrow a spread."""
+    failing = result.risk[~result.risk.holds]
     widths = failing.upper_limit - failing.lower_limit
-    can_shift = not (failing.band_high - failing.band_low > 1.2 * widths).any()
-    fixed = [*_lifted_caps(planning), *_more_equipment(result, can_shift)]
-    return [*(fixed if can_shift or _follows_voltage(planning) else ()), *_new_controls(result)]
+    return not (failing.band_high - failing.band_low > _TOO_WIDE * widths).any()
+
+
+def _more_may_help(result: PlanData) -> bool:
+    return _can_shift(result) or _follows_voltage(result._planning)
 
 
 def _follows_voltage(planning: Planning) -> bool:
@@ -139,7 +151,9 @@ def _follows_voltage(planning: Planning) -> bool:
     return bool(planning.statcoms or planning.svcs or any(each and each.switched for each in banks))
 
 
-def _lifted_caps(planning: Planning) -> Iterator[Change]:
+def lifted_caps(result: PlanData) -> Iterator[Change]:
+    """The last one lifts them all."""
+    planning = result._planning
     caps = {
         "plan.max_investment": (planning.max_investment, "the investment"),
         "plan.max_sites": (planning.max_sites, "the number of sites"),
@@ -152,7 +166,7 @@ def _lifted_caps(planning: Planning) -> Iterator[Change]:
         yield Change("Lift all caps", dict.fromkeys(given))
 
 
-def _more_equipment(result: PlanData, can_shift: bool) -> Iterator[Change]:
+def _more_equipment(result: PlanData) -> Iterator[Change]:
     planning, keys = result._planning, dict[str, Any]()
     for section in (KINDS[kind].section for kind in PURCHASES):
         if (offer := getattr(planning, section)) is not None:
@@ -162,7 +176,7 @@ def _more_equipment(result: PlanData, can_shift: bool) -> Iterator[Change]:
         yield Change("Offer larger devices, at every load bus", keys)
     failing = result.risk[~result.risk.holds & (result.risk.quantity == "vm_pu")]
     is_too_high = failing.side.isin(["high", "both"]).any()
-    if can_shift and is_too_high and planning.capacitors and not planning.reactors:
+    if _can_shift(result) and is_too_high and planning.capacitors and not planning.reactors:
         words = "Offer reactors, assuming the capacitors' sizes and prices"
         yield Change(words, {"plan.reactors": planning.capacitors.given()})
 

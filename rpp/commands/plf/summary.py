@@ -7,6 +7,7 @@ import pandas as pd
 from plf_core.errors import listing
 from plf_core.methods.options import AUTO, TAIL
 from plf_core.methods.schemes import SCHEMES
+from plf_core.powerflow.outputs import with_names
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
 from rpp.commands.plf.overview import limit_risks, plf_overview, voltage_extremes
@@ -223,12 +224,13 @@ def _outages(result: PlfData) -> list[Table]:
 
 def _drivers(result: PlfData) -> Table:
     keys = [name for name in ("quantity", "element", "period") if name in result.contributions]
+    named = with_names(result.contributions, result.case)
     rows = [
         [
             _label(shares.iloc[0]),
             ", ".join(f"{row.input} {row.share:.0%}" for row in shares.head(3).itertuples()),
         ]
-        for _, shares in result.contributions.groupby(keys, sort=False)
+        for _, shares in named.groupby(keys, sort=False)
     ]
     return Table(
         "What drives them",

@@ -84,6 +84,8 @@ def replay(
         command, subjects, arguments = _call(record, stored, allow_import)
     result = command.run(subjects, **arguments, threads=threads, progress=progress)
     fresh, now = result._results(), present_versions()
+    if "results.xlsx" in record.others and not _has_hash(record, fresh, "result.json"):
+        fresh = result._results(xlsx=True)  # result.json lists the workbook
     found = [line for name in record.results for line in _compare(name, record, stored, fresh)]
     changes = [
         f"{name} was {then}, and is {now.get(name)}"
@@ -93,10 +95,14 @@ def replay(
     solvers = [arguments.get("solver"), *arguments.get("solvers", ())]
     changes += changed_code(solvers, record.arguments.get("solver_settings", {}))
     identical = not found and all(
-        digest(fresh[name]) == old or _is_same_but_for_time(stored / name, fresh[name])
-        for name, old in record.results.items()
+        _has_hash(record, fresh, name) or _is_same_but_for_time(stored / name, fresh[name])
+        for name in record.results
     )
     return Replay(result, tuple(found), identical, tuple(changes))
+
+
+def _has_hash(record: Record, fresh: dict[str, str], name: str) -> bool:
+    return digest(fresh[name]) == record.results.get(name)
 
 
 def _is_same_but_for_time(old: Path, new: str) -> bool:
