@@ -99,10 +99,10 @@ def year(rng: np.random.Generator) -> pd.DataFrame:
 
 
 def write_workbook(table: pd.DataFrame, path: Path) -> None:
-    book = Workbook(write_only=True)
+    book = Workbook()
     book.properties.creator, book.properties.created = "", datetime(2025, 1, 1)
-    sheet = book.create_sheet("2025")
-    sheet.freeze_panes = "B2"
+    sheet = book.worksheets[0]
+    sheet.title, sheet.freeze_panes = "2025", "B2"
     sheet.column_dimensions["A"].width = 20
     sheet.append(["Time", *(f"{name} (MW)" for name in table.columns[1:])])
     for row in table.itertuples(index=False):
