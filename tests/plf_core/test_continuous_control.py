@@ -117,6 +117,7 @@ def test_generators_share_a_bus_until_each_reaches_its_limit():
     np.testing.assert_allclose(flows.vm_pu, np.abs(theirs), atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:Column .* is deprecated")
 def test_remote_regulation_beside_powsybl(tmp_path):
     """From a file that stores no solution for it to lean on."""
     theirs = pypowsybl.network.create_ieee14()

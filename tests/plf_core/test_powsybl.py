@@ -77,11 +77,57 @@ def test_ucte_as_it_is_and_at_another_position(tmp_path):
     ((row, changer),) = network.tap_positions.changers.items()
     ratios = network.branches.tap_ratio.copy()
     ratios[row] = changer.ratio_at(-5)
-    theirs.update_ratio_tap_changers(id=theirs.get_ratio_tap_changers().index[0], tap=-5)
+    theirs.update_ratio_tap_changers(
+        id=theirs.get_ratio_tap_changers(attributes=["tap"]).index[0], tap=-5
+    )
     assert_solves_as_powsybl(network.with_controls(network.buses.bs_mvar, ratios), theirs)
 
 
+@pytest.mark.filterwarnings("ignore:Column .* is deprecated")  # in powsybl's own example
 def test_a_detailed_dc_grid_is_refused(tmp_path):
     pypowsybl.network.create_ac_dc_monopolar_network().save(tmp_path / "a.xiidm")
     with pytest.raises(InputError, match="detailed DC grid is not modelled"):
         read_case(tmp_path / "a.xiidm")
+
+
+SVC_GRID = """\
+<?xml version="1.0" encoding="UTF-8"?>
+<network xmlns="http://www.powsybl.org/schema/iidm/1_14" id="a" caseDate="2020-01-01T00:00:00Z"
+  xmlns:v="http://www.powsybl.org/schema/iidm/ext/voltage_per_reactive_power_control/1_0"
+  forecastDistance="0" sourceFormat="test" minimumValidationLevel="STEADY_STATE_HYPOTHESIS">
+<substation id="S"><voltageLevel id="V" nominalV="100" topologyKind="BUS_BREAKER">
+  <busBreakerTopology><bus id="A"/><bus id="B"/></busBreakerTopology>
+  <generator id="G" energySource="OTHER" minP="0" maxP="99" voltageRegulatorOn="true" targetP="0"
+    targetV="100" bus="A" connectableBus="A"><minMaxReactiveLimits minQ="-999" maxQ="999"/>
+  </generator>
+  <staticVarCompensator id="SVC" bMin="-0.01" bMax="0.01" voltageSetpoint="102" regulating="true"
+    reactivePowerSetpoint="10" regulationMode="{mode}" bus="B" connectableBus="B"/>
+</voltageLevel></substation>
+<line id="L" r="0" x="10" g1="0" b1="0" g2="0" b2="0" voltageLevelId1="V" bus1="A"
+  connectableBus1="A" voltageLevelId2="V" bus2="B" connectableBus2="B"/>
+{extension}
+</network>
+"""
+SLOPE = '<extension id="SVC"><v:voltagePerReactivePowerControl slope="0.1"/></extension>'
+
+
+@pytest.mark.parametrize(
+    ("mode", "extension", "expected_kv"),
+    [
+        ("VOLTAGE", "", 102),
+        ("VOLTAGE", SLOPE, 101),  # the slope is as steep as the line: 10 ohm / 100 kV
+        ("REACTIVE_POWER", "", 50 + 2400**0.5),  # V (100 - V) / 10 = 10
+    ],
+)
+def test_an_svc_in_each_mode(tmp_path, mode, extension, expected_kv):
+    network = from_text(tmp_path, "a.xiidm", SVC_GRID.format(mode=mode, extension=extension))
+    assert 100 * PowerFlow(network).solve().vm_pu[0, 1] == pytest.approx(expected_kv, abs=0.02)
+
+
+def test_a_converter_that_holds_its_own_q_keeps_its_sign_through_cgmes(tmp_path):
+    theirs = pypowsybl.network.create_four_substations_node_breaker_network()
+    (tmp_path / "a.zip").write_bytes(theirs.save_to_binary_buffer("CGMES").getvalue())
+    loaded = pypowsybl.network.load(tmp_path / "a.zip")
+    network = read_case(tmp_path / "a.zip")
+    assert "regulate a flow" not in str(network.annex)
+    assert_solves_as_powsybl(network, loaded)

@@ -126,7 +126,7 @@ class BranchReader:
                     for position, step in steps.items()
                 },
             )
-            if changer["regulating"]:
+            if changer["holds_voltage"]:
                 bus = self._model.regulated(changer, ends[1])
                 step_pu = np.abs(np.diff([step["rho"] for step in steps.values()])).max(initial=0)
                 band_pu = self._model.band_pu(changer, bus, USUAL_DEADBAND_STEPS * step_pu)

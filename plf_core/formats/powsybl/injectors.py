@@ -59,7 +59,7 @@ class InjectorReader:
             self._grid.add_regulator(Device.GENERATOR, row, bus, band_pu, share=share)
 
     def _add_generator(self, unit: Row, bus: int) -> None:
-        if not unit.get("voltage_regulator_on"):
+        if not unit["holds_voltage"]:
             limits = {
                 f"q_{side}_mvar": _limit(unit, f"{side}_q_at_target_p") for side in ("min", "max")
             }
@@ -97,7 +97,7 @@ class InjectorReader:
             }
             present = shunt["section_count"], states[shunt["section_count"]]
             row = self._grid.add_bank(name_of(shunt), bus, present, states)
-            if shunt["voltage_regulation_on"]:
+            if shunt["holds_voltage"]:
                 regulated = model.regulated(shunt, bus)
                 self._grid.add_regulator(
                     Device.BANK, row, regulated, model.band_pu(shunt, regulated)
@@ -105,19 +105,19 @@ class InjectorReader:
 
     def _add_svcs(self) -> None:
         model = self._model
-        kv_per_mvar = model.network.get_extensions("voltagePerReactivePowerControl").slope
         for svc in model.rows("static_var_compensators"):
             if not (svc["regulating"] and svc["connected"]):
                 continue
-            if svc["regulation_mode"] != "VOLTAGE":
-                self._add_fixed(StaticGenerators, svc, -1j * svc["target_q"])
+            if not svc["holds_voltage"]:  # unlike a generator's, its own target_q is drawn
+                drawn_mvar = float(svc.get("drawn_mvar") or svc.get("target_q") or 0)
+                self._add_fixed(StaticGenerators, svc, -1j * drawn_mvar)
                 continue
             regulated = model.regulated(svc, bus := model.bus(svc)) or bus
             range_mvar = [
                 np.clip(svc[f"b_{side}"] * model.kv(bus) ** 2, -_NO_LIMIT, _NO_LIMIT)
                 for side in ("min", "max")
             ]
-            slope_kv = kv_per_mvar.get(svc["id"], 0) * max(map(abs, range_mvar))
+            slope_kv = svc.get("slope", 0) * max(map(abs, range_mvar))
             self._grid.add_compensator(
                 name_of(svc),
                 bus,
@@ -148,7 +148,7 @@ class InjectorReader:
     def _converter_mva(self, station: Row, drawn_mw: float) -> complex:
         if "power_factor" in station:
             return complex(drawn_mw, abs(drawn_mw * math.tan(math.acos(station["power_factor"]))))
-        if not station["voltage_regulator_on"]:
+        if not station["holds_voltage"]:
             return complex(drawn_mw, -station.get("target_q", 0))
         station |= {
             f"{side}_q": station.get(f"{side}_q_at_target_p", math.inf) for side in ("min", "max")

@@ -1,8 +1,10 @@
 """A pypowsybl network's rows, and its buses in the grid that is being assembled."""
 
+import warnings
 from typing import Any
 
 from plf_core.formats.assembly import Assembly, Name
+from plf_core.formats.powsybl.regulation import extension_column, with_regulation
 from plf_core.network.elements import Switches
 
 BASE_MVA = 100.0  # these formats have physical units
@@ -41,9 +43,14 @@ class Model:
 
     def rows(self, table: str) -> list[Row]:
         """Without their empty cells."""
-        frame = getattr(self.network, f"get_{table}")(all_attributes=True).reset_index()
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of columns
+            frame = getattr(self.network, f"get_{table}")(all_attributes=True).reset_index()
+        extra = extension_column(self.network, table)
         return [
-            {key: cell for key, cell in row.items() if cell == cell and cell != ""}
+            with_regulation(
+                {key: cell for key, cell in row.items() if cell == cell and cell != ""}
+                | extra.get(row.get("id"), {})
+            )
             for row in frame.to_dict("records")
         ]
 

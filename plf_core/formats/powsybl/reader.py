@@ -19,11 +19,7 @@ from plf_core.network.tables import BusType, Generators
 from plf_core.network.topology import analyse_topology
 
 _MOST_UNPACKED_BYTES = 8 * MOST_BYTES
-# Extensions that a load flow of powsybl follows, with the column that switches each one on.
-_UNREAD = {
-    "hvdcAngleDroopActivePowerControl": ("enabled", "DC lines that follow the AC angle"),
-    "voltageRegulation": ("voltage_regulator_on", "batteries that regulate their voltage"),
-}
+_MAY_HOLD_A_FLOW = ("generators", "batteries", "vsc_converter_stations", "static_var_compensators")
 
 
 def read_with_powsybl(path: Path, form: str) -> Network:
@@ -64,10 +60,24 @@ def network_from_powsybl(loaded: Any, name: str) -> Network:
     branches.add_all()
     injectors.add_all(branches.boundary_buses)
     _choose_references(model, list(injectors.machines.values()), name)
-    if shifters := [row["id"] for row in model.rows("phase_tap_changers") if row["regulating"]]:
-        model.grid.unmodelled["regulate a flow"] += shifters
-    for extension, (column, things) in _UNREAD.items():
-        if count := int(loaded.get_extensions(extension)[column].sum()):
+    of_flows = [row["id"] for row in model.rows("phase_tap_changers") if row["regulating"]]
+    changers = model.rows("ratio_tap_changers")
+    of_flows += [row["id"] for row in changers if row["regulating"] and not row["holds_voltage"]]
+    of_flows += [
+        row["id"] for table in _MAY_HOLD_A_FLOW for row in model.rows(table) if row["holds_flow"]
+    ]
+    if of_flows:
+        model.grid.unmodelled["regulate a flow"] += of_flows
+    unread = {
+        "DC lines that follow the AC angle": loaded.get_extensions(
+            "hvdcAngleDroopActivePowerControl"
+        ).enabled,
+        "batteries that regulate their voltage": [
+            row["holds_voltage"] for row in model.rows("batteries")
+        ],
+    }
+    for things, are_on in unread.items():
+        if count := int(sum(are_on)):
             model.grid.notes.append(f"{count} {things} keep their set power.")
     return model.grid.network(name)
 
