@@ -49,9 +49,9 @@ class Gravitational(Options):
     An agent that breaks a constraint is drawn again up to `redraw` times (Gupta 5.2.2, step 3).
     """
 
-    population: int = option(44, least=2)
-    gravity: float = option(5.2)
-    gravity_decay: float = option(0.68)
+    population: int = option(20, least=2)
+    gravity: float = option(1.0)
+    gravity_decay: float = option(20.0)
     iterations: int = option(0)
     redraw: int = option(0)
 

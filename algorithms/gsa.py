@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.driver import Search
 from algorithms.gravity import GUPTA, PAPERS, Gravitational, accelerations
-from algorithms.options import FIRST_RELEASE, Presets, Restarting
+from algorithms.options import FIRST_RELEASE, Presets, Restarting, option
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,10 @@ class Gsa(Restarting, Gravitational):
         "gupta": GUPTA | {"redraw": 1, "restart": 0},
         FIRST_RELEASE: PAPERS | {"restart": 0},
     }
+
+    population: int = option(44, least=2)
+    gravity: float = option(5.2)
+    gravity_decay: float = option(0.68)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         positions = search.first_population(self.population, rng)

@@ -17,6 +17,12 @@ def job_name(*determinants: Any) -> str:
     return digest(json.dumps(determinants))[:24] + ".json"
 
 
+def solver_identity(solver: object) -> Any:
+    """What makes its runs differ from another's."""
+    settings = sorted(getattr(solver, "__dict__", {}).items())
+    return getattr(solver, "identity", None) or [type(solver).__qualname__, repr(settings)]
+
+
 class JobFiles:
     def __init__(self, folder: Path) -> None:
         self._folder = folder

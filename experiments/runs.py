@@ -13,7 +13,7 @@ import numpy as np
 
 from algorithms import Problem, Solver, minimise
 from experiments.executors import Executor
-from experiments.journal import JobFiles, job_name
+from experiments.journal import JobFiles, job_name, solver_identity
 from experiments.streams import stream
 
 
@@ -46,11 +46,9 @@ class Journal(JobFiles):
         self._identities = identities
 
     def name(self, trial: Trial, solver: Solver, budget: int, seed: int) -> str:
-        settings = getattr(solver, "identity", None) or [
-            type(solver).__qualname__,
-            repr(sorted(getattr(solver, "__dict__", {}).items())),
-        ]
-        return job_name(self._identities[trial.problem], trial, settings, budget, seed)
+        return job_name(
+            self._identities[trial.problem], trial, solver_identity(solver), budget, seed
+        )
 
 
 def run_trials(

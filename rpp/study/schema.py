@@ -31,10 +31,13 @@ STUDY_FORMAT_VERSION = 1
 MOST_PERIODS = 10_000  # a year of hours fits
 
 
-def _readable_version(version: int) -> int:
-    if version != STUDY_FORMAT_VERSION:
-        raise ValueError(f"found {version}, but this release reads version 1; upgrade it")
-    return version
+def readable_version(known: int) -> AfterValidator:
+    def check(version: int) -> int:
+        if version != known:
+            raise ValueError(f"found {version}, but this release reads version {known}; upgrade it")
+        return version
+
+    return AfterValidator(check)
 
 
 class PowerFlowOptions(Section):
@@ -90,7 +93,7 @@ class Study(Section):
         InputError: A key is unknown or wrong. The message names it.
     """
 
-    format_version: Annotated[Count, AfterValidator(_readable_version)] = STUDY_FORMAT_VERSION
+    format_version: Annotated[Count, readable_version(STUDY_FORMAT_VERSION)] = STUDY_FORMAT_VERSION
     name: str = ""
     case: Annotated[
         str | Path | Network,

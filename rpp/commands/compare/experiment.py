@@ -7,26 +7,21 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from plf_core.errors import InputError, located
 from plf_core.formats.text import find_file, user_path
 from plf_core.schema.section import Count, Section, choice
-from rpp.commands.compare.problems import KINDS, named_solver
+from rpp.commands.compare.problems import KINDS
+from rpp.commands.dispatch.cone import named_solver
 from rpp.study.loading import bundled_studies, load_study, read_toml
-from rpp.study.schema import Study
+from rpp.study.schema import Study, readable_version
 from rpp.study.variation import varied
 
 EXPERIMENT_FORMAT_VERSION = 1
 _WHOLE = {"file", "distribution"}  # a table with such a key replaces the old one
 _MOST_IN_GRID = 10_000
 AtLeastOne = Annotated[Count, Field(ge=1)]
-
-
-def _readable_version(version: int) -> int:
-    if version != EXPERIMENT_FORMAT_VERSION:
-        raise ValueError(f"found {version}, but this release reads version 1; upgrade it")
-    return version
 
 
 def _as_list(given: Any) -> Any:
@@ -64,7 +59,9 @@ class SolverEntry(Section):
 
 
 class Experiment(Section):
-    format_version: Annotated[Count, AfterValidator(_readable_version)] = EXPERIMENT_FORMAT_VERSION
+    format_version: Annotated[Count, readable_version(EXPERIMENT_FORMAT_VERSION)] = (
+        EXPERIMENT_FORMAT_VERSION
+    )
     name: str = ""
     studies: Annotated[
         tuple[Annotated[StudyEntry, _as_table("study")], ...],

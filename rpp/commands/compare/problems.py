@@ -3,22 +3,17 @@
 import math
 import warnings
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from algorithms import Evaluation, Problem, Search, SearchSpace, SetupError, Solver
-from algorithms.options import Options
+from algorithms import Evaluation, SearchSpace, Solver
 from experiments.runs import Run
 from plf_core import ModelWarning, Network
 from plf_core.arrays import FloatArray
 from plf_core.errors import located
 from plf_core.runtime import Runtime
-from rpp.commands.dispatch.cone import ConeSolver
-from rpp.commands.dispatch.measuring import further_tallies, measurement
+from rpp.commands.dispatch.measuring import measurement
 from rpp.commands.dispatch.problem import DispatchProblem
+from rpp.commands.dispatch.run import dispatch_verifier
 from rpp.commands.dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
 from rpp.commands.dispatch.units import DispatchUnits
 from rpp.commands.plan.assessment import plan_result
@@ -27,11 +22,9 @@ from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.search import PlanSearch
 from rpp.risk.loop import search_and_verify
 from rpp.risk.verdict import Verdict, Verifier
-from rpp.study.dispatch_schema import CONE_SOLVER
 from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
 from rpp.study.setup import prepare
-from rpp.study.solvers import as_solver
 
 KINDS = ("plan", "dispatch")
 
@@ -54,23 +47,6 @@ class ComparedDispatch:
     def holds(self, point: FloatArray, purpose: str) -> bool:
         setup = self.dispatch.linear.fleet.under(self.dispatch.decision(point))
         return Verifier(purpose, fewest=FEWEST_SAMPLES).judge([setup], give_up=True).holds
-
-
-@dataclass(frozen=True)
-class Socp(Options):
-    """The cone programme, as one solver among the others."""
-
-    def check(self, problem: Problem) -> None:
-        if getattr(problem, "dispatch", None) is None:
-            raise SetupError(f"{CONE_SOLVER} solves only a dispatch; compare it on those alone")
-
-    def run(self, search: Search, rng: np.random.Generator) -> None:
-        ConeSolver(search.hint("dispatch", None)).run(search, rng)
-
-
-def named_solver(solver: str | Solver, folder: Path = Path()) -> Solver:
-    is_cone = isinstance(solver, str) and solver.strip().lower() == CONE_SOLVER
-    return Socp(label=CONE_SOLVER) if is_cone else as_solver(solver, folder)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,11 +125,8 @@ class EndToEnd:
 
     def _dispatch(self, study: Study, solver: Solver) -> Run:
         fleet = DispatchUnits.of(prepare(study, Runtime(), self.files))
-        problem = first_problem(fleet)
-        search = DispatchSearch(problem, None if isinstance(solver, Socp) else solver, True)
-        tallies = partial(further_tallies, fleet)
-        verifier = Verifier("dispatch verification", fewest=FEWEST_SAMPLES, tallies=tallies)
-        tested = search_and_verify(search, verifier)
+        search = DispatchSearch(problem := first_problem(fleet), solver, branch_limits=True)
+        tested = search_and_verify(search, verifier := dispatch_verifier(fleet))
         cost = measurement(fleet, tested.candidate, tested.verdict.statistics[0]).expected_cost
         return _run(cost, problem.point(tested.candidate), tested.verdict, search, verifier)
 

@@ -2,19 +2,41 @@
 
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from algorithms import Search
+from algorithms import Problem, Search, SetupError, Solver
+from algorithms.options import Options
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.methods.limits import SIDES
 from rpp.commands.dispatch.costs import SCORES, WEIGHTS
 from rpp.commands.dispatch.problem import DispatchProblem
+from rpp.study.dispatch_schema import CONE_SOLVER
+from rpp.study.solvers import as_solver
 
 _BRANCHES_PER_PASS, _MOST_PASSES = 30, 20
 _LEAST_SHARE = 1e-6
 _ROOM_MW = 1e-3  # left under a branch's limit, so that the solver's tolerance cannot break it
+
+
+@dataclass(frozen=True)
+class Socp(Options):
+    """The cone programme, as one solver among the others."""
+
+    def check(self, problem: Problem) -> None:
+        if getattr(problem, "dispatch", None) is None:
+            raise SetupError(f"{CONE_SOLVER} solves only a dispatch; choose another for a plan")
+
+    def run(self, search: Search, rng: np.random.Generator) -> None:
+        ConeSolver(search.hint("dispatch", None)).run(search, rng)
+
+
+def named_solver(solver: str | Solver, folder: Path = Path()) -> Solver:
+    """As `as_solver`, with the cone programme too."""
+    is_cone = isinstance(solver, str) and solver.strip().lower() == CONE_SOLVER
+    return Socp(label=CONE_SOLVER) if is_cone else as_solver(solver, folder)
 
 
 @dataclass(frozen=True)

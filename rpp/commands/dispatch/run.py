@@ -9,6 +9,7 @@ from algorithms import Problem, SetupError, Solver
 from plf_core.errors import InputError, located, warn
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.runtime import Progress, Runtime
+from rpp.commands.dispatch.cone import Socp, named_solver
 from rpp.commands.dispatch.data import CHOSEN
 from rpp.commands.dispatch.measuring import further_tallies, measure_like, measurement
 from rpp.commands.dispatch.result import DispatchResult
@@ -18,13 +19,12 @@ from rpp.commands.registry import Command
 from rpp.report.steps import step_files
 from rpp.risk.loop import search_and_verify
 from rpp.risk.verdict import Verifier
-from rpp.study.dispatch_schema import CONE_SOLVER
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.running import running
 from rpp.study.schema import Study
 from rpp.study.setup import prepare
-from rpp.study.solvers import as_solver, solver_label
+from rpp.study.solvers import solver_label
 
 _ROUNDING = 1e-6  # of a cost
 
@@ -52,8 +52,7 @@ def dispatch(
         InputError: The study or an argument is wrong, or the case lacks costs or ratings.
     """
     resolved = as_study(study, seed)
-    wanted = solver or resolved.dispatch.solver
-    chosen = None if wanted == CONE_SOLVER else as_solver(wanted)
+    chosen = named_solver(solver or resolved.dispatch.solver)
     with running(threads, progress, scheduler) as runtime:
         files = InputFiles([resolved])
         setup = prepare(resolved, runtime, files)
@@ -82,7 +81,12 @@ def dispatch_problem(study: Study | str | os.PathLike[str]) -> Problem:
         return first_problem(DispatchUnits.of(setup))
 
 
-def dispatched(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
+def dispatch_verifier(fleet: DispatchUnits) -> Verifier:
+    tallies = partial(further_tallies, fleet)
+    return Verifier("dispatch verification", fewest=FEWEST_SAMPLES, tallies=tallies)
+
+
+def dispatched(fleet: DispatchUnits, solver: Solver) -> DispatchResult:
     problem, notes = first_problem(fleet), []
     if problem.groups < len(fleet.sources) and fleet.setup.study.dispatch.groups is None:
         notes.append(
@@ -90,11 +94,9 @@ def dispatched(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
             "problem small. Set dispatch.groups for more."
         )
     warn(notes)
-    economic = DispatchSearch(problem, None, branch_limits=False).estimate()
-    verifier = Verifier(
-        "dispatch verification", fewest=FEWEST_SAMPLES, tallies=partial(further_tallies, fleet)
-    )
-    tested = search_and_verify(DispatchSearch(problem, solver, branch_limits=True), verifier)
+    economic = DispatchSearch(problem, Socp(), branch_limits=False).estimate()
+    search = DispatchSearch(problem, solver, branch_limits=True)
+    tested = search_and_verify(search, dispatch_verifier(fleet))
     verdict = tested.verdict
     chosen = measurement(fleet, tested.candidate, verdict.statistics[0])
     others = {"slack_only": fleet.slack_only(economic.base_mw), "economic": economic}
@@ -109,11 +111,10 @@ def dispatched(fleet: DispatchUnits, solver: Solver | None) -> DispatchResult:
     # The active ranges are among the limits, so the verdict has them.
     warn(reactive := range_notes([chosen.statistics.setup], ["q_gen_mvar"]))
     notes += reactive
-    if solver is not None:
+    status, label = tested.status, solver_label(solver)
+    if not isinstance(solver, Socp):  # only that one is sure to find the best shares
         notes.append("This solver may stop short of the cheapest shares, which socp finds.")
-    # Only the cone programme is sure to find the best shares.
-    status = "unverified" if solver is not None and not verdict.holds else tested.status
-    label = CONE_SOLVER if solver is None else solver_label(solver)
+        status = status if verdict.holds else "unverified"
     result = DispatchResult.of(fleet, {**measured, CHOSEN: chosen}, verdict, status, label, notes)
     return replace(result, _solver=solver)
 

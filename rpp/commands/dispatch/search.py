@@ -8,7 +8,7 @@ from algorithms import Solver, minimise
 from experiments import stream
 from plf_core.arrays import FloatArray
 from plf_core.methods.limits import SIDES
-from rpp.commands.dispatch.cone import ConeSolver
+from rpp.commands.dispatch.cone import ConeSolver, Socp
 from rpp.commands.dispatch.linear import Linearisation
 from rpp.commands.dispatch.problem import DispatchProblem
 from rpp.commands.dispatch.units import Decision, DispatchUnits
@@ -39,11 +39,9 @@ def _tail(fleet: DispatchUnits) -> float:
 
 
 class DispatchSearch:
-    """`solver` None is the cone programme. Without `branch_limits` only the units' limits hold."""
+    """Without `branch_limits` only the units' limits hold."""
 
-    def __init__(
-        self, problem: DispatchProblem, solver: Solver | None, branch_limits: bool
-    ) -> None:
+    def __init__(self, problem: DispatchProblem, solver: Solver, branch_limits: bool) -> None:
         self._problem, self._solver, self._fleet = problem, solver, problem.linear.fleet
         self._ignored = (np.arange(problem.linear.mean.size) < problem.linear.branches) & (
             not branch_limits
@@ -148,7 +146,7 @@ class DispatchSearch:
         if self._point is None:
             self._point = problem.start
         rng = stream(study.seed, "dispatch solver", self._rounds)
-        solver = self._solver or ConeSolver(problem)
+        solver = ConeSolver(problem) if isinstance(self._solver, Socp) else self._solver
         found = minimise(problem, solver, budget=study.dispatch.budget, rng=rng, start=self._point)
         self._point, self.evaluations = found.point, self.evaluations + found.evaluations
         return problem.decision(self._point)

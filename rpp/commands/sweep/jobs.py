@@ -14,6 +14,7 @@ from plf_core.methods.selection import USUAL_QUANTITIES, OutputSelection
 from plf_core.network.names import NameIndex
 from plf_core.powerflow.outputs import QUANTITIES, element_labels
 from plf_core.runtime import Runtime
+from rpp.commands.dispatch.cone import named_solver
 from rpp.commands.dispatch.data import CHOSEN
 from rpp.commands.dispatch.run import dispatched
 from rpp.commands.dispatch.search import first_problem
@@ -22,7 +23,6 @@ from rpp.commands.plan.deadline import Deadline
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.run import planned
 from rpp.commands.plf.run import analysed
-from rpp.study.dispatch_schema import CONE_SOLVER
 from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
 from rpp.study.setup import Setup, prepare, prepare_periods
@@ -46,7 +46,7 @@ class Job:
     """A `solver` of None is the study's own."""
 
     command: str
-    solver: str | Solver | None
+    solver: Solver | None
     watch: Sequence[str]
     files: InputFiles
 
@@ -66,8 +66,8 @@ class Job:
             except SetupError as error:
                 raise InputError(str(error)) from None
             return lambda: _plan_row(problem, solver)
-        setup, wanted = prepare(study, runtime, self.files), self.solver or study.dispatch.solver
-        chosen = None if wanted == CONE_SOLVER else as_solver(wanted)
+        setup = prepare(study, runtime, self.files)
+        chosen = named_solver(self.solver or study.dispatch.solver)
         with located(study.place):
             first_problem(fleet := DispatchUnits.of(setup))
         return lambda: _dispatch_row(fleet, chosen)
@@ -141,7 +141,7 @@ def _plan_row(problem: PlanningProblem, solver: Solver) -> Row:
     return _row(figures, result.notes)
 
 
-def _dispatch_row(fleet: DispatchUnits, solver: Solver | None) -> Row:
+def _dispatch_row(fleet: DispatchUnits, solver: Solver) -> Row:
     result = dispatched(fleet, solver)
     chosen, economic = (result.strategies.loc[name] for name in (CHOSEN, "economic"))
     names = ("expected_cost", "expected_cost_standard_error", "worst_risk", "worst_risk_upper")
