@@ -84,7 +84,8 @@ def replay(
         command, subjects, arguments = _call(record, stored, allow_import)
     result = command.run(subjects, **arguments, threads=threads, progress=progress)
     fresh, now = result._results(), present_versions()
-    if "results.xlsx" in record.others and not _has_hash(record, fresh, "result.json"):
+    has_workbook = "results.xlsx" in written_files(stored / RECORD_NAME)
+    if has_workbook and not _has_hash(record, fresh, "result.json"):
         fresh = result._results(xlsx=True)  # result.json lists the workbook
     found = [line for name in record.results for line in _compare(name, record, stored, fresh)]
     changes = [
