@@ -7,8 +7,9 @@ import numpy as np
 
 from plf_core import Limits
 from plf_core.errors import listing
+from plf_core.methods.limits import loading_bounds
 from plf_core.wording import share
-from rpp.report.input_words import buses_in_words, input_sentences
+from rpp.report.input_words import buses_in_words, elements_in_words, input_sentences
 from rpp.report.summary import Summary, Table
 from rpp.report.wording import counted
 from rpp.study.schema import Period, Study
@@ -20,7 +21,7 @@ _Q_LIMITS = {
     "ignore": "Generators always hold their voltage, whatever reactive power that takes.",
 }
 _ALL_YEAR = "Yearly figures take these conditions to stand for a whole year."
-_MOST_PERIODS = 6
+_MOST_PERIODS, _MOST_GROUPS = 6, 3
 
 
 def with_assumptions(
@@ -30,11 +31,11 @@ def with_assumptions(
     sentences = [
         *_grid(setups[0]),
         *input_sentences(study),
-        *_steps(setups[0]),
+        *dict.fromkeys(words for each in setups for words in _steps(each)),
         *_periods(study.periods),
         *[_ALL_YEAR] * (not study.periods),
-        *_outages(study),
-        *_limits(study),
+        *_outages(study, setups),
+        *_limits(study, setups),
         *own,
         f"All else is fixed as in the grid file. Random numbers come from the seed {study.seed}. "
         "The file inputs/study.json has every key.",
@@ -46,8 +47,11 @@ def _grid(setup: Setup) -> Iterator[str]:
     case, study = setup.case, setup.study
     levels = [f"{kv:g}" for kv in np.unique(case.buses.base_kv)[::-1] if kv > 0]
     yield (
-        f"The grid is {case.name}, with {case.real_buses.sum():,} buses and "
-        f"{len(case.branches):,} branches" + f" at {listing(levels)} kV" * bool(levels) + ". It is "
+        f"The grid is {case.name}, with {counted(case.real_buses.sum(), 'bus', 'buses')} and "
+        f"{counted(len(case.branches), 'branch', 'branches')}"
+        + f" at {listing(levels)} kV"
+        * bool(levels)
+        + ". It is "
         f"balanced and in steady state. {_Q_LIMITS[study.power_flow.q_limits]}"
     )
     acts = setup.flow.network.regulators.acts
@@ -90,40 +94,60 @@ def _periods(periods: Sequence[Period]) -> Iterator[str]:
         yield f"The period {each.name} lasts {each.hours:,g} hours{how}."
 
 
-def _outages(study: Study) -> Iterator[str]:
+def _outages(study: Study, setups: Sequence[Setup]) -> Iterator[str]:
     if (outages := study.outages) is None:
-        yield "No line, transformer or generator is taken out of service at random."
+        units = " or transformer" if study.generators else ", transformer or generator"
+        yield f"No line{units} is taken out of service at random."
         return
-    parts = [
-        f"each {kind} is out {share(1 - availability)} of the time"
-        for kind in ("branch", "generator")
-        if (availability := getattr(outages, f"{kind}_availability")) < 1
-    ]
-    if count := sum(len(each.rows) for each in (*outages.branches, *outages.generators)):
-        parts.append(
-            f"{counted(count, 'element has', 'elements have')} an availability of their own"
+    if names := _contingencies(setups):
+        yield (
+            f"A plan must hold after each of these outages, however rare: {listing(names)}. "
+            "Yearly figures are those of the intact grid."
         )
-    if outages.states:
-        parts.append(f"the study lists {counted(len(outages.states), 'outage', 'outages')}")
-    each_one = " A plan must hold after each of them." * (outages.planning == "contingencies")
-    yield f"Equipment fails: {listing(parts)}.{each_one}"
+        return
+    parts = []
+    for kind, plural, own in (
+        ("branch", "branches", outages.branches),
+        ("generator", "generators", outages.generators),
+    ):
+        if len(own) > _MOST_GROUPS:
+            down = [1 - each.availability for each in own]
+            units = counted(sum(len(each.rows) for each in own), kind, plural)
+            parts.append(f"{units} are out {share(min(down))} to {share(max(down))} of the time")
+        else:
+            parts += [
+                f"{'each of ' * (len(each.rows) > 1)}{elements_in_words(each.rows, kind, plural)} "
+                f"is out {share(1 - each.availability)} of the time"
+                for each in own
+            ]
+        if down_share := 1 - getattr(outages, f"{kind}_availability"):
+            unit = "each " + "other " * bool(own) + kind + " but the slack" * (kind == "generator")
+            parts.append(f"{unit} is out {share(down_share)} of the time")
+    yield f"Equipment fails: {'; '.join(parts)}." if parts else "No outage has a probability."
 
 
-def _limits(study: Study) -> Iterator[str]:
+def _contingencies(setups: Sequence[Setup]) -> list[str]:
+    names = dict.fromkeys(each.labels.get("contingency", "intact") for each in setups)
+    return [name for name in names if name != "intact"]
+
+
+def _limits(study: Study, setups: Sequence[Setup]) -> Iterator[str]:
     if (limits := study.limits) is None:
         return
-    yield f"{_limit_words(limits)}."
-    if study.outages and (own := study.outages.limits):
-        yield f"After an outage: {_limit_words(limits.replace(**own.given()))}."
+    yield f"{_limit_words(limits, setups[0])}."
+    if study.outages and (own := study.outages.limits) and _contingencies(setups):
+        yield f"After an outage: {_limit_words(limits.replace(**own.given()), setups[0])}."
 
 
-def _limit_words(limits: Limits) -> str:
+def _limit_words(limits: Limits, setup: Setup) -> str:
     band = "within each bus's own limits"
     if limits.vm_pu != "case":
         band = "between {:g} and {:g} p.u.".format(*limits.vm_pu)
     parts = [f"Voltages at {buses_in_words(limits.voltage_buses)} must stay {band}"]
-    if limits.branch_ratings:
-        parts.append(f"currents within {limits.loading_percent:g} % of their ratings")
+    most = loading_bounds(limits, setup.flow.network, setup.flow.topology)[-1]
+    if limits.branch_ratings and most.size:
+        ends = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (most.min(), most.max())))
+        parts.append(f"currents within {ends} % of their ratings")
     if limits.l_index:
         parts.append(f"each L-index under {limits.l_index:g}")
     if limits.lost_supply == "violation":

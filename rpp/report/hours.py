@@ -14,12 +14,12 @@ from rpp.report.wording import limit_name
 from rpp.study.setup import Setup
 
 HOURS_PER_YEAR = 8760
-_LESSER_SIDE_SHARE = 0.1  # of a limit's violations, from which both sides are named
+_LESSER_SIDE_SHARE = 0.1  # of a limit's violations, from which a way to fail is named
+OR_UNSOLVED = " or unsolved"  # ends a side, where a good part of the violations have no solution
 _SIDE_WORDS = {
     "low": "too low",
     "high": "too high",
     "both": "too low or too high",
-    "unsolved": "without a load flow solution",
     "": "outside its limits",
 }
 
@@ -52,34 +52,51 @@ def sides(low: ArrayLike, high: ArrayLike, unsolved: ArrayLike, is_nearer_low: A
     """How each limit is broken, from the shares of its scenarios that fail in each way."""
     outside = np.add(low, high)
     cases = {
-        "unsolved": np.greater(unsolved, outside),
         "both": np.minimum(low, high) > _LESSER_SIDE_SHARE * outside,
         "low": np.where(np.equal(low, high), is_nearer_low, np.greater(low, high)),
     }
-    return np.select(list(cases.values()), list(cases), "high")
+    side = np.select(list(cases.values()), list(cases), "high").astype(object)
+    least = _LESSER_SIDE_SHARE * np.add(outside, unsolved, dtype=float)
+    side = np.where(np.greater(unsolved, least), side + OR_UNSOLVED, side)
+    return np.where(outside < least, "unsolved", side)
 
 
 def yearly_risks(limits: pd.DataFrame, setups: Sequence[Setup], suffix: str = "") -> pd.DataFrame:
     """From a table of risks, one row for each limit and contingency, the most often broken first.
 
-    `risk` is a share of the whole time, over all periods. `hours` is NaN after a contingency,
-    since the study does not say how long that lasts. `side` is the most frequent period's.
+    In the intact grid, `risk` is a share of the whole time, over all periods. The study does not
+    say when a contingency comes or how long it lasts, so there it is that of the worst `period`,
+    and `hours` is NaN.
     """
-    table = limits.assign(risk=limits["risk" + suffix], side=limits["side" + suffix])
-    if "period" in table:
-        weights = {each.labels["period"]: each.weight for each in setups if each.weight}
-        table["risk"] *= table.period.map(weights)
-    keys = ["quantity", "element", *["contingency"] * ("contingency" in table)]
-    by_limit = [table[key] for key in keys]
-    low, high = ((table.risk * (table.side == side)).groupby(by_limit) for side in ("low", "high"))
-    total = table.risk.groupby(by_limit).transform("sum")
-    is_both = np.minimum(low.transform("sum"), high.transform("sum")) > _LESSER_SIDE_SHARE * total
-    table = table.assign(total=total, side=table.side.mask(is_both, "both"))
-    table = table.sort_values(["total", "risk"], ascending=False, kind="stable")
-    table = table.drop_duplicates(keys).assign(risk=lambda rows: rows.total.clip(upper=1))
-    is_intact = table.contingency == "intact" if "contingency" in table else True
-    hours = np.where(is_intact, table.risk * year_hours(setups[0]), np.nan)
-    return table[[*keys, "name", "base_kv", "risk", "side"]].assign(hours=hours)
+    table = limits.assign(
+        risk=limits["risk" + suffix],
+        side=limits["side" + suffix],
+        period=limits.get("period", ""),
+        contingency=limits.get("contingency", "intact"),
+    )
+    is_intact, keys = table.contingency == "intact", ["quantity", "element", "contingency"]
+    after = table[~is_intact].sort_values("risk", ascending=False, kind="stable")
+    intact = _over_periods(table[is_intact], setups)
+    table = pd.concat([intact, after.drop_duplicates(keys)])
+    table["hours"] = intact.risk * year_hours(setups[0])
+    table = table.sort_values("risk", ascending=False, kind="stable")
+    return table[[*keys, "period", "name", "base_kv", "risk", "side", "hours"]]
+
+
+def _over_periods(table: pd.DataFrame, setups: Sequence[Setup]) -> pd.DataFrame:
+    """Each limit keeps the index of the period that adds most to its risk."""
+    weights = {each.labels.get("period", ""): each.weight for each in setups if each.weight}
+    risk = table.risk * table.period.map(weights)
+    ways = pd.DataFrame(
+        {way: table.side.str.contains(f"{way}|both") for way in ("low", "high")}
+        | {"unsolved": table.side.str.contains("unsolved")}
+    )
+    parts = ways.mul(risk / ways.sum(axis=1).clip(lower=1), axis=0).assign(risk=risk)
+    by_limit = parts.groupby([table.quantity, table.element], sort=False)
+    total, first = by_limit.sum(), table.loc[by_limit.risk.idxmax()]
+    side = sides(total.low.to_numpy(), total.high.to_numpy(), total.unsolved.to_numpy(), True)
+    side = np.where(first.side == "", "", side)
+    return first.assign(risk=total.risk.clip(upper=1).to_numpy(), side=side, period="")
 
 
 def how_often(limit: pd.Series) -> str:
@@ -93,9 +110,12 @@ def breach(limit: pd.Series) -> str:
     """'the voltage at bus 3 (North, 20 kV) is too low for 12 hours a year'"""
     if limit.side == "unsolved":
         return f"the load flow has no solution for {how_often(limit)}"
+    side = limit.side.removesuffix(OR_UNSOLVED)
+    words = f"{limit_name(limit)} is {_SIDE_WORDS[side]}"
     if limit.quantity == "buses_unsupplied":
-        return f"some bus has no supply for {how_often(limit)}"
-    return f"{limit_name(limit)} is {_SIDE_WORDS[limit.side]} for {how_often(limit)}"
+        words = "some bus has no supply"
+    words += ", or the load flow has no solution," * (side != limit.side)
+    return f"{words} for {how_often(limit)}"
 
 
 def _worst_rows(yearly: pd.DataFrame) -> list[pd.Series]:
@@ -112,7 +132,11 @@ def worst_breaches(yearly: pd.DataFrame) -> str:
 def risk_figure(label: str, yearly: pd.DataFrame) -> KeyFigure:
     if not (worst := yearly.iloc[0]).risk:
         return KeyFigure(label, "none seen", "no limit is broken")
-    how = "no solution" if worst.side == "unsolved" else _SIDE_WORDS[worst.side]
+    how = "no solution"
+    if worst.side != "unsolved":
+        side = worst.side.removesuffix(OR_UNSOLVED)
+        how = "no supply" if worst.quantity == "buses_unsupplied" else _SIDE_WORDS[side]
+        how += " or no solution" * (side != worst.side)
     if math.isnan(worst.hours):
         return KeyFigure(label, share(worst.risk), f"of the time{situation(worst)}, {how}")
     return KeyFigure(label, duration(worst.hours), f"a year, {how}")

@@ -1,6 +1,7 @@
 """A study's random inputs in sentences. Many blocks of one kind are summed up in one."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,9 @@ _PROFILES = {
 
 def input_sentences(study: Study) -> Iterator[str]:
     yield from _each(study.profiles, _profiles, "sets of measured profiles")
-    yield from _each(study.loads, _loads, "groups of loads")
+    yield from _each(
+        study.loads, partial(_loads, has_profiles=bool(study.profiles)), "groups of loads"
+    )
     yield from _each(study.voltage_dependence, _voltage_dependence, "voltage-dependent groups")
     yield from _each(study.wind, _wind, "groups of wind farms")
     yield from _each(study.pv, _pv, "groups of PV plants")
@@ -73,10 +76,10 @@ def buses_in_words(buses: Any) -> str:
     >>> [buses_in_words(each) for each in ("load", (3,), (3, "North"), range(200))]
     ['all load buses', 'bus 3', 'buses 3, North', '200 buses']
     """
-    return "all load buses" if buses == "load" else _elements(buses, "bus", "buses")
+    return "all load buses" if buses == "load" else elements_in_words(buses, "bus", "buses")
 
 
-def _elements(labels: Any, one: str, many: str) -> str:
+def elements_in_words(labels: Any, one: str, many: str) -> str:
     if labels == "all":
         return f"all {many}"
     if not 0 < len(labels) <= _MOST_NAMED:
@@ -93,7 +96,8 @@ def _distribution(keys: Distributed) -> str:
             f"{len(keys.values):,} given values from {min(keys.values):g} to {max(keys.values):g}"
         )
     if not isinstance(name := keys.distribution, str):
-        return f"a given {name.dist.name or 'own'} distribution with mean {name.mean():.4g}"
+        kind = "" if name.dist.name in (None, "Distribution") else f"{name.dist.name} "
+        return f"a given {kind}distribution with mean {name.mean():.4g}"
     if name == "rts":
         return "the yearly load curve of the IEEE Reliability Test System"
     given = {} if isinstance(keys, Loads) else keys.given()
@@ -116,16 +120,21 @@ def _profiles(block: Profiles) -> str:
     return f"The {_PROFILES[block.sets]} follow {source}{scale}."
 
 
-def _loads(block: Loads) -> str:
+def _loads(block: Loads, has_profiles: bool) -> str:
     part = {"both": "loads", "p": "active loads", "q": "reactive loads"}[block.part]
     subject = f"The {part} at {buses_in_words(block.buses)}"
-    level = f"{100 * block.scale:.4g} % of " * (block.scale != 1) + "their values in the grid file"
+    level = f"{100 * block.scale:.4g} % of " * (block.scale != 1)
+    level += "their values in each step" if has_profiles else "their values in the grid file"
     if block.distribution == "fixed":
         return f"{subject} are fixed at {level}."
     if block.cv is not None:
         how = f"vary normally about {level}, with a standard deviation of {share(block.cv)}"
     elif block.relative_to == "absolute":
         how = f"follow {_distribution(block)}" + f", times {block.scale:g}" * (block.scale != 1)
+    elif block.relative_to == "peak":
+        how = f"follow {_distribution(block)}, scaled to peak at {level}"
+    elif block.file is not None or block.distribution == "rts":
+        how = f"follow {_distribution(block)}, scaled to a mean of {level}"
     else:
         how = f"follow {_distribution(block)}, as a factor on {level}"
     if block.file is not None:
@@ -136,8 +145,8 @@ def _loads(block: Loads) -> str:
 
 def _voltage_dependence(block: VoltageDependence) -> str:
     current, impedance = (
-        " and ".join(dict.fromkeys(f"{100 * each:.3g} %" for each in pair))
-        for pair in block.shares.reshape(2, 2)
+        f"{p:.3g} %" if p == q else f"{p:.3g} % of P and {q:.3g} % of Q"
+        for p, q in 100 * block.shares.reshape(2, 2)
     )
     return (
         f"Of the loads at {buses_in_words(block.buses)}, {current} draw a constant current and "
@@ -151,7 +160,7 @@ def _rated_mw(block: Wind | Pv) -> float:
 
 def _plants(block: Wind | Pv, kind: str, source: str) -> str:
     if block.static_generators is not None:
-        units = _elements(block.static_generators, "static generator", "static generators")
+        units = elements_in_words(block.static_generators, "static generator", "static generators")
         where = f"{capital(units)} count as {kind}s" + f", times {block.scale:g}" * (
             block.scale != 1
         )
@@ -186,7 +195,7 @@ def _pv(block: Pv) -> str:
 
 
 def _generators(block: GeneratorStates) -> str:
-    units = _elements(block.rows, "generator", "generators")
+    units = elements_in_words(block.rows, "generator", "generators")
     if block.forced_outage_rate is None:
         return f"The output of {units} takes one of {len(block.states_mw or ())} given values."
     return (
@@ -195,8 +204,9 @@ def _generators(block: GeneratorStates) -> str:
 
 
 def _impedances(block: Impedances) -> str:
+    branches = elements_in_words(block.branches, "branch", "branches")
     return (
-        f"The impedance of {_elements(block.branches, 'branch', 'branches')} has a factor that "
+        f"The impedance of {branches} has a factor that "
         f"follows {_distribution(block.factor)}, {_dependence(block.correlation)}."
     )
 

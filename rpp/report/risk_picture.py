@@ -11,7 +11,7 @@ from plf_core import Network
 from plf_core.powerflow.outputs import QUANTITIES
 from plf_core.wording import share
 from rpp.report.grid_picture import NO_CLASS, ColourClass, GridView, grid_figure
-from rpp.report.hours import duration
+from rpp.report.hours import OR_UNSOLVED, duration
 from rpp.report.plots import ALARMS, WITHIN
 
 
@@ -52,7 +52,7 @@ def _view(network: Network, title: str, table: pd.DataFrame, edges: list[float])
     bus_classes, severity, sides = np.full(buses, NO_CLASS), np.full(buses, np.nan), [""] * buses
     bus_classes[bus_rows], severity[bus_rows] = levels[at_bus], risks[at_bus]
     for row, level, side in zip(bus_rows, levels[at_bus], rows.side[at_bus], strict=True):
-        sides[row] = side if level else ""
+        sides[row] = side.removesuffix(OR_UNSOLVED) if level else ""
     branch_classes = np.full(len(network.branches), NO_CLASS)
     branch_classes[elements[is_branch] - 1] = levels[is_branch]
     return GridView(title, bus_classes, severity, branch_classes, sides)

@@ -30,7 +30,11 @@ class Proof:
             for seen in verdict.statistics
             if not seen.setup.is_exact and verdict_draws(seen.setup).plain >= _MANY_SAMPLES
         ]
-        steps = verdict.statistics[0].setup.model.steps
+        steps = dict.fromkeys(
+            f"{len(each):,} measured {each.times.plural}"
+            for seen in verdict.statistics
+            if (each := seen.setup.model.steps)
+        )
         return cls(
             sum(seen.counts.samples for seen in verdict.statistics),
             sum(seen.shifted for seen in verdict.statistics),
@@ -39,7 +43,7 @@ class Proof:
             verdict.is_plain,
             tuple(dict.fromkeys(filter(None, reasons))),
             all(seen.setup.is_exact for seen in verdict.statistics),
-            f"{len(steps):,} measured {steps.times.plural}" if steps else "",
+            " and ".join(steps),
         )
 
     @property

@@ -131,6 +131,19 @@ def test_each_change_for_an_infeasible_study_makes_it_feasible(changes, expected
         assert (again.status, again.investment) == ("verified", row["investment"])
 
 
+def test_a_looser_risk_that_changes_nothing_saves_nothing():
+    study = rpp.Study(**tomllib.loads(CAPACITORS)).replace(limits={"vm_pu": [0.9, 1.2]})
+    tables = rpp.plan(study, explain=True)._summary().all_tables
+    assert "With limits.risk = 0.1, the search finds the same plan." in [t.caption for t in tables]
+
+
+def test_a_device_is_not_blamed_for_what_fails_with_it_too():
+    study = rpp.Study(**tomllib.loads(CAPACITORS)).replace(limits={"vm_pu": [1.1, 1.2]})
+    plan = pd.DataFrame({"control": ["capacitor"], "element": [14], "value": [5]})
+    (reason,) = rpp.verify(study, plan, explain=True).device_reasons.reason
+    assert "With it, the voltage at bus" in reason
+
+
 def test_an_interrupted_explanation_keeps_the_verified_plan(small_study, small_plan, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -4,6 +4,7 @@ import base64
 import html
 import re
 import tomllib
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -85,6 +86,94 @@ def test_periods_add_up_by_their_hours(small_study):
     assert result.risk.risk[0] > 0.5 > 1e-4 > result.risk.risk[1]
     hours = 876 * result.risk.risk[0]
     assert key_figures(result)["With the plan"] == (f"{hours:.0f} hours", "a year, too low")
+
+
+def test_a_contingency_has_the_risk_of_its_worst_period(small_study):
+    study = small_study.replace(
+        periods=[
+            {"name": "peak", "hours": 876},
+            {"name": "light", "hours": 7884, "load_scale": 0.3},
+        ],
+        limits={"vm_pu": [1.0, 1.2], "voltage_buses": [14]},
+        outages={"planning": "contingencies", "states": [{"name": "a fault", "branches": [17]}]},
+    )
+    result = rpp.verify(study, NOTHING)
+    assert result.worst_risk > 0.1
+    remark = "of the time in peak after a fault, too low"
+    assert key_figures(result)["With the plan"] == (f"{100 * result.worst_risk:.3g} %", remark)
+    assert "these outages, however rare: a fault." in " ".join(result._summary().assumptions)
+
+
+def test_hours_with_no_solution_are_not_called_too_low(small_study):
+    loads = {"distribution": "discrete", "values": [1, 3, 100], "probabilities": [0.7, 0.2, 0.1]}
+    study = small_study.replace(
+        loads=[{"buses": [14], "constant_power_factor": True, **loads}],
+        wind=[],
+        limits={"vm_pu": [1.0, 1.2], "voltage_buses": [14]},
+    )
+    for result in (rpp.verify(study, NOTHING), rpp.plf(study, "mc", 20_000)):
+        value, remark = next(v for k, v in key_figures(result).items() if k.startswith("Worst"))
+        assert float(value.split()[0].replace(",", "")) == pytest.approx(0.3 * 8760, rel=0.05)
+        assert remark == "a year, too low or no solution"
+
+
+def test_the_outages_that_plf_leaves_out_are_on_its_first_screen(small_study):
+    study = small_study.replace(outages={"branches": [{"rows": [3, 4], "availability": 0.9}]})
+    summary = rpp.plf(study, "mc", 500)._summary()
+    assert "Other outages take up 88 hours a year" in " ".join(summary.opening)  # 0.1^2 of a year
+    assert "Equipment fails: each of branches 3, 4 is out 10 % of the time." in summary.assumptions
+
+
+def test_lost_supply_is_called_so(small_study):
+    study = small_study.replace(
+        limits={"vm_pu": [0.5, 1.5], "lost_supply": "violation"},
+        outages={"branches": [{"rows": [17, 20], "availability": 0.5}]},
+    )
+    assert key_figures(rpp.verify(study, NOTHING))["With the plan"][1] == "a year, no supply"
+
+
+def test_savings_that_compare_unlike_scenarios_have_no_present_value(small_study):
+    loads = {"distribution": "discrete", "values": [1, 6], "probabilities": [0.5, 0.5]}
+    study = small_study.replace(
+        loads=[{"buses": [14], "part": "q", **loads, "scale": 4.7}],
+        plan={"capacitors": {"max_mvar": 100.0}},
+    )
+    result = rpp.verify(study, pd.DataFrame([["capacitor", 14, 100]], columns=NOTHING.columns))
+    assert result.unsolved_before > result.unsolved == 0
+    assert np.isnan([result.net_present_value, result.payback_years]).all()
+
+
+def test_a_plan_that_was_not_searched_for_is_not_the_price_of_the_limits(small_study, small_plan):
+    dear = small_study.replace(plan={"capacitors": {"cost_per_mvar": 1e7}})
+    result = rpp.verify(dear, small_plan)
+    assert result.succeeded
+    assert result._summary().opening[-1] == "The plan costs more than it saves."
+
+
+def test_a_branch_s_own_limit_is_among_the_assumptions(small_study):
+    case = rpp.pf("ieee14").case
+    count = len(case.branches)
+    own = np.r_[60, np.full(count - 1, 100.0)]
+    branches = replace(case.branches, rating_mva=np.full(count, 200.0), max_loading_percent=own)
+    case = replace(case, branches=branches)
+    study = small_study.replace(case=case, limits={"vm_pu": [0.9, 1.2], "branch_ratings": True})
+    result = rpp.plan(study)
+    assert "currents within 60 to 100 % of" in " ".join(result._summary().assumptions)
+    (wider,) = result.alternatives[result.alternatives["keys"].str.contains("loading")].status
+    assert (result.status, wider) == ("infeasible", "verified")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"loads": [{"distribution": "rts"}]}, "scaled to a mean of their values"),
+        ({"loads": [{"distribution": "rts", "relative_to": "peak"}]}, "scaled to peak at their"),
+        ({"loads": [{"cv": 0.1}], "profiles": [{"from_case": True}]}, "their values in each step"),
+        ({"voltage_dependence": [{"constant_current": [0.3, 0.2]}]}, "30 % of P and 20 % of Q"),
+    ],
+)
+def test_a_load_s_sentence_says_what_its_figures_refer_to(keys, words):
+    assert words in " ".join(input_sentences(rpp.Study(case="ieee14", **keys)))
 
 
 def test_only_taps_that_move_are_listed_as_positions(small_study):

@@ -1,5 +1,6 @@
 """What other studies would give: a looser risk, or a change that makes a plan possible."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from plf_core import InputError, ModelWarning
+from plf_core.methods.limits import DEVIATION, LOSS
 from plf_core.runtime import Runtime
 from rpp.commands.plan.changes import Change, lifted_caps, looser_risk, relaxations, wider_choices
 from rpp.commands.plan.data import PlanData
@@ -19,7 +21,6 @@ from rpp.risk.verdict import Verifier
 from rpp.study.variation import varied
 
 Planner = Callable[[PlanningProblem], PlanData]
-_FIGURES = ("investment", "annual_profit", "loss_after_mw", "voltage_deviation_after_pu")
 
 
 def alternatives(
@@ -27,7 +28,7 @@ def alternatives(
 ) -> pd.DataFrame | None:
     """As in alternatives.csv; None with none. Only with a `planner` are new plans searched for.
 
-    Those that are verified come first, and of them those that keep the limits, best first.
+    Those that are verified come first, and of them those that keep the limits, cheapest first.
     """
     trials, rows = _Trials(result, runtime), list[dict[str, Any]]()
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
@@ -40,12 +41,12 @@ def alternatives(
     if not (tried := [row for row in rows if row]):
         return None
     table = pd.DataFrame(tried)
-    objective = {
-        "profit": -table.annual_profit,
-        "loss": table.loss_after_mw,
-        "voltage-deviation": table.voltage_deviation_after_pu,
-    }[result._planning.objective]
-    ranks = pd.DataFrame({0: table.status != "verified", 1: ~table.keeps_limits, 2: objective})
+    is_verified = table.status == "verified"
+    has_profits = (
+        result._planning.objective == "profit" and table.annual_profit[is_verified].notna().all()
+    )
+    cost = -table.annual_profit if has_profits else table.investment
+    ranks = pd.DataFrame({0: ~is_verified, 1: ~table.keeps_limits, 2: cost})
     return table.loc[ranks.sort_values([0, 1, 2], kind="stable").index].reset_index(drop=True)
 
 
@@ -69,7 +70,8 @@ class _Trials:
         except InputError:
             return {}
         holds = Verifier(VERIFY_PURPOSE).judge(problem.under(point), give_up=True).holds
-        return _row(change, self.result, "verified" if holds else "unverified", is_same_plan=True)
+        holds &= not problem.economics.broken_rules(point)
+        return self._row(change, self.result, "verified" if holds else "unverified")
 
     def within_the_limits(self, planner: Planner) -> list[dict[str, Any]]:
         """Where no lifted cap is enough alone, the caps must not bar the other changes."""
@@ -84,7 +86,7 @@ class _Trials:
             found = planner(self._problem(change))
         except InputError:
             return {}
-        return _row(change, found, found.status, is_same_plan=False)
+        return self._row(change, found, found.status)
 
     def _problem(self, change: Change) -> PlanningProblem:
         def progress(_: str, done: int, total: int | None) -> None:
@@ -94,13 +96,32 @@ class _Trials:
         runtime = replace(self.runtime, progress=progress)
         return PlanningProblem.of(study, runtime, self.result._inputs)
 
+    def _row(self, change: Change, found: PlanData, status: str) -> dict[str, Any]:
+        settings = ["control", "element", "value"]
+        is_same = found.plan[settings].equals(self.result.plan[settings])
+        (new, new_error), (old, old_error) = map(_objective_gain, (found, self.result))
+        return {
+            "change": change.words,
+            "keys": change.text,
+            "keeps_limits": not any("limits." in key for key in change.keys),
+            "same_plan": is_same,
+            "status": status,
+            "investment": found.investment,
+            "annual_profit": found.annual_profit if found._has_profit else math.nan,
+            "loss_after_mw": found.loss_after_mw,
+            "voltage_deviation_after_pu": found.voltage_deviation_after_pu,
+            "gain": 0.0 if found is self.result else new - old,
+            "gain_standard_error": 0.0
+            if found is self.result
+            else math.hypot(new_error, old_error),
+        }
 
-def _row(change: Change, found: PlanData, status: str, is_same_plan: bool) -> dict[str, Any]:
-    return {
-        "change": change.words,
-        "keys": change.text,
-        "keeps_limits": not any("limits." in key for key in change.keys),
-        "same_plan": is_same_plan,
-        "status": status,
-        **{name: getattr(found, name) for name in _FIGURES},
-    }
+
+def _objective_gain(result: PlanData) -> tuple[float, float]:
+    """Over the grid as it is, with its standard error."""
+    if not result._compares_like_things:
+        return math.nan, math.nan
+    if (objective := result._planning.objective) == "profit":
+        return result.annual_profit, result.annual_profit_standard_error
+    column = LOSS if objective == "loss" else DEVIATION
+    return result._savings.scores[column], result._savings.standard_errors[column]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from plf_core.methods.limits import excess_scale
 from plf_core.wording import share, situation
+from rpp.commands.plan.changes import looser_risk
 from rpp.commands.plan.data import PlanData
 from rpp.commands.plan.decision import moved
 from rpp.commands.plan.purchases import device_kind, device_site, purchases
@@ -99,6 +100,8 @@ def _used_caps(result: PlanData) -> list[str]:
 def _looser_risk(result: PlanData) -> Table | None:
     if not result.succeeded or result.search is None or all(s.is_certain for s in result._setups):
         return None
+    if not looser_risk(result):
+        return None
     title = "What a tenfold looser risk would save"
     if result.alternatives is None:
         caption = "Run with --explain, which plans the study again at that risk."
@@ -108,19 +111,18 @@ def _looser_risk(result: PlanData) -> Table | None:
 
 
 def _gain(result: PlanData, other: pd.Series) -> str:
-    gain = {
-        "profit": other.annual_profit - result.annual_profit,
-        "loss": result.loss_after_mw - other.loss_after_mw,
-        "voltage-deviation": result.voltage_deviation_after_pu - other.voltage_deviation_after_pu,
-    }[objective := result._planning.objective]
-    if other.status != "verified" or not gain > 0:
-        return "the search finds no better plan that passes its test"
-    words = {
-        "profit": f"earns {money(gain, result.currency)} a year more",
-        "loss": f"loses {gain:.3g} MW less",
-        "voltage-deviation": f"has {gain:.3g} p.u. less voltage deviation",
-    }[objective]
+    if other.same_plan:
+        return "the search finds the same plan"
     invested = f"{money(other.investment, result.currency)} in place of {result.investment:,.0f}"
+    if other.status == "verified" and math.isnan(other.gain):
+        return f"a verified plan invests {invested}"
+    if other.status != "verified" or not other.gain > 2 * other.gain_standard_error:
+        return "the search finds no verified plan that is clearly better"
+    words = {
+        "profit": f"earns {money(other.gain, result.currency)} a year more",
+        "loss": f"loses {other.gain:.3g} MW less",
+        "voltage-deviation": f"has {other.gain:.3g} p.u. less voltage deviation",
+    }[result._planning.objective]
     return f"a verified plan {words}. It invests {invested}"
 
 
@@ -135,13 +137,13 @@ def remedy_tables(result: PlanData) -> list[Table]:
             row["change"] + ", and build this plan" * row["same_plan"],
             row["keys"],
             f"{row['investment']:,.0f}",
-            number(row["annual_profit"] if result._is_priced else math.nan, "z,.0f"),
+            number(row["annual_profit"], "z,.0f"),
         ]
         for row in table[helps].to_dict("records")
     ]
-    captions = [
-        "Each is verified on new samples." if rows else "No change that was tried is enough."
-    ]
+    captions = ["Each is verified on new samples."]
+    if not rows:
+        captions = ["No change that was tried is enough." if len(table) else "None was found."]
     if result._is_explained and not helps.all():
         captions.append(f"Not enough: {'; '.join(table.change[~helps])}.")
     if not result._is_explained:

@@ -18,7 +18,7 @@ from rpp.commands.plan.data import SearchRecord
 from rpp.commands.plan.notes import cancelling_notes, split_notes
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.problem import PlanningProblem
-from rpp.commands.plan.remedies import reasons_of
+from rpp.commands.plan.remedies import OVER_A_CAP, reasons_of
 from rpp.commands.plan.result import PlanResult
 from rpp.commands.plan.savings import Savings, compared_size
 from rpp.report.hours import HOURS_PER_YEAR, is_a_year
@@ -57,9 +57,7 @@ def plan_result(
     investment = float(economics.investment(point[None])[0])
     reasons = [] if verdict.holds else reasons_of(risk, verdict, problem.options, remarks)
     if broken := economics.broken_rules(point):
-        reasons.append(
-            f"The plan is over the study's limit: it does not keep to {listing(broken)}."
-        )
+        reasons.append(f"{OVER_A_CAP}: it does not keep to {listing(broken)}.")
         status = "unverified" if status == "verified" else status
     periods = range(len(controls.periods) or 1)
     cases = [controls.applied(point, period, controls.network) for period in periods]
@@ -113,6 +111,7 @@ def plan_result(
         _measured=measured,
         _proof=Proof.of(verdict),
         _point=point,
+        _savings=savings,
         _load_flows=verdict.load_flows + sum(seen.counts.samples for seen in before),
         _planned_setups=[seen.setup for seen in after],
         _steps_before=_steps_before(before, measured),

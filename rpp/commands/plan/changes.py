@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from plf_core.arrays import FloatArray
 from plf_core.errors import listing
 from plf_core.schema.section import Section
 from plf_core.wording import share
@@ -108,8 +109,12 @@ def _wider_limits(result: PlanData, table: pd.DataFrame, others: dict[str, float
             keys["vm_pu"] = low, high = _voltage_band(rows)
             words.append(f"voltages of {low:g} to {high:g} p.u.")
         elif quantity == "loading_percent":
-            keys[quantity] = max(5 * math.ceil(rows.band_high.max() / 5 + 0.2), 100)
-            words.append(f"currents of {keys[quantity]} % of the rating")
+            own = result.case.branches.max_loading_percent[rows.element.to_numpy() - 1]
+            keys[quantity] = percent = _loading_percent(rows.band_high.to_numpy(), own)
+            base = (
+                "each branch's own limit" if percent > 100 and (own != 100).any() else "the rating"
+            )
+            words.append(f"currents of {percent} % of {base}")
         elif quantity == "l_index":
             keys[quantity] = min(_rounded_up(1.02 * rows.band_high.max()), 1)
             words.append(f"an L-index of {keys[quantity]:g}")
@@ -118,6 +123,17 @@ def _wider_limits(result: PlanData, table: pd.DataFrame, others: dict[str, float
     words += [f"a risk of {share(risk)}" for risk in others.values()]
     change = Change(f"Allow {' and '.join(words)}", _limit_keys(result, **keys, **others))
     return [change] * bool(keys)
+
+
+def _loading_percent(reached_percent: FloatArray, own_percent: FloatArray) -> int:
+    """Up to 100, the key is a share of the rating. Above, it is one of a branch's own limit.
+
+    >>> [_loading_percent(np.array([p]), np.array([80])) for p in (62, 79.9, 96)]
+    [65, 105, 125]
+    """
+    of_own = 5 * math.ceil(np.nanmax(100 * reached_percent / own_percent) / 5 + 0.2)
+    of_rating = 5 * math.ceil(np.nanmax(reached_percent) / 5 + 0.2)
+    return of_rating if max(of_own, of_rating) <= 100 else max(of_own, 105)
 
 
 def _voltage_band(rows: pd.DataFrame) -> tuple[float, float]:
@@ -170,12 +186,13 @@ def _more_equipment(result: PlanData) -> Iterator[Change]:
     planning, keys = result._planning, dict[str, Any]()
     for section in (KINDS[kind].section for kind in PURCHASES):
         if (offer := getattr(planning, section)) is not None:
-            keys |= {f"plan.{section}.max_mvar": 3 * offer.max_mvar} if offer.max_mvar else {}
+            if offer.max_mvar:
+                keys[f"plan.{section}.max_mvar"] = float(f"{3 * offer.max_mvar:.12g}")
             keys |= {f"plan.{section}.buses": "load"} if isinstance(offer.buses, tuple) else {}
     if keys:
         yield Change("Offer larger devices, at every load bus", keys)
     failing = result.risk[~result.risk.holds & (result.risk.quantity == "vm_pu")]
-    is_too_high = failing.side.isin(["high", "both"]).any()
+    is_too_high = failing.side.str.contains("high|both").any()
     if _can_shift(result) and is_too_high and planning.capacitors and not planning.reactors:
         words = "Offer reactors, assuming the capacitors' sizes and prices"
         yield Change(words, {"plan.reactors": planning.capacitors.given()})

@@ -17,7 +17,7 @@ from plf_core.methods.step_results import StepResults
 from rpp.commands.plan.controls import KINDS, RELAYS
 from rpp.commands.plan.economics import annuity
 from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
-from rpp.commands.plan.savings import UNLIKE_SHARE
+from rpp.commands.plan.savings import Savings
 from rpp.report.hours import HOURS_PER_YEAR, is_a_year
 from rpp.report.steps import StepTables
 from rpp.results.base import Result, csv_text, study_record
@@ -86,6 +86,7 @@ class PlanData(Result):
     _setups: Sequence[Setup]
     _planned_setups: Sequence[Setup]
     _point: FloatArray
+    _savings: Savings
     _load_flows: int  # of the whole run
     _steps_before: StepResults | None
     conditions: pd.DataFrame  # one row for each period and contingency
@@ -158,6 +159,19 @@ class PlanData(Result):
         return self._planning.energy_price_per_mwh is not None
 
     @property
+    def _has_profit(self) -> bool:
+        """One to rely on."""
+        return self._is_priced and self._compares_like_things and math.isfinite(self.annual_savings)
+
+    @property
+    def _loss_is_price_of_limits(self) -> bool:
+        """A search for the highest profit would have bought nothing, had the limits let it."""
+        is_best = self.search is not None and self._planning.objective == "profit"
+        held_before = (self.risk.risk_upper_before <= self.risk.allowed_risk).all()
+        loses = self._has_profit and self.annual_profit < 0
+        return is_best and self.succeeded and loses and not held_before
+
+    @property
     def currency(self) -> str:
         """As the study names it; empty if it does not."""
         return self._planning.currency
@@ -165,17 +179,17 @@ class PlanData(Result):
     @property
     def net_present_value(self) -> float:
         """The discounted savings of the lifetime, less the investment. NaN with no lifetime or
-        no energy price.
+        no energy price, or if many scenarios have a solution only with the plan, or only without.
         """
         planning = self._planning
-        if planning.lifetime_years is None or not self._is_priced:
+        if planning.lifetime_years is None or not self._has_profit:
             return math.nan
         return self.annual_profit / annuity(planning.lifetime_years, planning.discount_rate)
 
     @property
     def payback_years(self) -> float:
         """Until the savings equal the investment, with no interest. Infinite if they never do."""
-        if not self._is_priced or math.isnan(self.annual_savings):
+        if not self._has_profit:
             return math.nan
         if not self.investment:
             return 0.0
@@ -197,8 +211,7 @@ class PlanData(Result):
 
     @property
     def _compares_like_things(self) -> bool:
-        gaps = self.conditions.unsolved_share - self.conditions.unsolved_share_before
-        return bool(abs(gaps @ [setup.weight for setup in self._setups]) <= UNLIKE_SHARE)
+        return self._savings.compares_like_things
 
     @property
     def worst_risk(self) -> float:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plf_core.wording import situation
+from plf_core.wording import share, situation
 from rpp.commands.plan.data import PlanData
 from rpp.commands.plan.purchases import device_kind, device_site, purchases
 from rpp.commands.plan.ranges import PURCHASES
+from rpp.commands.plan.remedies import OVER_A_CAP
 from rpp.report.hours import (
     allowance,
     duration,
@@ -70,26 +71,31 @@ def sentences(result: PlanData) -> list[str]:
     if (regulators.acts & (regulators.deadband_pu > 0)).any():
         lines[0] += " These hours take regulators at the worse end of their deadbands."
     if not result.succeeded:
-        why = dict.fromkeys([result.reasons[0], result.reasons[-1]])
-        return [*lines, *why, "Do not build this plan as it stands."]
+        first, last = result.reasons[0], result.reasons[-1]
+        is_remark = last != first and (result.search is not None or last.startswith(OVER_A_CAP))
+        return [*lines, first, *[last] * is_remark, "Do not build this plan as it stands."]
     if result._measured is not None:
-        hours = duration(result.unseen_risk_upper * year_hours(result._setups[0]))
-        lines[1] += f" For other years, the data support a bound of {hours} for each limit."
-    if result._is_priced and result.annual_profit < 0 and not _held_before(result):
-        lines.append("The plan costs more than it saves: that is the price of meeting the limits.")
+        bound = (
+            f"{duration(result.unseen_risk_upper * year_hours(result._setups[0]))} for each limit"
+        )
+        if len(result._setups) > 1:
+            kinds = " and ".join(result._setups[0].labels)
+            bound = f"{share(result.unseen_risk_upper)} for each limit in each {kinds}"
+        lines[1] += f" For other years, the data support a bound of {bound}."
+    if result._has_profit and result.annual_profit < 0:
+        why = ": that is the price of meeting the limits" * result._loss_is_price_of_limits
+        lines.append(f"The plan costs more than it saves{why}.")
     return lines
 
 
 def _any_limit(result: PlanData) -> str:
     """Limits that fail at different times add up."""
     shares = result.any_violation_probability_before, result.any_violation_probability
+    if not any(shares) or all(each.is_certain for each in result._setups):
+        return ""
     before, after = (duration(each * year_hours(result._setups[0])) for each in shares)
-    words = f" All limits together: {before} a year today, and {after} with the plan."
-    return words if any(shares) and not result._setups[0].is_certain else ""
-
-
-def _held_before(result: PlanData) -> bool:
-    return bool((result.risk.risk_before <= result.risk.allowed_risk).all())
+    where = ", in the intact grid" * ("contingency" in result.risk)
+    return f" All limits together{where}: {before} a year today, and {after} with the plan."
 
 
 def action_tables(result: PlanData) -> list[Table]:

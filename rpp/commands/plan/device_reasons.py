@@ -57,6 +57,8 @@ def device_reasons(problem: PlanningProblem, result: PlanData, asked: bool) -> p
         saved = Savings.of(without.statistics, with_all.statistics)
         money = _money(problem, result.investment, point, saved)
         risks = _risks(verifier.settled(without) if is_whole else without)
+        if not result.risk.holds.all():  # so the device may not be what fails
+            risks["reason"] += f" With it, {worst_breaches(yearly_risks(result.risk, setups))}."
         rows.append(device | money | risks | {"whole_sample": is_whole})
         problem.runtime.progress(stage, done, len(bought))
     return pd.DataFrame(rows)
@@ -115,6 +117,7 @@ def _risks(verdict: Verdict) -> dict[str, Any]:
         "worst_risk_upper": table.risk_upper.max(),
         "limit_quantity": worst.quantity if worst.risk else "",
         "limit_element": worst.element if worst.risk else 0,
+        **{f"limit_{key}": worst[key] for key in ("period", "contingency") if key in table},
         "side": worst.side,
         "hours_per_year": worst.hours,
         "samples": samples,

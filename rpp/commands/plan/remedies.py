@@ -18,6 +18,7 @@ _TOGETHER = (
     "But that over all periods and contingencies is, so no one fixed setting serves them all."
 )
 DEVICE_ADVICE = _MORE, _NEW = "More range of compensation", "A device that follows the voltage"
+OVER_A_CAP = "The plan is over the study's limit"
 _PROBE_SHARE = 1e-3  # of the load: the capacitor that shows how stiff a bus is
 
 

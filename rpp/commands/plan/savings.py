@@ -12,14 +12,14 @@ from plf_core.methods.unseen import blocks_of
 from rpp.risk.statistics import SampleStatistics, paired_size
 
 # If the plan changes the share of solved scenarios by more, its losses cannot be compared.
-UNLIKE_SHARE = 0.01
+_UNLIKE_SHARE = 0.01
 
 
 class Savings(NamedTuple):
     """Means over the whole time. `scores` has the fall of the voltage deviation and the loss."""
 
     scores: FloatArray
-    loss_error_mw: float
+    standard_errors: FloatArray
     unsolved_share_before: float
     unsolved_share: float
 
@@ -33,12 +33,16 @@ class Savings(NamedTuple):
             sum(seen.setup.weight * seen.shown.unsolved_share for seen in statistics)
             for statistics in (before, after)
         )
-        loss_error_mw = math.hypot(*(weights * errors)[:, LOSS])
-        return cls(np.sum(weights * gains, axis=0), loss_error_mw, old, new)
+        error = np.array([math.hypot(*each) for each in (weights * errors).T])
+        return cls(np.sum(weights * gains, axis=0), error, old, new)
+
+    @property
+    def loss_error_mw(self) -> float:
+        return float(self.standard_errors[LOSS])
 
     @property
     def compares_like_things(self) -> bool:
-        return abs(self.unsolved_share_before - self.unsolved_share) <= UNLIKE_SHARE
+        return abs(self.unsolved_share_before - self.unsolved_share) <= _UNLIKE_SHARE
 
 
 def compared_size(seen: SampleStatistics) -> int:

@@ -122,7 +122,7 @@ def _money(result: PlanData) -> Table:
         "Money" + f" ({result.currency})" * bool(result.currency),
         [],
         rows,
-        caption=caption if result.annual_profit < 0 and result.succeeded else "",
+        caption=caption if result._loss_is_price_of_limits else "",
     )
 
 

@@ -6,11 +6,11 @@ from scipy.special import ndtr, ndtri
 
 from plf_core.arrays import FloatArray
 from plf_core.methods.schemes import SCHEMES
-from plf_core.wording import situation
+from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
 from rpp.report.hours import duration, risk_figure, sides, worst_breaches, year_hours, yearly_risks
 from rpp.report.summary import KeyFigure, Overview
-from rpp.report.wording import bus_name, power
+from rpp.report.wording import bus_name, counted, power
 
 _LEVELS = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
 _NEGLIGIBLE_RISK = 1e-12  # a series' tail can be so thin that its size means nothing
@@ -23,7 +23,12 @@ def limit_risks(result: PlfData) -> pd.DataFrame:
     quantiles = rows[list(_LEVELS)].to_numpy()
     low, high = _below(rows.lower_limit, quantiles), _below(-rows.upper_limit, -quantiles[:, ::-1])
     is_nearer_low = rows.q0001 - rows.lower_limit < rows.upper_limit - rows.q9999
-    side = sides(low, high, result.unsolved_share * (low + high < risk / 2), is_nearer_low)
+    pairs = zip(result._setups, result._flows, strict=True)
+    shares = {setup.labels.get("period"): found.unsolved_share for setup, found in pairs}
+    unsolved = np.minimum(rows.period.map(shares) if "period" in rows else shares[None], risk)
+    outside = (risk - unsolved).to_numpy()
+    low_share = np.divide(low, low + high, out=is_nearer_low.to_numpy(float), where=low + high > 0)
+    side = sides(low_share * outside, (1 - low_share) * outside, unsolved.to_numpy(), is_nearer_low)
     return rows.assign(risk=risk.where(risk > _NEGLIGIBLE_RISK, 0), side=side)
 
 
@@ -53,11 +58,31 @@ def plf_overview(result: PlfData) -> Overview:
             )
         ),
     ]
-    rarest = duration(1e-4 * year_hours(result._setups[0]))
-    sentences = [f"The lowest and highest voltages are those passed for {rarest} a year."]
+    sentences = [*_meaning_of_extremes(result), *states_left_out(result)]
     if len(limits := limit_risks(result)):
         yearly = yearly_risks(limits, result._setups)
         figures.insert(0, risk_figure("Worst limit", yearly))
         is_estimate = limits.source[yearly.index[0]] in SCHEMES
         sentences.insert(0, f"Worst{', by the estimate' * is_estimate}: {worst_breaches(yearly)}.")
     return Overview(figures, sentences)
+
+
+def _meaning_of_extremes(result: PlfData) -> list[str]:
+    if all(each.is_certain for each in result._setups):
+        return []
+    rarest = f"for {duration(_LEVELS['q0001'] * year_hours(result._setups[0]))} a year"
+    if (has_periods := len(result._setups) > 1) or result.unsolved_share:
+        rarest = f"in {share(_LEVELS['q0001'])} of the " + "solved " * bool(result.unsolved_share)
+        rarest += "scenarios" + " of their period" * has_periods
+    return [f"The lowest and highest voltages are those passed {rarest}."]
+
+
+def states_left_out(result: PlfData) -> list[str]:
+    left = result.outages["not_enumerated_probability"] if result.outages else 0
+    if result.outages is None or left <= _NEGLIGIBLE_RISK:
+        return []
+    hours = duration(left * year_hours(result._setups[0]))
+    return [
+        f"These figures cover only {counted(result.outages['states'], 'state', 'states')} of the "
+        f"grid. Other outages take up {hours} a year, and may break any limit."
+    ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from rpp.commands.plf.data import PlfData
+from rpp.commands.plf.overview import states_left_out
 from rpp.commands.plf.summary import plf_summary
 from rpp.report.assumptions import with_assumptions
 from rpp.report.summary import Summary
@@ -35,7 +36,7 @@ class PlfResult(PlfData):
     """
 
     def _summary(self) -> Summary:
-        return with_assumptions(plf_summary(self), self.study, self._setups)
+        return with_assumptions(plf_summary(self), self.study, self._setups, states_left_out(self))
 
     def _leading_figures(self) -> dict[str, "Figure"]:
         from rpp.commands.plf.plots import leading_figures
