@@ -43,7 +43,7 @@ def test_plf_writes_the_documented_columns(command, method):
 def test_plan_then_verify(command):
     run = command("plan small.toml --out out")
     assert run.exit_code == 0
-    for words in ("Capacitors to buy", "Annual profit", "Expected loss", "Verified", "Verifying"):
+    for words in ("What to buy", "Annual profit", "Expected loss", "Verified", "Verifying"):
         assert words in run.output
     assert (record()["status"], record()["format_version"]) == ("verified", 1)
     assert record()["worst_risk_upper"] == pytest.approx(

@@ -38,6 +38,10 @@ def test_a_simbench_year_equals_pandapowers_steps_and_replays(tmp_path):
     assert rpp.replay(tmp_path).identical
 
 
+def test_a_simbench_code_is_a_case_for_one_load_flow_too(tmp_path):
+    assert rpp.replay(rpp.pf("1-LV-rural1--0-no_sw").write(tmp_path)).identical
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_each_kind_of_element_follows_its_column_as_in_pandapower(seed, tmp_path):
     net, blocks, columns = random_net(rng := np.random.default_rng(seed)), [], {}
