@@ -148,9 +148,8 @@ def _taps(result: PlanData) -> Table:
     if step and taps[["position_before", "position"]].isna().any(axis=None):
         captions.append(f"Signed positions count steps of {step:g} from the ratio 1.")
     if staying := planned.branch.nunique() - taps.branch.nunique():
-        captions.append(
-            f"{counted(staying, 'other stays', 'others stay')} put." if rows else "None."
-        )
+        others = counted(staying, "other stays", "others stay")
+        captions.insert(0, f"{others} put." if rows else "None.")
     return Table(
         "Taps to move",
         ["Transformer", "Buses", "Position", "Ratio"],
