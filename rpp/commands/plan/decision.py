@@ -63,8 +63,9 @@ def sentences(result: PlanData) -> list[str]:
     before, after = (
         worst_breaches(yearly_risks(result.risk, result._setups, end)) for end in ("_before", "")
     )
+    today = "Worst today" if result.worst_risk_before else "Today"
     lines = [
-        f"Worst today: {before}. With the plan: {after}.{_any_limit(result)}",
+        f"{today}: {before}. With the plan: {after}.{_any_limit(result)}",
         f"{allowance(result._setups)} {result._proof.basis}",
     ]
     regulators = result.planned_case.regulators

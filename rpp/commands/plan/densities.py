@@ -18,7 +18,7 @@ from rpp.report.wording import bus_name, capital
 from rpp.study.setup import Setup
 
 _BUS_SOLUTIONS, _FEWEST_SAMPLES, _MOST_SAMPLES = 600_000, 1000, 10_000
-_BINS = 50
+_BINS, _NARROWEST_SHARE = 50, 0.3  # of the axis, which the bins cover
 
 
 def density_figures(result: PlanData) -> dict[str, Figure]:
@@ -70,18 +70,21 @@ def sampled_voltages_pu(setup: Setup, buses: IntArray, size: int) -> FloatArray:
 
 def _draw(axes: Axes, row: pd.Series, voltages_pu: Sequence[FloatArray]) -> None:
     limits = np.array([row.lower_limit, row.upper_limit])
-    low, high = limits
+    samples = [values[np.isfinite(values)] for values in voltages_pu]
+    spans = [np.quantile(values, [1e-3, 1 - 1e-3]) for values in samples if values.size]
+    low, high = _shown_range_pu(np.ravel(spans) if spans else limits, limits)
     for values, colour, label in zip(
-        voltages_pu, (BEFORE, AFTER), ("Today", "With the plan"), strict=True
+        samples, (BEFORE, AFTER), ("Today", "With the plan"), strict=True
     ):
-        if (values := values[np.isfinite(values)]).size:
+        if values.size:
             ends = np.quantile(values, [1e-3, 1 - 1e-3])
-            low, high = min(low, ends[0]), max(high, ends[1])
-            edges = np.linspace(-0.55, 0.55, _BINS) * max(np.ptp(ends), 0.004) + ends.mean()
+            width = max(np.ptp(ends), _NARROWEST_SHARE * (high - low))
+            edges = np.linspace(-0.55, 0.55, _BINS) * width + ends.mean()
             heights = np.histogram(values, edges)[0] / values.size / np.diff(edges)
             axes.stairs(heights, edges, fill=True, color=colour, alpha=0.7, label=label)
     for limit in limits:
         axes.axvline(limit, color=LIMIT, lw=1.2, label="Limit")
+    axes.locator_params(axis="x", nbins=4)
     name = bus_name(row.element, row) + situation(row)
     axes.set_title(panel_label(capital(name)), size=10)
     axes.set(
@@ -89,3 +92,16 @@ def _draw(axes: Axes, row: pd.Series, voltages_pu: Sequence[FloatArray]) -> None
         yticks=[],
         xlim=np.array([low, high]) + (high - low) * np.array([-0.06, 0.06]),
     )
+
+
+def _shown_range_pu(ends_pu: FloatArray, limits_pu: FloatArray) -> tuple[float, float]:
+    """With the nearer limit, and the other one unless it would squeeze the densities.
+
+    >>> _shown_range_pu(np.array([1.08, 1.09]), np.array([0.95, 1.1]))
+    (1.08, 1.1)
+    """
+    near, far = limits_pu[np.argsort(np.abs(limits_pu - ends_pu.mean()))]
+    shown = np.append(ends_pu, near)
+    if np.ptp(np.append(shown, far)) <= 2 * np.ptp(shown) or not np.ptp(shown):
+        shown = np.append(shown, far)
+    return float(shown.min()), float(shown.max())
