@@ -23,7 +23,7 @@ _RISK_ROOM = 1.25  # over a bound, so that a new sample's bound fits too
 _UNSOLVED_FACTOR = 4  # scenarios with no solution break any limit, so the risk must be well above
 _BAND_STEP_PU, _BAND_ROOM_PU = 0.005, 0.002
 _STATCOM_PRICE_FACTOR, _STATCOM_SIZE_FACTOR = 3, 4  # times those of the study's capacitors
-_STATCOM_SITES = 12
+_STATCOM_SITES, _SMALL_GRID_BUSES = 12, 100
 _TOO_WIDE = 1.2  # times its band
 
 
@@ -222,19 +222,25 @@ def _new_controls(result: PlanData) -> Iterator[Change]:
 
 
 def _statcoms(result: PlanData, banks: Purchase) -> Iterator[Change]:
-    """At the buses that fail most. The study has no price for them, so one is assumed."""
+    """The study has no price for them, so one is assumed."""
     failing = result.risk[~result.risk.holds & (result.risk.quantity == "vm_pu")]
-    width = (failing.band_high - failing.band_low).groupby(failing.element).max()
     per_mvar = banks.cost_per_mvar or max((e.cost / e.mvar for e in banks.catalogue), default=0)
     most_mvar = banks.max_mvar or max((each.mvar for each in banks.catalogue), default=0)
-    if not (len(width) and per_mvar and most_mvar):
+    if not (len(failing) and per_mvar and most_mvar):
         return
     price = float(f"{_STATCOM_PRICE_FACTOR * per_mvar:.2g}")
     offer = {
-        "buses": np.sort(width.nlargest(_STATCOM_SITES).index).tolist(),
+        "buses": "load" if len(result.case.buses) <= _SMALL_GRID_BUSES else _worst_buses(failing),
         "step_mvar": float(f"{most_mvar / 5:.3g}"),
         "max_mvar": float(f"{_STATCOM_SIZE_FACTOR * most_mvar:.3g}"),
         "cost_per_mvar": price,
     }
     words = f"Offer STATCOMs, at an assumed {money(price, result.currency)} per Mvar"
     yield Change(words, {"plan.statcoms": offer})
+
+
+def _worst_buses(failing: pd.DataFrame) -> list[int]:
+    """Those that fail most often, and those that swing most."""
+    by_bus = failing.assign(width=failing.band_high - failing.band_low).groupby("element")
+    worst = (by_bus[column].max().nlargest(_STATCOM_SITES).index for column in ("risk", "width"))
+    return sorted({int(bus) for buses in worst for bus in buses})
