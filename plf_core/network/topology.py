@@ -163,7 +163,7 @@ def _dead_notes(network: Network, live: BoolArray) -> list[str]:
         return []
     return [
         f"No reference bus supplies bus {listing(network.buses.number[dead])}: there is no "
-        f"voltage there, and {network.load_mva.real[dead].sum():g} MW of load is lost."
+        f"voltage there, and {network.load_mva.real[dead].sum():.4g} MW of load is lost."
     ]
 
 

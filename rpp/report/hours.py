@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from plf_core.wording import share, situation
+from rpp.report.ranking import worst_first
 from rpp.report.summary import KeyFigure
 from rpp.report.wording import limit_name
 from rpp.study.setup import Setup
@@ -68,8 +69,10 @@ def yearly_risks(limits: pd.DataFrame, setups: Sequence[Setup], suffix: str = ""
     say when a contingency comes or how long it lasts, so there it is that of the worst `period`,
     and `hours` is NaN.
     """
+    risk, low, high = (limits[name + suffix] for name in ("risk", "band_low", "band_high"))
+    limits = worst_first(limits, risk, low, high, setups[0].case.base_mva)  # which settles ties
     table = limits.assign(
-        risk=limits["risk" + suffix],
+        risk=risk,
         side=limits["side" + suffix],
         period=limits.get("period", ""),
         contingency=limits.get("contingency", "intact"),
@@ -153,3 +156,14 @@ def allowance(setups: Sequence[Setup]) -> str:
         words += f", and for {share(risk)} of the time in each {kinds}"
         words += "".join(f" ({share(each)} after an outage)" for each in after)
     return f"{words}."
+
+
+def scaled_to_a_year(setups: Sequence[Setup]) -> list[str]:
+    """A caveat, where the measurements are those of a part of one."""
+    steps = setups[0].model.steps
+    if steps is None or steps.times.clocks is None or "period" in setups[0].labels:
+        return []
+    hours = steps.times.count * steps.times.step_hours
+    if hours > HOURS_PER_YEAR or is_a_year(hours):
+        return []
+    return [f"The measurements cover only {duration(hours)}, which stand for the whole year here."]

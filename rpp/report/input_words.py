@@ -115,7 +115,8 @@ def _dependence(coefficients: Any) -> str:
 
 
 def _profiles(block: Profiles) -> str:
-    source = listing((each.name for each in block.file), 3) or "the grid file's own profiles"
+    files = listing((each.name for each in block.file), 3)
+    source = f"{files}, where they have a column" if files else "the grid file's own profiles"
     scale = f", times {block.scale:g}" * (block.scale != 1)
     return f"The {_PROFILES[block.sets]} follow {source}{scale}."
 

@@ -72,9 +72,8 @@ class MeasuredEvidence:
         if self._days_missing:
             remedy = f"The {self._days_missing} days of the year with no rows count as broken."
         return [
-            f"unseen_risk_upper is {probability(self.unseen_risk_upper)}, which is above the "
-            "allowed risk: the measurements are too few to show that other times keep to it. "
-            + remedy
+            "The measurements are too few to show that other times keep to the allowed risk: "
+            f"their bound unseen_risk_upper is {probability(self.unseen_risk_upper)}. {remedy}"
         ]
 
     def explanation(self, sampled: str) -> list[str]:

@@ -176,6 +176,22 @@ def test_a_load_s_sentence_says_what_its_figures_refer_to(keys, words):
     assert words in " ".join(input_sentences(rpp.Study(case="ieee14", **keys)))
 
 
+def test_of_limits_that_are_always_broken_the_furthest_is_named(small_study):
+    study = small_study.replace(limits={"vm_pu": [1.15, 1.2]})
+    lowest = (result := rpp.verify(study, NOTHING)).risk.sort_values("band_low").element.iloc[0]
+    for each in (result, rpp.plf(study, "mc", 20_000)):
+        assert f"the voltage at bus {lowest} " in each._summary().opening[0]
+
+
+def test_the_first_screen_says_that_a_month_stands_for_the_year(small_study, tmp_path):
+    times = pd.date_range("2025-01-01", periods=744, freq="h")
+    pd.DataFrame({"time": times, "14": 10 + times.hour / 5}).to_csv(tmp_path / "a.csv", index=False)
+    profiles = [{"file": tmp_path / "a.csv", "sets": "load", "by": "bus"}]
+    study = small_study.replace(loads=[], wind=[], profiles=profiles)
+    for result in (rpp.verify(study, NOTHING), rpp.plf(study)):
+        assert "cover only 744 hours" in " ".join(result._summary().opening)
+
+
 def test_only_taps_that_move_are_listed_as_positions(small_study):
     taps = {"branches": [8, 9, 10], "min": 0.9, "max": 1.1, "step": 0.01}
     plan = pd.DataFrame({"control": "tap", "element": [8, 9], "value": [1.02, 0.969]})

@@ -4,7 +4,14 @@ import pandas as pd
 
 from plf_core.network.names import element_names, name_columns
 from rpp.commands.dispatch.data import CHOSEN, SHARE_COLUMNS, DispatchData
-from rpp.report.hours import HOURS_PER_YEAR, allowance, risk_figure, worst_breaches, yearly_risks
+from rpp.report.hours import (
+    HOURS_PER_YEAR,
+    allowance,
+    risk_figure,
+    scaled_to_a_year,
+    worst_breaches,
+    yearly_risks,
+)
 from rpp.report.ranking import worst_first
 from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
 from rpp.report.wording import (
@@ -88,6 +95,7 @@ def _overview(result: DispatchData) -> Overview:
         f"Worst with the economic dispatch: {worst_breaches(economic)}. With the chosen one: "
         f"{worst_breaches(chosen)}.",
         f"{allowance(setups)} {result._proof.basis}",
+        *scaled_to_a_year(setups),
     ]
     return Overview(figures, sentences, [_followers(result)])
 

@@ -45,6 +45,7 @@ def _reasons(result: PlanData) -> Table | None:
     columns = ["Device", f"Saves a year{unit}" if result._is_priced else "Saves (MW)"]
     columns += [f"Costs a year{unit}", "The limits"]
     caption = "Each is taken out alone, with all else as planned, so the figures do not add up."
+    caption += " A negative saving is a rise in the losses." * bool((table[saved] < 0).any())
     if not table.whole_sample.all():
         caption += f" They are from {table.samples.max():,} samples"
         caption += "." if result._is_explained else "; --explain takes more."
@@ -64,7 +65,7 @@ def _binding(result: PlanData) -> Table | None:
             capital(limit_name(row).removeprefix("the ")) + situation(row),
             _nearer_limit(row),
             share(row.risk / row.allowed_risk),
-            margin(row.margin, row.quantity) if row.margin > 0 else "none",
+            margin(row.margin, row.quantity) if row.margin > 0 else "hardly any",
         ]
         for _, row in binding.head(_MOST_BINDING).iterrows()
     ]
@@ -142,6 +143,8 @@ def remedy_tables(result: PlanData) -> list[Table]:
         for row in table[helps].to_dict("records")
     ]
     captions = ["Each is verified on new samples."]
+    if result._measured is not None:
+        captions = ["Each is verified on the measurements, which show little of other years."]
     if not rows:
         captions = ["No change that was tried is enough." if len(table) else "None was found."]
     if result._is_explained and not helps.all():

@@ -15,6 +15,7 @@ from rpp.report.hours import (
     allowance,
     duration,
     risk_figure,
+    scaled_to_a_year,
     worst_breaches,
     year_hours,
     yearly_risks,
@@ -67,6 +68,7 @@ def sentences(result: PlanData) -> list[str]:
     lines = [
         f"{today}: {before}. With the plan: {after}.{_any_limit(result)}",
         f"{allowance(result._setups)} {result._proof.basis}",
+        *scaled_to_a_year(result._setups),
     ]
     regulators = result.planned_case.regulators
     if (regulators.acts & (regulators.deadband_pu > 0)).any():
@@ -178,8 +180,8 @@ def _settings(result: PlanData) -> Table:
         [
             _SETTINGS.get(row["control"], device_kind(row["control"]).capitalize()),
             device_site(row) + situation(row),
-            f"{row['before']:.5g}",
-            f"{row['value']:.5g} {row['unit']}",
+            "new" if row["control"] in PURCHASES else f"{row['before']:.5g}",
+            f"{row['value']:.5g} {row['unit']}" if row["value"] else "off",
         ]
         for row in plan[plan.control.isin(_SETTINGS) & moved(plan) | is_switched].to_dict("records")
     ]

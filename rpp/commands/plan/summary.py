@@ -174,6 +174,10 @@ def _risks(result: PlanData, title: str, suffix: str) -> Table:
         for limit in worst.itertuples()
     ]
     caption = "" if risk.any() else "No limit was broken, so these are the ones with least margin."
+    if not suffix and (worst.holds & (worst.margin < 0)).any():
+        caption = (
+            "A margin allows each side half the risk, so it can be negative where a limit holds."
+        )
     return Table(title, ["Output", "Limits", "Margin", "Before", "After"], rows, 5, caption)
 
 

@@ -8,7 +8,15 @@ from plf_core.arrays import FloatArray
 from plf_core.methods.schemes import SCHEMES
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
-from rpp.report.hours import duration, risk_figure, sides, worst_breaches, year_hours, yearly_risks
+from rpp.report.hours import (
+    duration,
+    risk_figure,
+    scaled_to_a_year,
+    sides,
+    worst_breaches,
+    year_hours,
+    yearly_risks,
+)
 from rpp.report.summary import KeyFigure, Overview
 from rpp.report.wording import bus_name, counted, power
 
@@ -29,7 +37,8 @@ def limit_risks(result: PlfData) -> pd.DataFrame:
     outside = (risk - unsolved).to_numpy()
     low_share = np.divide(low, low + high, out=is_nearer_low.to_numpy(float), where=low + high > 0)
     side = sides(low_share * outside, (1 - low_share) * outside, unsolved.to_numpy(), is_nearer_low)
-    return rows.assign(risk=risk.where(risk > _NEGLIGIBLE_RISK, 0), side=side)
+    risk = risk.where(risk > _NEGLIGIBLE_RISK, 0)
+    return rows.assign(risk=risk, side=side, band_low=rows.q0001, band_high=rows.q9999)
 
 
 def _below(limits: pd.Series, quantiles: FloatArray) -> FloatArray:
@@ -58,7 +67,11 @@ def plf_overview(result: PlfData) -> Overview:
             )
         ),
     ]
-    sentences = [*_meaning_of_extremes(result), *states_left_out(result)]
+    sentences = [
+        *_meaning_of_extremes(result),
+        *states_left_out(result),
+        *scaled_to_a_year(result._setups),
+    ]
     if len(limits := limit_risks(result)):
         yearly = yearly_risks(limits, result._setups)
         figures.insert(0, risk_figure("Worst limit", yearly))
@@ -68,8 +81,8 @@ def plf_overview(result: PlfData) -> Overview:
 
 
 def _meaning_of_extremes(result: PlfData) -> list[str]:
-    if all(each.is_certain for each in result._setups):
-        return []
+    if all(each.is_exact and each.sample_size(1) * _LEVELS["q0001"] < 1 for each in result._setups):
+        return []  # they are the very extremes
     rarest = f"for {duration(_LEVELS['q0001'] * year_hours(result._setups[0]))} a year"
     if (has_periods := len(result._setups) > 1) or result.unsolved_share:
         rarest = f"in {share(_LEVELS['q0001'])} of the " + "solved " * bool(result.unsolved_share)
