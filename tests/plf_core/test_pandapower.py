@@ -6,7 +6,7 @@ import pytest
 from pandapower import networks
 
 import rpp
-from plf_core import InputError, read_case, write_case
+from plf_core import InputError, PowerFlow, read_case, write_case
 from tests.random_nets import assert_solves_as_pandapower, random_net
 from tests.support import from_text, solved
 
@@ -104,3 +104,14 @@ def test_what_is_not_modelled_is_refused_by_element():
     pandapower.create_impedance(net, 5, 6, 0.1, 0.1, 10, rtf_pu=0.2, xtf_pu=0.2)
     with pytest.raises(InputError, match="impedance 0 differs in its two directions"):
         read_case(net)
+
+
+def test_voltage_dependence_in_the_columns_of_older_versions():
+    new, old = networks.case9(), networks.case9()
+    new.load[["const_z_p_percent", "const_z_q_percent", "const_i_p_percent"]] = [40.0, 40.0, 10.0]
+    new.load["const_i_q_percent"] = 10.0
+    old.load = old.load.drop(columns=old.load.filter(like="const_").columns)
+    old.load[["const_z_percent", "const_i_percent"]] = [40.0, 10.0]
+    pandapower.runpp(new, numba=False)
+    vm_pu = PowerFlow(read_case(old), "ignore").solve().vm_pu[0]
+    np.testing.assert_allclose(vm_pu, new.res_bus.vm_pu, atol=1e-6)

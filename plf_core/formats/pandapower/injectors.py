@@ -74,7 +74,9 @@ def _power_mva(net: Any, element: Element) -> complex:
 
 
 def _own_shares(element: Element) -> FloatArray:
-    return np.array([element.get(column, 0) for column in _ZIP_COLUMNS]) / 100
+    """Up to pandapower 3.1, one column stands for both P and Q."""
+    joint = [element.get(f"const_{kind}_percent", 0) for kind in "iizz"]
+    return np.array([element.get(*pair) for pair in zip(_ZIP_COLUMNS, joint, strict=True)]) / 100
 
 
 def _zip_shares(net: Any, node_of: dict[int, int]) -> dict[int, FloatArray]:
