@@ -31,6 +31,7 @@ def _links(network: Network, node_of: IntArray, nodes: int) -> csr_array:
     pairs = [(network.branches.from_bus, network.branches.to_bus)]
     pairs += [(t.from_bus, t.to_bus) for t in (network.switches, network.dc_lines) if t is not None]
     ends = node_of[network.bus_rows(np.concatenate(pairs, axis=1))]
+    ends = ends.astype(np.int32)  # the only indices that scipy 1.14's dijkstra takes
     links = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(nodes, nodes))
     return csr_array((links + links.T) > 0, dtype=float)
 

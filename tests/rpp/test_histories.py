@@ -128,7 +128,7 @@ def test_lists_and_matrices_come_from_tables(tmp_path):
     assert (study.ratings[0].branches, study.ratings[0].mva) == ((1, 2), (50.5, 60))
 
 
-@pytest.mark.filterwarnings("ignore:The present", "ignore:unseen_risk_upper")
+@pytest.mark.filterwarnings("ignore:The present", "ignore:The measurements are too few")
 def test_a_typical_year_of_wind_and_sun_gives_a_plan_that_replays(small_study, tmp_path):
     wind = small_study.wind[0].replace(speed={"file": TMY3, "column": "Wspd (m/s)"})
     sun = {"file": TMY3, "column": "GHI (W/m^2)", "divide_by": 1000}
