@@ -46,13 +46,12 @@ def with_assumptions(
 def _grid(setup: Setup) -> Iterator[str]:
     case, study = setup.case, setup.study
     levels = [f"{kv:g}" for kv in np.unique(case.buses.base_kv)[::-1] if kv > 0]
+    buses = counted(case.real_buses.sum(), "bus", "buses")
+    branches = counted(len(case.branches), "branch", "branches")
+    at_levels = f" at {listing(levels)} kV" * bool(levels)
     yield (
-        f"The grid is {case.name}, with {counted(case.real_buses.sum(), 'bus', 'buses')} and "
-        f"{counted(len(case.branches), 'branch', 'branches')}"
-        + f" at {listing(levels)} kV"
-        * bool(levels)
-        + ". It is "
-        f"balanced and in steady state. {_Q_LIMITS[study.power_flow.q_limits]}"
+        f"The grid is {case.name}, with {buses} and {branches}{at_levels}. It is balanced and in "
+        f"steady state. {_Q_LIMITS[study.power_flow.q_limits]}"
     )
     acts = setup.flow.network.regulators.acts
     for count, how in ((acts.sum(), "automatic"), ((~acts).sum(), "held fixed")):

@@ -60,26 +60,32 @@ def network_from_powsybl(loaded: Any, name: str) -> Network:
     branches.add_all()
     injectors.add_all(branches.boundary_buses)
     _choose_references(model, list(injectors.machines.values()), name)
-    of_flows = [row["id"] for row in model.rows("phase_tap_changers") if row["regulating"]]
+    _note_flow_controls(model)
+    _note_set_powers(model)
+    return model.grid.network(name)
+
+
+def _note_flow_controls(model: Model) -> None:
+    ids = [row["id"] for row in model.rows("phase_tap_changers") if row["regulating"]]
     changers = model.rows("ratio_tap_changers")
-    of_flows += [row["id"] for row in changers if row["regulating"] and not row["holds_voltage"]]
-    of_flows += [
+    ids += [row["id"] for row in changers if row["regulating"] and not row["holds_voltage"]]
+    ids += [
         row["id"] for table in _MAY_HOLD_A_FLOW for row in model.rows(table) if row["holds_flow"]
     ]
-    if of_flows:
-        model.grid.unmodelled["regulate a flow"] += of_flows
-    unread = {
-        "DC lines that follow the AC angle": loaded.get_extensions(
-            "hvdcAngleDroopActivePowerControl"
-        ).enabled,
-        "batteries that regulate their voltage": [
-            row["holds_voltage"] for row in model.rows("batteries")
-        ],
-    }
-    for things, are_on in unread.items():
-        if count := int(sum(are_on)):
+    if ids:
+        model.grid.unmodelled["regulate a flow"] += ids
+
+
+def _note_set_powers(model: Model) -> None:
+    """A load flow of powsybl would move these."""
+    droops = model.network.get_extensions("hvdcAngleDroopActivePowerControl").enabled
+    batteries = sum(row["holds_voltage"] for row in model.rows("batteries"))
+    for count, things in (
+        (int(droops.sum()), "DC lines that follow the AC angle"),
+        (batteries, "batteries that regulate their voltage"),
+    ):
+        if count:
             model.grid.notes.append(f"{count} {things} keep their set power.")
-    return model.grid.network(name)
 
 
 def _choose_references(model: Model, machines: list[int], name: str) -> None:

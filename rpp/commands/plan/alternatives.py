@@ -99,7 +99,10 @@ class _Trials:
     def _row(self, change: Change, found: PlanData, status: str) -> dict[str, Any]:
         settings = ["control", "element", "value"]
         is_same = found.plan[settings].equals(self.result.plan[settings])
-        (new, new_error), (old, old_error) = map(_objective_gain, (found, self.result))
+        gain, error = 0.0, 0.0
+        if found is not self.result:
+            (new, new_error), (old, old_error) = map(_objective_gain, (found, self.result))
+            gain, error = new - old, math.hypot(new_error, old_error)
         return {
             "change": change.words,
             "keys": change.text,
@@ -110,10 +113,8 @@ class _Trials:
             "annual_profit": found.annual_profit if found._has_profit else math.nan,
             "loss_after_mw": found.loss_after_mw,
             "voltage_deviation_after_pu": found.voltage_deviation_after_pu,
-            "gain": 0.0 if found is self.result else new - old,
-            "gain_standard_error": 0.0
-            if found is self.result
-            else math.hypot(new_error, old_error),
+            "gain": gain,
+            "gain_standard_error": error,
         }
 
 

@@ -191,7 +191,7 @@ def _more_equipment(result: PlanData) -> Iterator[Change]:
             keys |= {f"plan.{section}.buses": "load"} if isinstance(offer.buses, tuple) else {}
     if keys:
         yield Change("Offer larger devices, at every load bus", keys)
-    failing = result.risk[~result.risk.holds & (result.risk.quantity == "vm_pu")]
+    failing = _failing_voltages(result)
     is_too_high = failing.side.str.contains("high|both").any()
     if _can_shift(result) and is_too_high and planning.capacitors and not planning.reactors:
         words = "Offer reactors, assuming the capacitors' sizes and prices"
@@ -223,7 +223,7 @@ def _new_controls(result: PlanData) -> Iterator[Change]:
 
 def _statcoms(result: PlanData, banks: Purchase) -> Iterator[Change]:
     """The study has no price for them, so one is assumed."""
-    failing = result.risk[~result.risk.holds & (result.risk.quantity == "vm_pu")]
+    failing = _failing_voltages(result)
     per_mvar = banks.cost_per_mvar or max((e.cost / e.mvar for e in banks.catalogue), default=0)
     most_mvar = banks.max_mvar or max((each.mvar for each in banks.catalogue), default=0)
     if not (len(failing) and per_mvar and most_mvar):
@@ -237,6 +237,10 @@ def _statcoms(result: PlanData, banks: Purchase) -> Iterator[Change]:
     }
     words = f"Offer STATCOMs, at an assumed {money(price, result.currency)} per Mvar"
     yield Change(words, {"plan.statcoms": offer})
+
+
+def _failing_voltages(result: PlanData) -> pd.DataFrame:
+    return result.risk[~result.risk.holds & (result.risk.quantity == "vm_pu")]
 
 
 def _worst_buses(failing: pd.DataFrame) -> list[int]:

@@ -70,18 +70,19 @@ def sampled_voltages_pu(setup: Setup, buses: IntArray, size: int) -> FloatArray:
 
 def _draw(axes: Axes, row: pd.Series, voltages_pu: Sequence[FloatArray]) -> None:
     limits = np.array([row.lower_limit, row.upper_limit])
-    samples = [values[np.isfinite(values)] for values in voltages_pu]
-    spans = [np.quantile(values, [1e-3, 1 - 1e-3]) for values in samples if values.size]
+    kinds = zip(voltages_pu, (BEFORE, AFTER), ("Today", "With the plan"), strict=True)
+    drawn = [
+        (finite, colour, label)
+        for values, colour, label in kinds
+        if (finite := values[np.isfinite(values)]).size
+    ]
+    spans = [np.quantile(values, [1e-3, 1 - 1e-3]) for values, _, _ in drawn]
     low, high = _shown_range_pu(np.ravel(spans) if spans else limits, limits)
-    for values, colour, label in zip(
-        samples, (BEFORE, AFTER), ("Today", "With the plan"), strict=True
-    ):
-        if values.size:
-            ends = np.quantile(values, [1e-3, 1 - 1e-3])
-            width = max(np.ptp(ends), _NARROWEST_SHARE * (high - low))
-            edges = np.linspace(-0.55, 0.55, _BINS) * width + ends.mean()
-            heights = np.histogram(values, edges)[0] / values.size / np.diff(edges)
-            axes.stairs(heights, edges, fill=True, color=colour, alpha=0.7, label=label)
+    for (values, colour, label), ends in zip(drawn, spans, strict=True):
+        width = max(np.ptp(ends), _NARROWEST_SHARE * (high - low))
+        edges = np.linspace(-0.55, 0.55, _BINS) * width + ends.mean()
+        heights = np.histogram(values, edges)[0] / values.size / np.diff(edges)
+        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.7, label=label)
     for limit in limits:
         axes.axvline(limit, color=LIMIT, lw=1.2, label="Limit")
     axes.locator_params(axis="x", nbins=4)

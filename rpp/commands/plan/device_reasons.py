@@ -49,6 +49,9 @@ def device_reasons(problem: PlanningProblem, result: PlanData, asked: bool) -> p
         verifier = Verifier(VERIFY_PURPOSE, plain=plain or not is_whole)
         return verifier.attempt(_quietly(problem, point), share), verifier
 
+    with_it = ""
+    if not result.risk.holds.all():  # so a device's absence may not be what fails
+        with_it = f" With it, {worst_breaches(yearly_risks(result.risk, setups))}."
     problem.runtime.progress(stage, 0, len(bought))
     with_all, _ = tested(result._point)
     for done, device in enumerate(bought.to_dict("records"), 1):
@@ -57,8 +60,7 @@ def device_reasons(problem: PlanningProblem, result: PlanData, asked: bool) -> p
         saved = Savings.of(without.statistics, with_all.statistics)
         money = _money(problem, result.investment, point, saved)
         risks = _risks(verifier.settled(without) if is_whole else without)
-        if not result.risk.holds.all():  # so the device may not be what fails
-            risks["reason"] += f" With it, {worst_breaches(yearly_risks(result.risk, setups))}."
+        risks["reason"] += with_it
         rows.append(device | money | risks | {"whole_sample": is_whole})
         problem.runtime.progress(stage, done, len(bought))
     return pd.DataFrame(rows)
