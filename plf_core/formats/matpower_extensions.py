@@ -26,6 +26,9 @@ _WHOLE = {
 }
 _FURTHER = {"branches": "rpp_branch", "generators": "rpp_gen"}
 OWN_FIELDS = (*_WHOLE.values(), *_FURTHER.values(), "switch")
+# For fields that have since grown, the columns that they always have. Those that came later are
+# written only if they are used, so that a case keeps the text that earlier versions gave it.
+_FIRST_COLUMNS = {"rpp_regulator": 9}
 # Other programs' fields that take part in their load flow.
 _UNREAD = {
     "storage": "storage units",
@@ -54,13 +57,23 @@ def _usual_values(table: Table) -> dict[str, float]:
     return {name: value for name, value in usual.items() if value is not None}
 
 
-def extension_headings(network: Network) -> dict[str, list[str]]:
+def _all_headings(network: Network) -> dict[str, list[str]]:
     headings = {
         field: [column.name for column in getattr(network, name).columns()]
         for name, field in _WHOLE.items()
     }
     for name, field in _FURTHER.items():
         headings[field] = ["row", *_usual_values(getattr(network, name))]
+    return headings
+
+
+def extension_headings(network: Network) -> dict[str, list[str]]:
+    headings = _all_headings(network)
+    for name, field in {**_WHOLE, **_FURTHER}.items():
+        table, first = getattr(network, name), _FIRST_COLUMNS.get(field, len(headings[field]))
+        usual = _usual_values(table)
+        if all((getattr(table, each) == usual[each]).all() for each in headings[field][first:]):
+            del headings[field][first:]
     return headings
 
 
@@ -71,8 +84,8 @@ def extension_fields(network: Network) -> dict[str, Field]:
         fields[field] = _stacked(getattr(network, name), headings[field])
     for name, field in _FURTHER.items():
         usual = _usual_values(table := getattr(network, name))
-        values = _stacked(table, list(usual))
-        rows = np.flatnonzero((values != list(usual.values())).any(axis=1))
+        values = _stacked(table, names := headings[field][1:])
+        rows = np.flatnonzero((values != [usual[each] for each in names]).any(axis=1))
         fields[field] = np.c_[rows + 1, values[rows]]
     switches, none = network.switches, np.zeros(len(network.switches))
     rating_mva = np.nan_to_num(switches.rating_mva, posinf=0)
@@ -87,10 +100,11 @@ def _stacked(table: Table, names: list[str]) -> FloatArray:
 
 
 def with_extensions(network: Network, case: Mapping[str, Field]) -> Network:
-    headings, tables = extension_headings(network), dict[str, Any]()
+    headings, tables = _all_headings(network), dict[str, Any]()
     for name, field in {**_WHOLE, **_FURTHER}.items():
         if field in case:
-            matrix, table = matrix_of(case, field, len(headings[field])), getattr(network, name)
+            needed = _FIRST_COLUMNS.get(field, len(headings[field]))
+            matrix, table = matrix_of(case, field, needed), getattr(network, name)
             columns = dict(zip(headings[field], matrix.T, strict=False))
             tables[name] = type(table)(**columns) if name in _WHOLE else _with_rows(table, columns)
     if "switch" in case:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import listing
 from plf_core.network.model import TAP_RANGE, Network
-from plf_core.network.regulators import Device
+from plf_core.network.regulators import Device, Side
 
 _USUAL_POSITIONS = 33  # for a range with no step
 
@@ -140,12 +140,17 @@ def _raises_with_ratio(network: Network, group: Group, rows: IntArray) -> list[b
     """A higher ratio raises the voltages at the from end, and lowers those beyond the to end."""
     branches = network.branches
     ends = network.node_rows[network.bus_rows([branches.from_bus, branches.to_bus])]
-    if (ends[:, rows] == group.node).any(axis=0).all():
-        return (ends[0, rows] == group.node).tolist()
+    stated = dict(zip(group.elements.tolist(), network.regulators.side[group.rows], strict=True))
+    sides = np.select(
+        list(ends[:, rows] == group.node), [Side.FROM, Side.TO], [stated[row] for row in rows]
+    )
+    if (sides != Side.NEARER).all():
+        return (sides == Side.FROM).tolist()
     # Every other branch counts, also one that is out, since an outage rewires no relay.
     others = ~np.isin(np.arange(len(branches)), group.elements)
     pairs, first = np.unique(ends[:, others], axis=1, return_index=True)
     lengths = np.hypot(branches.r_pu, branches.x_pu)[others][first] + 1e-9
     graph = coo_array((lengths, pairs.astype(np.int32)), shape=(len(network.buses),) * 2)
     distance = dijkstra(graph, directed=False, indices=group.node)
-    return (distance[ends[0, rows]] < distance[ends[1, rows]]).tolist()
+    from_is_nearer = distance[ends[0, rows]] < distance[ends[1, rows]]
+    return np.where(sides == Side.NEARER, from_is_nearer, sides == Side.FROM).tolist()

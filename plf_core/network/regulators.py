@@ -25,12 +25,21 @@ class Device(IntEnum):
         return "branch" if self == Device.TAP else self.name.lower()
 
 
+class Side(IntEnum):
+    """Of a transformer: the end beyond which the bus that its tap regulates lies."""
+
+    NEARER = 0
+    FROM = 1
+    TO = 2
+
+
 @dataclass(frozen=True, eq=False)
 class Regulators(Table):
     """Each row's `element`, counted from 1 in its `device`'s table, regulates `bus`.
 
     Rows with one `group` other than 0 move together. Generators at one bus give its Q by their
-    `share`. A row that `acts` does so even where the controls are fixed.
+    `share`. A row that `acts` does so even where the controls are fixed. A tap that
+    regulates neither of its own ends moves as if its bus lay on that `side`.
     """
 
     label = "regulator"
@@ -43,6 +52,7 @@ class Regulators(Table):
     group: IntArray = column(int, usual=0)
     share: FloatArray = column(usual=1.0)
     acts: BoolArray = column(bool, usual=False)
+    side: IntArray = column(int, usual=Side.NEARER)
 
     def _check_rows(self) -> None:
         self.refuse(
@@ -51,6 +61,7 @@ class Regulators(Table):
         self.refuse(self.vm_set_pu <= 0, "the set point is {:g}; make it positive", self.vm_set_pu)
         self.refuse(self.deadband_pu < 0, "the deadband is negative; correct it")
         self.refuse(self.share <= 0, "the share is {:g}; make it positive", self.share)
+        self.refuse(~np.isin(self.side, list(Side)), "the side is {}; give 0 to 2", self.side)
 
     def rows_of(self, device: Device) -> IntArray:
         """The 0-based rows of this device's table that have a regulator."""

@@ -11,7 +11,7 @@ from plf_core.network.additions import with_bank, with_compensators
 from plf_core.network.model import TAP_RANGE, Annex, Network
 from plf_core.network.regulator_groups import tap_ratios
 from plf_core.network.regulator_notes import fights
-from plf_core.network.regulators import USUAL_DEADBAND_STEPS, Compensators, Device, Regulators
+from plf_core.network.regulators import USUAL_DEADBAND_STEPS, Compensators, Device, Regulators, Side
 from plf_core.network.selection import bank_rows, branch_rows, bus_rows, generator_rows
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, analyse_topology
@@ -141,9 +141,11 @@ def _with_regulator(network: Network, topology: Topology, block: Regulator, grou
             )
     if missing := [name for name in ("bus", "vm_set_pu", "deadband_pu") if name not in keys]:
         raise InputError(f"{missing[0]} is missing, and the case gives none; add it")
+    sides = dict(np.c_[old.element - 1, old.side][old.bus == keys["bus"]].tolist())
+    keys |= {"device": device, "group": group}
     added = Regulators.of_rows(
         [
-            {"device": device, "element": row + 1, "group": group, "share": share, **keys}
+            {"element": row + 1, "share": share, "side": sides.get(row, Side.NEARER), **keys}
             for row, share in zip(rows.tolist(), block.shares or np.ones(rows.size), strict=True)
         ]
     )

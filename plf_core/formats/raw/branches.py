@@ -9,7 +9,7 @@ from plf_core.arrays import ComplexArray, FloatArray
 from plf_core.errors import InputError, located
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.raw.sections import RawFile, Record, to_number
-from plf_core.network.regulators import Device
+from plf_core.network.regulators import Device, Side
 from plf_core.network.tables import RATINGS, Branches, BusType
 
 Corrections = dict[int, tuple[FloatArray, ComplexArray]]
@@ -113,17 +113,23 @@ class Transformer:
             )
             self._add_changer(n, first)
             if grid.rows(Branches)[first + n]["in_service"]:
-                self._add_regulator(self._windings[n], first + n)
+                self._add_regulator(n, first + n)
 
-    def _add_regulator(self, winding: Record, row: int) -> None:
-        grid, mode = self._grid, winding.whole("COD", 0)
+    def _add_regulator(self, n: int, row: int) -> None:
+        grid, winding = self._grid, self._windings[n]
+        mode = winding.whole("COD", 0)
         if mode > 1:
             grid.unmodelled["regulate a flow"].append(f"branch {row + 1}")
         elif mode == 1 and winding.pair("CR", "CX"):
             grid.unmodelled["compensate a line drop"].append(f"branch {row + 1}")
         elif mode == 1:
             band_pu = [winding.number("VMI", 0.9), winding.number("VMA", 1.1)]
-            grid.add_regulator(Device.TAP, row, abs(winding.whole("CONT", 0)), band_pu)
+            bus = abs(signed := winding.whole("CONT", 0))
+            # The sign counts only for a bus other than the transformer's own.
+            is_near = bus == self._ends[n] if bus in self._ends else signed < 0
+            grid.add_regulator(
+                Device.TAP, row, bus, band_pu, side=Side.FROM if is_near else Side.TO
+            )
 
     def _nominal_pu(self, n: int) -> float:
         nominal_kv = self._windings[n].number("NOMV", 0)
