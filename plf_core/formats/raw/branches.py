@@ -13,12 +13,12 @@ from plf_core.network.regulators import Device, Side
 from plf_core.network.tables import RATINGS, Branches, BusType
 
 Corrections = dict[int, tuple[FloatArray, ComplexArray]]
-_ZERO_IMPEDANCE_PU = 1e-4  # the format's threshold, and a switching device's default
+ZERO_IMPEDANCE_PU = 1e-4  # the format's threshold, and a switching device's default
 _UNSET_CONTROL = {"CONT": 0, "RMA": 1.1, "RMI": 0.9, "VMA": 1.1, "VMI": 0.9, "NTP": 33}
 _WINDING_OUT = {4: 0, 2: 1, 3: 2}  # by STAT
 
 
-def _ends(record: Record) -> list[int]:
+def ends_of(record: Record) -> list[int]:
     """A minus sign marks only the metered end."""
     return [
         number for key in "IJK" if (number := abs(record.whole(key, 0 if key == "K" else None)))
@@ -26,7 +26,9 @@ def _ends(record: Record) -> list[int]:
 
 
 def _name(record: Record) -> Name:
-    return Name(record.text("NAME"), "-".join([*map(str, _ends(record)), record.text("CKT", "1")]))
+    return Name(
+        record.text("NAME"), "-".join([*map(str, ends_of(record)), record.text("CKT", "1")])
+    )
 
 
 def _ratings(record: Record) -> dict[str, Any]:
@@ -38,15 +40,15 @@ def add_line(grid: Assembly, line: Record) -> None:
     section = PiSection(impedance, 1, 0, line.pair("GI", "BI"), line.pair("GJ", "BJ"))
     b_pu, closed = line.number("B", 0), line.whole("STAT", 1) != 0
     grid.add_branch(
-        _name(line), _ends(line), section, b_pu=b_pu, in_service=closed, **_ratings(line)
+        _name(line), ends_of(line), section, b_pu=b_pu, in_service=closed, **_ratings(line)
     )
 
 
 def add_switching_device(grid: Assembly, switch: Record) -> None:
     x_pu = switch.number("X", 0)
-    section = PiSection(1j * x_pu * (x_pu > _ZERO_IMPEDANCE_PU))
+    section = PiSection(1j * x_pu * (x_pu > ZERO_IMPEDANCE_PU))
     closed = switch.whole("STAT", 1) != 0
-    grid.add_branch(_name(switch), _ends(switch), section, in_service=closed, **_ratings(switch))
+    grid.add_branch(_name(switch), ends_of(switch), section, in_service=closed, **_ratings(switch))
 
 
 def correction_tables(raw: RawFile) -> Corrections:
@@ -75,7 +77,7 @@ class Transformer:
     def __init__(self, grid: Assembly, record: Record, corrections: Corrections) -> None:
         self._grid, self._record, self._corrections = grid, record, corrections
         self._impedances, *self._windings = record.rest
-        self._ends = _ends(record)
+        self._ends = ends_of(record)
         self._base_kv = [grid.bus(end)["base_kv"] for end in self._ends]
         for code, most in (("CW", 3), ("CZ", 3), ("CM", 2)):
             if not 1 <= record.whole(code, 1) <= most:

@@ -1,4 +1,4 @@
-"""A RAW file's buses, and the loads, generators and shunts at them."""
+"""A RAW file's buses, and the loads and shunts at them."""
 
 from plf_core.formats.assembly import Assembly, Name
 from plf_core.formats.raw.sections import Record
@@ -6,7 +6,7 @@ from plf_core.network.elements import StaticGenerators
 from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
 
-_NO_LIMIT = 9999.0  # the format's default for PT, PB, QT and QB
+NO_LIMIT = 9999.0  # the format's default for a limit on P or Q
 _CONTINUOUS, _ANY_ORDER = 2, 1  # of MODSW and ADJM
 
 
@@ -26,7 +26,7 @@ def add_bus(grid: Assembly, bus: Record) -> None:
     grid.add_shunt(number, bus.pair("GL", "BL"))
 
 
-def _name(record: Record) -> Name:
+def element_name(record: Record) -> Name:
     return Name(key=f"{record.whole('I')}-{record.text('ID', '1')}")
 
 
@@ -34,47 +34,23 @@ def add_load(grid: Assembly, load: Record) -> None:
     bus, running = load.whole("I"), load.whole("STATUS", 1) != 0
     impedance = load.pair("YP", "YQ").conjugate()  # YQ is negative for an inductive load
     grid.add_zip_load(
-        _name(load), bus, [load.pair("PL", "QL"), load.pair("IP", "IQ"), impedance], running
+        element_name(load), bus, [load.pair("PL", "QL"), load.pair("IP", "IQ"), impedance], running
     )
     if embedded_mva := load.pair("DGENP", "DGENQ"):
         running = running and load.whole("DGENF", 0) != 0
-        grid.add_injector(StaticGenerators, _name(load), bus, embedded_mva, in_service=running)
+        grid.add_injector(
+            StaticGenerators, element_name(load), bus, embedded_mva, in_service=running
+        )
 
 
 def add_fixed_shunt(grid: Assembly, shunt: Record) -> None:
     grid.add_shunt(shunt.whole("I"), shunt.pair("GL", "BL") * (shunt.whole("STATUS", 1) != 0))
 
 
-def regulates_elsewhere(unit: Record) -> bool:
-    return abs(unit.whole("IREG", 0)) not in (0, unit.whole("I"))
-
-
-def add_generator(grid: Assembly, unit: Record) -> None:
-    bus = grid.bus(unit.whole("I"))
-    row = grid.add_generator(
-        _name(unit),
-        bus["number"],
-        p_mw=unit.number("PG", 0),
-        q_mvar=unit.number("QG", 0),
-        q_max_mvar=unit.number("QT", _NO_LIMIT),
-        q_min_mvar=unit.number("QB", -_NO_LIMIT),
-        vm_set_pu=bus["vm_pu"] if regulates_elsewhere(unit) else unit.number("VS", 1),
-        base_mva=unit.number("MBASE", 0),
-        in_service=unit.whole("STAT", 1) != 0 and bus["type"] != BusType.PQ,
-        p_max_mw=unit.number("PT", _NO_LIMIT),
-        p_min_mw=unit.number("PB", -_NO_LIMIT),
-    )
-    if regulates_elsewhere(unit) and bus["type"] == BusType.PV:
-        band_pu, share = [unit.number("VS", 1)] * 2, unit.number("RMPCT", 100)
-        grid.add_regulator(
-            Device.GENERATOR,
-            row,
-            abs(unit.whole("IREG")),
-            band_pu,
-            share=share if share > 0 else 100,
-        )
-    if (mode := unit.whole("WMOD", 0)) in (2, 3):
-        grid.add_power_factor(row, unit.number("WPF", 1), is_fixed=mode == 3)
+def regulated_bus(grid: Assembly, own: int, named: int) -> int:
+    """A device regulates its own bus unless it names another one of type 1 or 2."""
+    is_usable = abs(named) in grid.buses and grid.bus(abs(named))["type"] <= BusType.PV
+    return abs(named) if is_usable else own
 
 
 def add_switched_shunt(grid: Assembly, shunt: Record) -> None:
@@ -87,7 +63,7 @@ def add_switched_shunt(grid: Assembly, shunt: Record) -> None:
             break  # the format ends the list there
         blocks += [(steps, step_mvar)] * (shunt.whole(f"S{n}", 1) != 0)
     row = grid.add_blocks(
-        _name(shunt),
+        element_name(shunt),
         shunt.whole("I"),
         shunt.number("BINIT", 0),
         blocks,
@@ -99,25 +75,6 @@ def add_switched_shunt(grid: Assembly, shunt: Record) -> None:
     if mode > _CONTINUOUS:
         grid.unmodelled["follow another device's Q"].append(f"bank {row + 1}")
         return
-    bus = shunt.whole("SWREG", 0) or shunt.whole("I")
+    bus = regulated_bus(grid, shunt.whole("I"), shunt.whole("SWREG", 0))
     band_pu = [shunt.number("VSWLO", 1), shunt.number("VSWHI", 1)]
     grid.add_regulator(Device.BANK, row, bus, band_pu, continuous=mode == _CONTINUOUS)
-
-
-def is_statcom(facts: Record) -> bool:
-    return facts.whole("J", 0) == 0
-
-
-def add_facts(grid: Assembly, facts: Record) -> None:
-    if facts.whole("MODE", 1) and is_statcom(facts):
-        rated_mvar, regulates = (
-            facts.number("SHMX", _NO_LIMIT),
-            (facts.whole("REMOT", 0), facts.number("VSET", 1)),
-        )
-        grid.add_compensator(
-            Name(facts.text("NAME")),
-            facts.whole("I"),
-            (-rated_mvar, rated_mvar),
-            regulates,
-            is_statcom=True,
-        )

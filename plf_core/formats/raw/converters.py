@@ -6,8 +6,10 @@ import numpy as np
 
 from plf_core.errors import InputError
 from plf_core.formats.assembly import Assembly, Name
+from plf_core.formats.raw.buses import NO_LIMIT, regulated_bus
+from plf_core.formats.raw.plants import share_percent
 from plf_core.formats.raw.sections import Record
-from plf_core.network.regulators import Device
+from plf_core.formats.remote_regulation import Target
 
 _POWER_CONTROL = 1  # of a line's MDC; 2 is current control
 _HOLDS_DC_VOLTAGE, _HOLDS_AC_VOLTAGE = 1, 1  # of a VSC's TYPE and MODE
@@ -88,12 +90,22 @@ def _commutated_mva(
     return ideal_kv * current_ka * complex(sign, tangent)
 
 
-def add_vsc_line(grid: Assembly, line: Record) -> None:
-    """One converter holds the DC voltage, and the other feeds DCSET into the grid."""
+def add_vsc_line(grid: Assembly, line: Record, targets: dict[int, Target]) -> None:
+    """One converter holds the DC voltage, and the other feeds DCSET into the grid.
+
+    `targets` gets what each one regulates.
+    """
     ends = [end.whole("IBUS") for end in line.rest]
     kinds = [end.whole("TYPE", 0) for end in line.rest]
-    if not line.whole("MDC", 1) or 0 in kinds:
+    running = [end for end in line.rest if line.whole("MDC", 1) and end.whole("TYPE", 0)]
+    if len(running) < 2:
         grid.add_dc_line(ends, False, 0, 0)
+        for end in running:
+            _vsc_mva(grid, line, end, 0, targets)
+            grid.notes.append(
+                f"One converter of {line.text('NAME')} is out. The one at bus {end.text('IBUS')} "
+                "carries no power, and keeps its control of Q."
+            )
         return
     if kinds.count(_HOLDS_DC_VOLTAGE) != 1:
         raise InputError("one converter must have TYPE 1, and the other TYPE 2; correct them")
@@ -104,7 +116,9 @@ def add_vsc_line(grid: Assembly, line: Record) -> None:
         dc_mw = fed_mw + _loss_mw(feeding, current_ka)
         current_ka = _current_ka(dc_mw, dc_kv, -line.number("RDC", 0))
     drawn_mw = [dc_kv * current_ka + _loss_mw(holding, current_ka), -fed_mw][::order]
-    drawn_mva = [_vsc_mva(grid, line, end, mw) for end, mw in zip(line.rest, drawn_mw, strict=True)]
+    drawn_mva = [
+        _vsc_mva(grid, line, end, mw, targets) for end, mw in zip(line.rest, drawn_mw, strict=True)
+    ]
     grid.add_dc_line(ends, True, *drawn_mva)
 
 
@@ -113,22 +127,31 @@ def _loss_mw(end: Record, current_ka: float) -> float:
     return max(loss_kw, end.number("MINLOSS", 0)) / 1000
 
 
-def _vsc_mva(grid: Assembly, line: Record, end: Record, drawn_mw: float) -> complex:
+def _vsc_mva(
+    grid: Assembly, line: Record, end: Record, drawn_mw: float, targets: dict[int, Target]
+) -> complex:
     bus, setting = end.whole("IBUS"), end.number("ACSET", 1)
-    if end.whole("MODE", 1) != _HOLDS_AC_VOLTAGE:
-        if not 0 < abs(setting) <= 1:
-            raise InputError(f"ACSET is {setting:g}; with MODE 2, give a power factor")
-        return drawn_mw * complex(1, math.copysign(math.tan(math.acos(abs(setting))), setting))
-    rated_mva = end.number("SMAX", 0) or np.inf
+    name, holds_voltage = f"{line.text('NAME')} at {bus}", end.whole("MODE", 1) == _HOLDS_AC_VOLTAGE
+    regulated = regulated_bus(grid, bus, end.whole("REMOT", 0))
+    vm_pu = setting if holds_voltage and regulated == bus else grid.bus(bus)["vm_pu"]
+    current_mva = math.sqrt(3) * grid.bus(bus)["base_kv"] * vm_pu * end.number("IMAX", 0) / 1000
+    rated_mva = min(end.number("SMAX", 0) or np.inf, current_mva or np.inf)
     room_mvar = math.sqrt(max(rated_mva**2 - drawn_mw**2, 0))
-    is_remote = end.whole("REMOT", 0) not in (0, bus)
-    row = grid.add_voltage_control(
-        Name(key=f"{line.text('NAME')} at {bus}"),
-        bus,
-        vm_set_pu=grid.bus(bus)["vm_pu"] if is_remote else setting,
-        q_max_mvar=min(end.number("MAXQ", 9999), room_mvar),
-        q_min_mvar=max(end.number("MINQ", -9999), -room_mvar),
-    )
-    if is_remote:
-        grid.add_regulator(Device.GENERATOR, row, end.whole("REMOT"), [setting] * 2, share=100)
+    if holds_voltage:
+        wanted_mvar = [end.number("MINQ", -NO_LIMIT), end.number("MAXQ", NO_LIMIT)]
+    elif 0 < abs(setting) <= 1:
+        wanted_mvar = [drawn_mw * math.copysign(math.tan(math.acos(abs(setting))), setting)] * 2
+    else:
+        raise InputError(f"ACSET is {setting:g}; with MODE 2, give a power factor")
+    least_mvar, most_mvar = np.clip(wanted_mvar, -room_mvar, room_mvar).tolist()
+    is_cut = [least_mvar, most_mvar] != wanted_mvar
+    if abs(drawn_mw) > rated_mva or (is_cut and end.number("PWF", 1) < 1):
+        grid.notes.append(
+            f"The converter {name} keeps its {abs(drawn_mw):.4g} MW, and only its Q gives way to "
+            f"its rating of {rated_mva:.4g} MVA. PWF is not followed."
+        )
+    if not holds_voltage:
+        return complex(drawn_mw, most_mvar)
+    row = grid.add_voltage_control(Name(key=name), bus, q_max_mvar=most_mvar, q_min_mvar=least_mvar)
+    targets[row] = Target(regulated, setting, share_percent(end))
     return drawn_mw

@@ -45,11 +45,12 @@ def field_names(revision: int) -> dict[str, list[str]]:
         f"{since(35, 'ND')} IF IT ID XCAP",
         "vsc dc": "NAME MDC RDC",
         "vsc converter": "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF "
-        "MAXQ MINQ REMOT",
+        f"MAXQ MINQ REMOT {since(35, 'NREG')} RMPCT",
         "multi-terminal dc": "NAME NCONV NDCBS NDCLN MDC",
         "terminal converter": "IB N ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL",
-        "facts": "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 "
-        "SET2 VSREF REMOT",
+        "multi-section line": "I J ID",
+        "facts": "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX "
+        f"{since(30, 'RMPCT')} OWNER SET1 SET2 VSREF REMOT",
         "switched shunt": f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREG "
         f"{since(35, 'NREG')} {since(30, 'RMPCT')} RMIDNT BINIT {blocks}",
         "induction machine": "I ID STAT SCODE DCODE AREA ZONE OWNER TCODE BCODE MBASE "

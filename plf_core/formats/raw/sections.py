@@ -9,7 +9,8 @@ from plf_core.errors import InputError
 from plf_core.formats.raw.layouts import REVISIONS, field_names, section_names
 
 _HEADER_LINES = 3
-_TOKEN = re.compile(r"""'([^']*)'|"([^"]*)"|(,)|(/)|([^\s,/'"]+)|(['"])""")
+# A quote within a name is doubled, or stands before a letter, as in 'O'HARE'.
+_TOKEN = re.compile(r"""'((?:''|[^']|'(?=[A-Za-z]))*)'|"([^"]*)"|(,)|(/)|([^\s,/'"]+)|(['"])""")
 _NAMED_EARLY = ("bus", "load", "fixed shunt", "generator")  # all programs call these alike
 # The lines that follow the first of a record.
 _CONVERTERS = {"two-terminal dc": "line converter", "vsc dc": "vsc converter"}
@@ -86,10 +87,15 @@ class RawFile:
         self.base_mva = to_number(header[1], "SBASE") if header[1:2] not in ([], [""]) else 100.0
         self._layouts, self._lines = field_names(self.revision), iter(body)
         self.sections: dict[str, list[Record]] = {name: [] for name in section_names(35)}
+        self._system_wide: dict[str, str] = {}
         names = section_names(self.revision)
         if self.revision >= 34 and body and not re.fullmatch(r"[1-9]\d*", body[0][2][0]):
             names.insert(0, "system-wide")
         self._read(names)
+
+    def setting(self, name: str, default: float) -> float:
+        """One of the solution's settings, which a file has from revision 34."""
+        return to_number(self._system_wide[name], name) if name in self._system_wide else default
 
     def _read(self, names: list[str]) -> None:
         last_needed = "facts" if self.revision < 31 else "switched shunt"
@@ -100,6 +106,8 @@ class RawFile:
                 names = _after_end(names, text) if len(names) > 1 else names
             elif names[0] in self.sections:
                 self.sections[names[0]].append(self._record(names[0], number, cells))
+            else:
+                self._system_wide |= dict(re.findall(r"(\w+) *= *([^\s,/]+)", text.upper()))
         if last_needed in names:
             raise InputError("it ends too early, with no closing Q; export the case again")
 
