@@ -1,24 +1,29 @@
 """Lines, switches and transformers."""
 
+import numpy as np
+
 from plf_core.errors import InputError
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.powerworld.objects import Object
+from plf_core.formats.raw.branches import is_by_angle
 from plf_core.network.regulators import Device
 from plf_core.network.tables import RATINGS
 
 _UNSET_RANGE = (0.51, 1.5)  # what a transformer has until its limits are entered
 
 
-def add_branch(grid: Assembly, branch: Object, limit_set: Object) -> None:
+def add_branch(
+    grid: Assembly, branch: Object, limit_set: Object, tables: dict[str, Object]
+) -> None:
     ends = [branch.whole("BusNumFrom"), branch.whole("BusNumTo")]
     own_base = "xfbase" * bool(
         branch.text("Xxfbase") and not (branch.text("X") and branch.text("Tap"))
     )
     scale, per_tap, tap_offset = _own_base(grid, branch, ends) if own_base else (1, 1, 0)
     ratio = ((branch.number(f"Tap{own_base}", 1) or 1) + tap_offset) * per_tap
-    if branch.whole("ImpCorrTable", 0) and branch.is_closed:
-        raise InputError("its impedance correction is not read; export the case as RAW")
     impedance = complex(branch.number(f"R{own_base}", 0), branch.number(f"X{own_base}")) * scale
+    if (table := branch.whole("ImpCorrTable", 0)) and branch.is_closed:
+        impedance *= _correction(grid, branch, ratio, tables.get(str(table), Object("no table")))
     if branch.says("ByPass", "Yes") or branch.says("ByPass", "Bypassed"):
         impedance = 0
     leakage = branch.number(f"G{own_base}", 0) / scale / 2
@@ -29,6 +34,7 @@ def add_branch(grid: Assembly, branch: Object, limit_set: Object) -> None:
         "LineXfmr", "Yes"
     )
     is_transformer |= ratio != 1 or bool(own_base)
+    letters = limit_set.text("BranchRateSet", "A")[0] + "BC"
     row = grid.add_branch(
         Name(key=branch.label.removeprefix("branch ")),
         ends,
@@ -38,7 +44,9 @@ def add_branch(grid: Assembly, branch: Object, limit_set: Object) -> None:
         in_service=branch.is_closed,
         is_transformer=is_transformer,
         max_loading_percent=limit_set.number("BranchPercent", 100),
-        **{name: branch.number(f"LimitMVA{n}", 0) for name, n in zip(RATINGS, "ABC", strict=True)},
+        **{
+            name: branch.number(f"LimitMVA{n}", 0) for name, n in zip(RATINGS, letters, strict=True)
+        },
     )
     low, high, step = (
         branch.number(f"Tap{key}{own_base}", 0) for key in ("Min", "Max", "StepSize")
@@ -58,6 +66,22 @@ def add_branch(grid: Assembly, branch: Object, limit_set: Object) -> None:
         else:
             band_pu = [branch.number("RegMin", 0), branch.number("RegMax", 0)]
             grid.add_regulator(Device.TAP, row, branch.whole("RegBusNum", 0), band_pu)
+
+
+def _correction(grid: Assembly, branch: Object, ratio: float, table: Object) -> float:
+    """The factor on its impedance at its present angle or ratio."""
+    points = sorted(
+        (table.number(name.replace("factor", "tap")), table.number(name))
+        for name in table.fields
+        if name.startswith("xfcorfactor") and table.number(name)
+    )
+    if not points:
+        raise InputError("its impedance correction table is not found; export the case as RAW")
+    at, factors = np.transpose(points)
+    if is_by_angle(at):
+        return float(np.interp(branch.number("Phase", 0), at, factors))
+    grid.notes.append(f"The impedance of {branch.label} is corrected for its present tap only.")
+    return float(np.interp(ratio, at, factors))
 
 
 def _own_base(grid: Assembly, branch: Object, ends: list[int]) -> tuple[float, float, float]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 
 from plf_core.errors import InputError
@@ -30,7 +30,7 @@ _RENAMED = {
     "MvarSetPoint GenMvrSetPoint MvarSetPoint GenMWMax MWMax GenMWMin MWMin GenMVRMax MvarMax "
     "GenMVRMin MvarMin GenAVRAble AVR GenVoltSet VoltSet GenRegNum RegBusNum GenMVABase MVABase "
     "GenUseCapCurve UseCapCurve GenWindControlMode WindContMode GenWindPowerFactor WindContModePF "
-    "GenRMPCT RegFactor",
+    "GenRMPCT RegFactor GenUseLDCRCC UseLineDrop",
     "shunt": "ShuntID ID SSStatus Status SSCMode ShuntMode SSNMW MWNom SSNMVR MvarNom "
     "SSRegNum RegBusNum SSVHigh RegHigh SSVLow RegLow SSRegulates RegulationType "
     + " ".join(
@@ -46,8 +46,10 @@ _RENAMED = {
     "XFNomkVbaseFrom XFNominalKV:1 XFNomkVbaseTo XFTapMin TapMin XFTapMax TapMax XFStep "
     "TapStepSize XFTapMin:1 TapMinxfbase XFTapMax:1 TapMaxxfbase XFStep:1 TapStepSizexfbase "
     "LineXFType ControlType XFAuto AutoControl XFTableNum ImpCorrTable "
-    "XFRegBus RegBusNum XFRegMin RegMin XFRegMax RegMax XFUseLDCRCC UseLineDrop",
-    "limitset": "LSName Name LSPULow LowVolt LSPUHigh HighVolt LSLinePercent BranchPercent",
+    "XFRegBus RegBusNum XFRegMin RegMin XFRegMax RegMax XFUseLDCRCC UseLineDrop "
+    + " ".join(f"LineAMVA:{n} LimitMVA{letter}" for n, letter in enumerate("DEFGH", 3)),
+    "limitset": "LSName Name LSPULow LowVolt LSPUHigh HighVolt LSLinePercent BranchPercent "
+    "LSLineRateSet BranchRateSet",
     "sim_solution_options_value": "VariableName Option ValueField Value",
 }
 
@@ -90,8 +92,8 @@ class Object:
         return self.says("Status", "Closed", "Closed")
 
 
-def read_objects(text: str) -> dict[str, list[Object]]:
-    """By kind. Later sections add to the objects of earlier ones."""
+def read_objects(text: str, kinds: Container[str]) -> dict[str, list[Object]]:
+    """Of these kinds. Later sections add to the objects of earlier ones."""
     found: dict[str, dict[object, Object]] = defaultdict(dict)
     tokens, words = _TOKEN.finditer(text), list[str]()
     for token in tokens:
@@ -100,7 +102,7 @@ def read_objects(text: str) -> dict[str, list[Object]]:
             continue
         kind, names = _header(" ".join(words))
         words = []
-        for values, parts in _rows(tokens, kind, len(names)):
+        for values, parts in _rows(tokens, kind, len(names) * (kind in kinds)):
             fields = {name: value for name, value in zip(names, values, strict=True) if value}
             key = tuple(fields.get(name, "1") for name in _KEYS.get(kind, ())) or (
                 len(found[kind]) + 1,

@@ -8,22 +8,28 @@ from plf_core.formats.assembly import Assembly, Name
 from plf_core.formats.powerworld.branches import add_branch, add_line_shunt
 from plf_core.formats.powerworld.objects import Object, read_objects
 from plf_core.formats.powerworld.stored_solution import check_stored_solution
+from plf_core.formats.remote_regulation import Target, add_remote_regulation
 from plf_core.network.elements import StaticGenerators
 from plf_core.network.model import Network
 from plf_core.network.regulators import Device
-from plf_core.network.tables import Branches, BusType
+from plf_core.network.tables import Branches, BusType, Generators
 
 _REFUSED = {
     "dctransmissionline": "DC lines",
     "vscdcline": "VSC DC lines",
     "mtdcrecord": "multi-terminal DC lines",
 }
+_READ = (
+    *("bus", "load", "gen", "reactivecapability", "shunt", "branch", "lineshunt", "3wxformer"),
+    *("xfcorrection", "limitset", "substation"),
+    *("sim_solution_options", "sim_solution_options_value"),
+)
 _SIDES = (("min", -1), ("max", 1))
 _Objects = dict[str, list[Object]]
 
 
 def parse_aux(text: str, name: str) -> Network:
-    objects = read_objects(text)
+    objects = read_objects(text, (*_READ, *_REFUSED))
     if not objects["bus"]:
         raise InputError("it has no buses; in PowerWorld, save the complete case as .aux")
     if unread := [things for kind, things in _REFUSED.items() if objects[kind]]:
@@ -47,16 +53,21 @@ def parse_aux(text: str, name: str) -> Network:
     add_all("bus", lambda bus: _add_bus(grid, bus, limit_set(bus)))
     _add_coordinates(grid, objects)
     add_all("load", lambda load: _add_load(grid, load))
-    add_all("gen", lambda unit: _add_generator(grid, unit, objects["reactivecapability"]))
+    targets: dict[int, Target] = {}
+    add_all("gen", lambda unit: _add_generator(grid, unit, objects["reactivecapability"], targets))
+    add_remote_regulation(grid, targets)
     add_all("shunt", lambda shunt: _add_shunt(grid, shunt))
-    add_all("branch", lambda branch: add_branch(grid, branch, limit_set(branch)))
+    tables = {each.text("XFCorTableNum"): each for each in objects["xfcorrection"]}
+    add_all("branch", lambda branch: add_branch(grid, branch, limit_set(branch), tables))
     labels = [each.label for each in objects["branch"]]
     branches = dict(zip(labels, grid.rows(Branches), strict=True))
     add_all("lineshunt", lambda shunt: add_line_shunt(grid, shunt, branches))
     if count := len(objects["3wxformer"]):
         grid.notes.append(f"The windings of {count} three-winding transformers fail one at a time.")
     network = grid.network(name)
-    check_stored_solution(network)
+    if notes := check_stored_solution(network):
+        grid.notes += notes
+        return grid.network(name)
     return network
 
 
@@ -108,11 +119,9 @@ def _add_load(grid: Assembly, load: Object) -> None:
         grid.add_injector(StaticGenerators, _name(load), bus, embedded_mva, in_service=running)
 
 
-def _is_remote(unit: Object) -> bool:
-    return unit.whole("RegBusNum", 0) not in (0, unit.whole("BusNum"))
-
-
-def _add_generator(grid: Assembly, unit: Object, points: list[Object]) -> None:
+def _add_generator(
+    grid: Assembly, unit: Object, points: list[Object], targets: dict[int, Target]
+) -> None:
     bus, power_mva = grid.bus(unit.whole("BusNum")), unit.pair("MWSetPoint", "MvarSetPoint")
     if not unit.says("AVR", "Yes", "Yes") and bus["type"] != BusType.REFERENCE:
         columns = {"in_service": unit.is_closed, "rating_mva": unit.number("MWMax", 0)}
@@ -125,15 +134,17 @@ def _add_generator(grid: Assembly, unit: Object, points: list[Object]) -> None:
         bus["number"],
         p_mw=power_mva.real,
         q_mvar=power_mva.imag,
-        vm_set_pu=bus["vm_pu"] if _is_remote(unit) else unit.number("VoltSet", 1),
         base_mva=unit.number("MVABase", 0),
         in_service=unit.is_closed,
         **{f"p_{side}_mw": unit.number(f"MW{side}", 9999 * sign) for side, sign in _SIDES},
         **{f"q_{side}_mvar": unit.number(f"Mvar{side}", 9999 * sign) for side, sign in _SIDES},
     )
-    if _is_remote(unit) and bus["type"] == BusType.PV:
-        band_pu, share = [unit.number("VoltSet", 1)] * 2, unit.number("RegFactor", 0) or 100
-        grid.add_regulator(Device.GENERATOR, row, unit.whole("RegBusNum"), band_pu, share=share)
+    if unit.says("UseLineDrop", "Yes"):  # VoltSet is then that of a point beyond its bus
+        grid.rows(Generators)[row]["vm_set_pu"] = bus["vm_pu"]
+        grid.unmodelled["compensate a line drop"].append(f"generator {row + 1}")
+    else:
+        regulated, share = unit.whole("RegBusNum", 0), unit.number("RegFactor", 0) or 100
+        targets[row] = Target(regulated or bus["number"], unit.number("VoltSet", 1), share)
     if unit.says("WindContMode", "Boundary") or unit.says("WindContMode", "Constant"):
         is_fixed = unit.says("WindContMode", "Constant")
         grid.add_power_factor(row, unit.number("WindContModePF", 1), is_fixed)

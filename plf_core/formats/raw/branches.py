@@ -177,7 +177,7 @@ class Transformer:
     def _correction(self, n: int, ratio: float) -> complex:
         if (table := self._table(n)) is None:
             return 1
-        at = self._windings[n].number("ANG", 0) if _is_by_angle(table[0]) else ratio
+        at = self._windings[n].number("ANG", 0) if is_by_angle(table[0]) else ratio
         return complex(np.interp(at, *table))
 
     def _sections(self, ratios: list[float]) -> list[PiSection]:
@@ -208,7 +208,7 @@ class Transformer:
         if not 0.25 < ends[0] < ends[1] < 4:
             return
         ratios = ends
-        if (table := self._table(n)) is not None and not _is_by_angle(table[0]):
+        if (table := self._table(n)) is not None and not is_by_angle(table[0]):
             ratios = np.unique(np.r_[ends, table[0], self._ratios[n]].round(10))
         positions = 1 + (ratios - ends[0]) / np.ptp(ends) * (count - 1)
         sections = {}
@@ -220,6 +220,6 @@ class Transformer:
         self._grid.add_tap_changer(first_row + n, sections)
 
 
-def _is_by_angle(points: FloatArray) -> bool:
+def is_by_angle(points: FloatArray) -> bool:
     """The format's rule for a table's first column."""
     return bool(points[0] < 0.5 or points[-1] > 1.5)
