@@ -32,8 +32,18 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
     names = list(valid)
     nearest = get_close_matches(word.lower(), names, n=1, cutoff=0.3)
     if not nearest:
-        return f"choose from: {', '.join(names)}"
+        return choices(names, len(names))
     return f"did you mean '{nearest[0]}'? Choose from: {', '.join(names)}"
+
+
+def choices(valid: Iterable[object], most: int = 8) -> str:
+    """The remedy that lists what may be given, or says that nothing may.
+
+    >>> choices([2, 5]), choices([])
+    ('choose from: 2, 5', 'there is none to choose from')
+    """
+    listed = listing(valid, most)
+    return f"choose from: {listed}" if listed else "there is none to choose from"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -60,6 +60,7 @@ def uncertainty_model(
     correlations: Sequence[Correlation],
     balancing: Balancing,
     profiled_units: Collection[int] = (),
+    profiled_kinds: Collection[str] = (),
 ) -> UncertaintyModel:
     """The inputs are numbered kind by kind, so the order of different kinds does not matter."""
     builder = _Builder(network, topology)
@@ -78,7 +79,7 @@ def uncertainty_model(
                 add(block, history)
     for number, correlation in enumerate(correlations, 1):
         with _inside(f"correlation[{number}]"):
-            builder.blocks.append(named_block(correlation, builder.inputs))
+            builder.blocks.append(named_block(correlation, builder.inputs, profiled_kinds))
     taken = {*builder.random_units, *profiled_units}
     shared = responses(balancing, network, topology, taken)
     equipment = Equipment(tuple(builder.plants), shared)

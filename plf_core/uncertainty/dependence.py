@@ -1,7 +1,8 @@
 """Stated and measured correlations, as blocks over the input columns."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,19 @@ _MATCHES = {
     "load_p": ("load", "load_p"),
     "load_q": ("load", "load_q"),
 }
+
+# By the start of an input's name: the elements whose profiles it may be meant for.
+_PROFILED_AS = {
+    "load": {"load"},
+    "generator": {"generator"},
+    "wind": {"generator", "static generator"},
+    "pv": {"generator", "static generator"},
+    "profile": {"load", "generator", "static generator", "storage"},
+}
+
+
+class _NoSuchInputError(InputError):
+    pass
 
 
 class Member(NamedTuple):
@@ -115,10 +129,22 @@ def with_histories(
     return [*blocks, *given], rows
 
 
-def named_block(block: Correlation, inputs: Sequence[RandomInput]) -> Block:
+def named_block(
+    block: Correlation, inputs: Sequence[RandomInput], profiled_kinds: Collection[str] = ()
+) -> Block:
     members: dict[str, Member] = {}
     for selector in block.inputs:
-        found = selected(selector, inputs)
+        try:
+            found = selected(selector, inputs)
+        except _NoSuchInputError as error:
+            kind = re.split("[_:]", selector.casefold())[0].strip()
+            if not _PROFILED_AS.get(kind, set()) & set(profiled_kinds):
+                raise
+            raise InputError(
+                f"{error}. A profile keeps the dependence that was measured, and takes no stated "
+                "correlation; remove it, or add a block such as [[loads]] with a cv, whose random "
+                "part can have one"
+            ) from None
         part = "q" if selector.lower().strip().startswith("load_q") else "p"
         for name in found:
             members[name] = input_member(inputs, name, *[selector] * (len(found) == 1), part=part)
@@ -156,5 +182,6 @@ def selected(selector: str, inputs: Sequence[RandomInput]) -> list[str]:
     if not found:
         examples = {name.partition(":")[0]: name for name in reversed(names)}
         hint = suggestion(selector, sorted({*examples, *examples.values()}))
-        raise InputError(f"inputs: there is no random input {selector!r}; {hint}, and the like")
+        hint = f"{hint}, and the like" if names else "no block of the study gives one"
+        raise _NoSuchInputError(f"inputs: there is no random input {selector!r}; {hint}")
     return found

@@ -63,6 +63,7 @@ class MeasuredProfiles:
             self._tables, reader.elements, _taken(network, topology, given)
         )
         self.units = self._assignment.rows("generator").tolist()
+        self.kinds = {kind for kind, _ in self._assignment.following}
         self.notes = [*reader.notes, *self._assignment.notes(balancing.method != "slack")]
         self._history_rows: dict[int, IntArray] = {}
         if source.has_values:

@@ -57,7 +57,8 @@ def built_model(
     correlations = [each for each in given if isinstance(each, Correlation)]
     profiled, idle = profiles.units if profiles else [], []
     pairs = list(zip(blocks, by_block, strict=True))
-    model = uncertainty_model(as_run, topology, pairs, correlations, balancing, profiled)
+    kinds = profiles.kinds if profiles else set()
+    model = uncertainty_model(as_run, topology, pairs, correlations, balancing, profiled, kinds)
     if profiles is None:
         model = with_longest_history(model, topology)
     elif tables.has_values:

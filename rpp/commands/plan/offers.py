@@ -7,7 +7,7 @@ import numpy as np
 
 from plf_core import InputError, Network
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.errors import listing, located
+from plf_core.errors import choices, located
 from plf_core.network.selection import bus_rows, one_for_each_node
 from plf_core.network.topology import Topology
 from rpp.commands.plan.ranges import Prices, Range
@@ -57,8 +57,8 @@ def _at_levels(network: Network, rows: IntArray, levels_kv: Sequence[float]) -> 
     base_kv = network.buses.base_kv[rows]
     near = np.isclose(base_kv[:, None], levels_kv, rtol=_SAME_KV, atol=0)
     for kv in np.array(levels_kv)[~near.any(axis=0)].tolist():
-        found = listing((f"{each:g}" for each in np.unique(base_kv)), 20)
-        raise InputError(f"no candidate bus is at {kv:g} kV; choose from: {found}")
+        found = choices((f"{each:g}" for each in np.unique(base_kv)), 20)
+        raise InputError(f"no candidate bus is at {kv:g} kV; {found}")
     return rows[near.any(axis=1)]
 
 

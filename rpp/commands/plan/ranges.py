@@ -7,7 +7,7 @@ import numpy as np
 
 from plf_core import InputError, Network
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.errors import listing
+from plf_core.errors import choices, listing
 from plf_core.network.banks import BusBanks, settable_banks
 from plf_core.network.model import SHUNT_RANGE, TAP_RANGE
 from plf_core.network.regulators import Device
@@ -153,6 +153,6 @@ def _set_point_rows(
     if points.buses != "all" and (unusable := rows[~usable[rows]]).size:
         raise InputError(
             f"bus {network.buses.number[unusable[0]]} has no set point to choose; "
-            f"choose from: {listing(network.buses.number[usable])}"
+            f"{choices(network.buses.number[usable])}"
         )
     return rows[usable[rows]]
