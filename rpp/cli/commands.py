@@ -346,10 +346,13 @@ def replay(
             again.result.write(out)
     say_kept(said)
     if json:
-        names = ("same", "identical", "differences", "changes")
+        names = ("same", "identical", "differences", "changes", "new_warnings")
         typer.echo(json_format.dumps({name: getattr(again, name) for name in names}, indent=2))
     elif not quiet:
-        same = "The result is the same" + ("." if again.identical else ", up to rounding.")
+        for note in again.new_warnings:
+            typer.echo(f"New warning: {note}", err=True)
+        apart = ", up to rounding" + " and wording" * bool(again.new_warnings)
+        same = f"The result is the same{apart * (not again.identical)}."
         typer.echo(
             "\n".join(
                 [same if again.same else "The result differs:", *again.differences, *again.changes]

@@ -19,6 +19,7 @@ from plf_core.formats.text import user_path
 from rpp.report.summary import Summary
 from rpp.results import folders
 from rpp.results.record import DISTRIBUTION, RunDescription, record_files
+from rpp.results.tolerance import ROUNDING, Tolerance
 from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
 
@@ -50,6 +51,10 @@ class Result(ABC):
 
     def _cases(self) -> dict[str, Network]:
         return {}
+
+    def _tolerance(self) -> Tolerance:
+        """The accuracy to which the figures were solved, at which a replay compares them."""
+        return ROUNDING
 
     @abstractmethod
     def _description(self) -> RunDescription: ...

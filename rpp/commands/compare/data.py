@@ -8,10 +8,14 @@ import pandas as pd
 
 import experiments
 from algorithms import Solver
+from algorithms.milp import Milp
+from algorithms.slsqp import Slsqp
 from plf_core import Network
 from rpp.commands.compare.problems import ComparedStudy
+from rpp.commands.dispatch.cone import Socp
 from rpp.results.base import Result
 from rpp.results.record import RunDescription, solver_obstacle
+from rpp.results.tolerance import CONTINUOUS_SEARCH, ROUNDING, Tolerance
 from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
 from rpp.study.solvers import solver_settings
@@ -30,6 +34,7 @@ class CompareData(Result, experiments.Comparison):
     _objectives: Mapping[str, str]  # by study
     _solvers: Mapping[str, Solver]
     _arguments: Mapping[str, Any]
+    _is_continuous: bool = False  # whether some variable has no steps
 
     @classmethod
     def of(
@@ -68,6 +73,7 @@ class CompareData(Result, experiments.Comparison):
             _solvers=solvers,
             _arguments=arguments,
             _inputs=files,
+            _is_continuous=not all(each.problem.space.step.all() for each in compared),
         )
 
     @property
@@ -110,6 +116,11 @@ class CompareData(Result, experiments.Comparison):
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: getattr(self, name) for name in ("runs", "summary", "tests", "history")}
         return tables if (pairs := self.post_hoc).empty else {**tables, "post_hoc": pairs}
+
+    def _tolerance(self) -> Tolerance:
+        """The other solvers go by their candidates' order, which rounding leaves as it is."""
+        converges = any(isinstance(each, Milp | Slsqp | Socp) for each in self._solvers.values())
+        return CONTINUOUS_SEARCH if converges and self._is_continuous else ROUNDING
 
     def _description(self) -> RunDescription:
         arguments = {**self._settings(), "solver_settings": solver_settings(self._solvers.values())}

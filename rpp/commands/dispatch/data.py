@@ -18,6 +18,7 @@ from rpp.commands.dispatch.measuring import Measurement
 from rpp.commands.dispatch.units import Decision, DispatchUnits
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription, solver_obstacle
+from rpp.results.tolerance import CONVERGENCE, Tolerance
 from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.risk.proof import Proof
 from rpp.risk.risk_table import failures_in_words, risk_table
@@ -32,6 +33,8 @@ _REMEDY = (
     'Shares cannot move a mean: try dispatch.base = "optimise", fewer slow units or higher ratings.'
 )
 _NO_SUPPLY = "The study counts lost supply as a violation, and no dispatch restores it."
+# The cone programme stops within 1e-8 of the least cost, which fixes the shares only this well.
+_SOLVED_SHARE, _SOLVED_MW = 2e-5, 2e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -182,6 +185,18 @@ class DispatchData(Result):
             "risk": self.risk,
             **(self._evidence.tables.files if self._evidence and self._evidence.tables else {}),
         }
+
+    def _tolerance(self) -> Tolerance:
+        """Shares that differ so little may still carry one scenario across a limit."""
+        one_scenario = min(2 / self.samples, self.risk.allowed_risk.min() / 100)  # in a bound
+        risks = "risk risk_upper worst_risk worst_risk_upper worst_branch_risk"
+        solved_to = (
+            dict.fromkeys(self.participation.columns[SHARE_COLUMNS], _SOLVED_SHARE)
+            | dict.fromkeys(["base_mw", "band_low", "band_high"], _SOLVED_MW)
+            | dict.fromkeys(["violations", "below", "above", "shifted_violations"], 1)
+            | dict.fromkeys([*risks.split(), "any_violation_probability"], one_scenario)
+        )
+        return CONVERGENCE._replace(solved_to=solved_to)
 
     def _description(self) -> RunDescription:
         return RunDescription(

@@ -111,6 +111,7 @@ def plan_result(
         _measured=measured,
         _proof=Proof.of(verdict),
         _point=point,
+        _is_continuous=not problem.space.step.all(),
         _savings=savings,
         _load_flows=verdict.load_flows + sum(seen.counts.samples for seen in before),
         _planned_setups=[seen.setup for seen in after],

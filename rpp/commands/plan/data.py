@@ -23,6 +23,7 @@ from rpp.report.steps import StepTables
 from rpp.results.base import Result, csv_text, study_record
 from rpp.results.folders import INTERRUPTED_FOLDER, holds_finished_result
 from rpp.results.record import RunDescription, solver_obstacle
+from rpp.results.tolerance import CONTINUOUS_SEARCH, ROUNDING, Tolerance
 from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.risk.proof import Proof
 from rpp.study.plan_schema import Planning
@@ -98,6 +99,7 @@ class PlanData(Result):
     device_reasons: pd.DataFrame | None = None
     alternatives: pd.DataFrame | None = None
     _is_explained: bool = False
+    _is_continuous: bool = False  # whether some control has no steps
     _measured: MeasuredEvidence | None = None
     _solver: Solver | None = None
 
@@ -338,6 +340,9 @@ class PlanData(Result):
                 f"planned_case_{n}": case for n, case in enumerate(self.planned_cases.values(), 1)
             }
         return cases
+
+    def _tolerance(self) -> Tolerance:
+        return CONTINUOUS_SEARCH if self.search and self._is_continuous else ROUNDING
 
     def _description(self) -> RunDescription:
         studies, explain = (

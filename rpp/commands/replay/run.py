@@ -17,15 +17,10 @@ from plf_core.formats.text import user_path
 from plf_core.runtime import Progress
 from plf_core.schema.tables import named_files
 from rpp.commands.registry import Command, command_named
-from rpp.commands.replay.differences import (
-    CONVERGENCE,
-    ROUNDING,
-    TIME_COLUMN,
-    differences,
-    without_times,
-)
+from rpp.commands.replay.differences import TIME_COLUMN, differences, without_times
 from rpp.results.base import Result
 from rpp.results.record import DISTRIBUTION, present_versions
+from rpp.results.tolerance import CONVERGENCE, Tolerance
 from rpp.study.loading import with_paths
 from rpp.study.schema import Study
 from rpp.study.solvers import changed_code, recorded_solver
@@ -38,18 +33,21 @@ class Replay:
     Attributes:
         result: The new run's result.
         differences: One line for each figure or file that is not as it was, beyond rounding.
+            Wording is not compared.
         identical: Whether the files agree to the last bit.
         changes: One line for each library or own solver that is not the recorded one.
+        new_warnings: Those that the stored result does not have in these words.
     """
 
     result: Result
     differences: tuple[str, ...]
     identical: bool
     changes: tuple[str, ...]
+    new_warnings: tuple[str, ...] = ()
 
     @property
     def same(self) -> bool:
-        """Whether the result agrees with the stored one, up to rounding."""
+        """Whether the result agrees with the stored one, up to rounding and wording."""
         return not self.differences
 
 
@@ -87,7 +85,12 @@ def replay(
     has_workbook = "results.xlsx" in written_files(stored / RECORD_NAME)
     if has_workbook and not _has_hash(record, fresh, "result.json"):
         fresh = result._results(xlsx=True)  # result.json lists the workbook
-    found = [line for name in record.results for line in _compare(name, record, stored, fresh)]
+    tolerance = result._tolerance()
+    if record.versions.get(DISTRIBUTION) != now[DISTRIBUTION]:
+        tolerance = CONVERGENCE._replace(solved_to=tolerance.solved_to)
+    found = [
+        line for name in record.results for line in _compare(name, record, stored, fresh, tolerance)
+    ]
     changes = [
         f"{name} was {then}, and is {now.get(name)}"
         for name, then in record.versions.items()
@@ -99,7 +102,15 @@ def replay(
         _has_hash(record, fresh, name) or _is_same_but_for_time(stored / name, fresh[name])
         for name in record.results
     )
-    return Replay(result, tuple(found), identical, tuple(changes))
+    return Replay(result, tuple(found), identical, tuple(changes), _new_warnings(stored, fresh))
+
+
+def _new_warnings(stored: Path, fresh: dict[str, str]) -> tuple[str, ...]:
+    try:
+        known = set(json.loads((stored / "result.json").read_bytes())["warnings"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return ()
+    return tuple(note for note in json.loads(fresh["result.json"])["warnings"] if note not in known)
 
 
 def _has_hash(record: Record, fresh: dict[str, str], name: str) -> bool:
@@ -172,7 +183,9 @@ def _call(
     return command, subjects, arguments
 
 
-def _compare(name: str, record: Record, stored: Path, fresh: dict[str, str]) -> list[str]:
+def _compare(
+    name: str, record: Record, stored: Path, fresh: dict[str, str], tolerance: Tolerance
+) -> list[str]:
     if name not in fresh:
         return [f"{name}: it is no longer written"]
     new = fresh[name].encode()
@@ -185,5 +198,4 @@ def _compare(name: str, record: Record, stored: Path, fresh: dict[str, str]) -> 
     edited = [f"{name}: the stored file was changed after the run"] * (
         digest(old) != record.results[name]
     )
-    is_ours = record.versions.get(DISTRIBUTION) == present_versions()[DISTRIBUTION]
-    return edited + differences(name, old, new, ROUNDING if is_ours else CONVERGENCE)
+    return edited + differences(name, old, new, tolerance)

@@ -10,6 +10,7 @@ from plf_core import Network
 from rpp.commands.sweep.jobs import Job
 from rpp.results.base import Result
 from rpp.results.record import RunDescription, solver_obstacle
+from rpp.results.tolerance import CONVERGENCE, ROUNDING, Tolerance
 from rpp.study.schema import Study
 from rpp.study.solvers import solver_label, solver_settings
 
@@ -89,6 +90,9 @@ class SweepData(Result):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"sweep": self.table}
+
+    def _tolerance(self) -> Tolerance:
+        return ROUNDING if self.command == "plf" else CONVERGENCE
 
     def _description(self) -> RunDescription:
         given = self._job.solver
