@@ -282,9 +282,13 @@ class Assembly:
         bus: int,
         range_mvar: Sequence[float],
         regulates: tuple[int, float],
+        standby_pu: Sequence[float] = (),
         **columns: Any,
     ) -> None:
-        """`regulates` is a bus and its set point. With no such bus, it regulates its own."""
+        """`regulates` is a bus and its set point. With no such bus, it regulates its own.
+
+        `standby_pu` are the low threshold, the low and high set points, and the high threshold.
+        """
         rating_mvar = max(map(abs, range_mvar))
         if range_mvar[0] >= range_mvar[1]:
             self.add_shunt(bus, 1j * range_mvar[0])
@@ -301,7 +305,12 @@ class Assembly:
             **columns,
         )
         regulated = regulates[0] if regulates[0] in self.buses else bus
-        self.add_regulator(Device.COMPENSATOR, row, regulated, [regulates[1]] * 2, acts=True)
+        band_pu, waits = [regulates[1]] * 2, {}
+        if standby_pu:
+            band_pu = list(standby_pu[1:3])
+            below_pu, _, above_pu = np.diff(standby_pu)
+            waits = {"standby": True, "standby_below_pu": below_pu, "standby_above_pu": above_pu}
+        self.add_regulator(Device.COMPENSATOR, row, regulated, band_pu, acts=True, **waits)
 
     def add_dc_line(self, ends: Sequence[int], in_service: bool, *drawn_mva: complex) -> None:
         """With the power that each end takes from the grid."""

@@ -15,10 +15,11 @@ from plf_core.formats.matpower_reader import parse_case
 from plf_core.formats.pandapower.json_file import net_from_json
 from plf_core.formats.pandapower.reader import read_net
 from plf_core.formats.powerworld.reader import parse_aux
+from plf_core.formats.powsybl.archives import cgmes_files
 from plf_core.formats.powsybl.reader import read_with_powsybl
 from plf_core.formats.raw.reader import parse_raw
 from plf_core.formats.structures import network_from_dict, read_mat
-from plf_core.formats.text import find_file, read_text
+from plf_core.formats.text import find_file, read_text, user_path
 from plf_core.network.bundled import bundled_cases
 from plf_core.network.model import Network
 
@@ -53,7 +54,7 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
     Args:
         case: A bundled case's name; the path of a MATPOWER `.m` or `.mat`, pandapower JSON,
             PSS/E RAW, IEEE CDF, PowerWorld `.aux`, CGMES `.zip`, UCTE or XIIDM file;
-            a SimBench code; a PYPOWER dict; or a pandapower net.
+            a folder of CGMES files; a SimBench code; a PYPOWER dict; or a pandapower net.
 
     Returns:
         The grid, which shares nothing with `case`.
@@ -67,9 +68,16 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
         return read_net(case, str(case.get("name") or "net")).network
     if is_simbench_code(case):
         return read_net(_simbench_net(str(case)), str(case)).network
-    path = find_file(case, bundled_cases(), "case")
+    path = find_case(case)
     with located(path):
         return _read_file(path)
+
+
+def find_case(case: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """Its file, the bundled one of this name, or the folder of a CGMES model."""
+    if str(case) not in bundled_cases() and cgmes_files(path := user_path(case, folder)):
+        return path
+    return find_file(case, bundled_cases(), "case", folder)
 
 
 def is_simbench_code(case: str | os.PathLike[str], folder: Path = Path()) -> bool:
@@ -88,6 +96,8 @@ def _simbench_net(code: str) -> Any:
 
 def file_format(path: Path) -> str:
     """By its suffix, or else by how it starts. A format that is not offered is refused by name."""
+    if path.is_dir():
+        return "cgmes"
     suffix = path.suffix.lower()
     if suffix in (".p", ".pkl", ".pickle", ".py"):
         raise InputError("reading this would run code; pass the net or dict itself from Python")
@@ -100,17 +110,16 @@ def file_format(path: Path) -> str:
         if "iidm" in start:
             return "xiidm"
         if "rdf:RDF" in start:
-            raise InputError("is one part of a CGMES model; give all of its files in one .zip")
+            raise InputError(
+                "is one part of a CGMES model; give its folder, or all of its files in one .zip"
+            )
         raise InputError(f"is XML, but neither XIIDM nor CGMES; {_REMEDY}")
     return "cdf" if "BUS DATA FOLLOWS" in start.upper() else "m"
 
 
 def lists_tap_changers(case: str) -> bool:
     """Whether this file's format says which transformers have one. MATPOWER's does not."""
-    return is_simbench_code(case) or file_format(find_file(case, bundled_cases(), "case")) not in (
-        "m",
-        "mat",
-    )
+    return is_simbench_code(case) or file_format(find_case(case)) not in ("m", "mat")
 
 
 def _read_file(path: Path) -> Network:

@@ -31,7 +31,7 @@ class StateRisk(NamedTuple):
 def lost_supply(selection: OutputSelection, topology: Topology) -> tuple[int, float]:
     """The buses that this topology cuts off, and their expected load."""
     flow = selection.setup.flow
-    lost = flow.topology.live_buses & ~topology.live_buses & flow.network.real_buses
+    lost = flow.topology.live_buses & ~topology.supplied_buses & flow.network.real_buses
     return int(lost.sum()), float(flow.network.load_mva.real[lost].sum())
 
 

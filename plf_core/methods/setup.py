@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, located, warn
 from plf_core.formats.tables.files import TableSource
 from plf_core.methods.designs import balanced_scores
@@ -74,15 +75,20 @@ class GridSetup:
         """The outputs of the intact grid, as a function of the random inputs."""
         return self.flow.batch_flow(outputs, self.model.input_map, small_changes)
 
-    def batch_flows(self, outputs: Outputs, both_sides: bool = False) -> StateLoadFlows:
-        """Regulators start from the case's positions, or else come from below and from above."""
+    def batch_flows(
+        self, outputs: Outputs, both_sides: bool = False, bounds: FloatArray | None = None
+    ) -> StateLoadFlows:
+        """Regulators start from the case's positions, or else come from below and from above.
+
+        Near the `bounds` of the first outputs, their real resting states are then tried.
+        """
         input_map = self.model.input_map
         flows = self.flow.bounding_flows() if both_sides else [self.flow]
         if len(flows) == 1:
             return StateLoadFlows(flows, outputs, input_map)
         scores = balanced_scores(_MARGIN_PAIRS, len(self.model.inputs), self.streams("mixed sides"))
         margins = mixed_margins(flows, outputs, input_map, self.model.at_scores(scores))
-        return StateLoadFlows(flows, outputs, input_map, margins)
+        return StateLoadFlows(flows, outputs, input_map, margins, bounds)
 
     def sample_size(self, least: int) -> int:
         """Every measured step counts equally often. With nothing else random, once is all."""

@@ -17,6 +17,7 @@ from plf_core.network.topology import Topology
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.input_map import Target
 from plf_core.powerflow.outputs import Outputs
+from plf_core.powerflow.sharing import Sharing
 from plf_core.wording import share, situation
 
 _SAMPLES, _FEWEST_SAMPLES, _MOST_BUS_SOLUTIONS = 1000, 100, 1_000_000
@@ -80,7 +81,8 @@ def _helpers(setup: GridSetup) -> list[int]:
     model = setup.model
     random = {e.row for each in model.inputs for e in each.effects if e.target == Target.GENERATOR}
     following: IntArray = model.input_map.onto(Target.GENERATOR).row
-    sharing = {response.unit for response in model.mean_equipment.responses}
+    shared = Sharing.of(setup.flow.network, setup.flow.topology, model.mean_equipment)
+    sharing = {response.unit for island in shared.responses for response in island}
     return sorted((sharing | set(following.tolist())) - random)
 
 

@@ -28,6 +28,12 @@ class Group:
     vm_set_pu: float
     deadband_pu: float
     continuous: bool
+    standby_pu: tuple[float, float] | None = None  # how far below and above its band it waits
+
+    @property
+    def play_pu(self) -> float:
+        """How far apart the voltages can lie at which it may rest in one scenario."""
+        return self.deadband_pu if self.standby_pu is None else max(self.standby_pu)
 
     @property
     def is_stepped(self) -> bool:
@@ -69,6 +75,9 @@ def groups_of(network: Network, rows: IntArray | None = None) -> list[Group]:
             float(table.vm_set_pu[own[-1]]),
             float(table.deadband_pu[own[-1]]),
             bool(table.continuous[own[-1]]),
+            (table.standby_below_pu[own[-1]], table.standby_above_pu[own[-1]])
+            if table.standby[own[-1]]
+            else None,
         )
         for own in members.values()
     ]

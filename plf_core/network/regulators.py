@@ -40,6 +40,9 @@ class Regulators(Table):
     Rows with one `group` other than 0 move together. Generators at one bus give its Q by their
     `share`. A row that `acts` does so even where the controls are fixed. A tap that
     regulates neither of its own ends moves as if its bus lay on that `side`.
+
+    A compensator on standby gives no Q until its voltage is more than `standby_below_pu` under its
+    band, or `standby_above_pu` over it. It then holds that edge of the band.
     """
 
     label = "regulator"
@@ -53,6 +56,9 @@ class Regulators(Table):
     share: FloatArray = column(usual=1.0)
     acts: BoolArray = column(bool, usual=False)
     side: IntArray = column(int, usual=Side.NEARER)
+    standby: BoolArray = column(bool, usual=False)
+    standby_below_pu: FloatArray = column(usual=0.0)
+    standby_above_pu: FloatArray = column(usual=0.0)
 
     def _check_rows(self) -> None:
         self.refuse(

@@ -158,7 +158,9 @@ class Buses(Table):
 class Generators(Table):
     """Positive power flows into the grid. The Q range is that at the unit's present P.
 
-    A `reactive_only` row is the voltage control of a DC converter or of a grid equivalent.
+    A `reactive_only` row is the voltage control of a DC converter or of a grid equivalent. A
+    `fixed_q` unit holds no voltage, whatever its bus's type. One that `takes_over` has become the
+    slack after an outage, and keeps its Q limits.
     """
 
     label = "gen"
@@ -173,6 +175,8 @@ class Generators(Table):
     p_max_mw: FloatArray = column(infinite=True)
     p_min_mw: FloatArray = column(infinite=True)
     reactive_only: BoolArray = column(bool, usual=False)
+    fixed_q: BoolArray = column(bool, usual=False)
+    takes_over: BoolArray = column(bool, usual=False)
 
 
 @dataclass(frozen=True, eq=False)

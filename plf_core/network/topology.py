@@ -1,5 +1,6 @@
 """Which parts of a grid are live, and the role that each bus really plays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
 from plf_core.network.admittance import SWITCH_IMPEDANCE_PU, series_impedances
 from plf_core.network.model import NOTES, Network, components
-from plf_core.network.regulator_notes import fight_notes, held_notes
+from plf_core.network.regulator_notes import fight_notes, held_notes, plant_notes
 from plf_core.network.tables import BusType
 
 
@@ -30,6 +31,9 @@ class Topology:
     live_branches: BoolArray
     notes: tuple[str, ...]
     node_rows: IntArray
+    regulating_generators: BoolArray  # the other live ones inject fixed P and Q
+    taking_over: BoolArray  # the generators that are a slack only since an outage
+    supplied_buses: BoolArray  # the live ones, unless those generators cannot carry their island
 
     @property
     def live_nodes(self) -> BoolArray:
@@ -45,13 +49,15 @@ class Topology:
         return (self.bus_type == BusType.PV) | (self.bus_type == BusType.REFERENCE)
 
     @property
-    def regulating_generators(self) -> BoolArray:
-        """Units that control a voltage. The other live ones inject fixed P and Q."""
-        return self.live_generators & self.regulated_buses[self.generator_rows]
+    def limited_buses(self) -> BoolArray:
+        """The nodes that let go of their voltage at a Q limit. The case's own slacks never do."""
+        limited = self.bus_type == BusType.PV
+        limited[self.generator_rows[self.taking_over]] = True
+        return limited
 
     @property
     def slack_generators(self) -> BoolArray:
-        """The infeeds: the first live unit of each reference bus. They balance their island."""
+        """The infeeds: the first regulating unit of each reference bus. They balance islands."""
         return self._first_at_references(self.generator_rows)
 
     @property
@@ -61,7 +67,8 @@ class Topology:
 
     def _first_at_references(self, label: IntArray) -> BoolArray:
         at_reference = self.bus_type[self.generator_rows] == BusType.REFERENCE
-        units = np.flatnonzero(at_reference & self.live_generators)
+        units = np.flatnonzero(at_reference & self.regulating_generators)
+        units = units[np.argsort(~self.taking_over[units], kind="stable")]
         first = np.zeros(at_reference.size, dtype=bool)
         first[units[np.unique(label[units], return_index=True)[1]]] = True
         return first
@@ -74,18 +81,20 @@ def analyse_topology(network: Network) -> Topology:
     from_rows = node[network.bus_rows(network.branches.from_bus)]
     to_rows = node[network.bus_rows(network.branches.to_bus)]
     present = network.buses.type != BusType.ISOLATED
-    closed = network.branches.in_service & present[from_rows] & present[to_rows]
-    island = components(present.size, from_rows[closed], to_rows[closed])[node]
-    with_unit = own_rows[network.generators.in_service]
+    island, closed, *_ = network._supply
+    able = network.generators.in_service & ~network.generators.fixed_q
+    with_unit, taking_over = own_rows[able], able & network.generators.takes_over
     bus_type = np.full(present.size, BusType.PQ)
     np.maximum.at(bus_type, node[with_unit], network.buses.type[with_unit])
+    bus_type[generator_rows[taking_over]] = BusType.REFERENCE
     bus_type[~present] = BusType.ISOLATED
     notes = _settle_references(network, bus_type, island)
     bus_type = bus_type[node]
     live = bus_type != BusType.ISOLATED
     live_generators = network.generators.in_service & live[generator_rows]
-    regulating = live_generators & (bus_type[generator_rows] != BusType.PQ)
+    regulating = able & live_generators & (bus_type[generator_rows] != BusType.PQ)
     vm_set_pu, set_point_notes = _set_points(network, generator_rows, regulating)
+    shortfall_mw = _shortfalls_mw(network, island, taking_over)
     return Topology(
         bus_type=bus_type,
         island=island,
@@ -95,24 +104,58 @@ def analyse_topology(network: Network) -> Topology:
         from_rows=from_rows,
         to_rows=to_rows,
         live_generators=live_generators,
+        regulating_generators=regulating,
+        taking_over=taking_over,
+        supplied_buses=live & (shortfall_mw == 0),
         live_branches=closed & live[from_rows],
         notes=(
             *network.annex.texts(NOTES),
             *notes,
+            *_takeover_notes(network, taking_over, shortfall_mw),
             *_dead_notes(network, live),
             *set_point_notes,
             *_dc_notes(network),
             *held_notes(network, closed & live[from_rows]),
             *fight_notes(network, vm_set_pu, live & (bus_type != BusType.PQ)),
+            *dict.fromkeys(plant_notes(network, regulating, vm_set_pu, island)),
             *_switch_notes(network, closed, bus_type != BusType.PQ),
         ),
     )
 
 
 def unsupplied_buses(network: Network, topology: Topology) -> BoolArray:
-    """Those with a load and no voltage, unless the case itself takes them out of service."""
+    """Those with a load and no supply, unless the case itself takes them out of service."""
     in_service = network.buses.type != BusType.ISOLATED
-    return (network.load_mva != 0) & ~topology.live_buses & in_service
+    return (network.load_mva != 0) & ~topology.supplied_buses & in_service
+
+
+def _shortfalls_mw(network: Network, island: IntArray, taking_over: BoolArray) -> FloatArray:
+    """For each bus whose island has lost its slack: what it takes beyond the generators left."""
+    if not taking_over.any():
+        return np.zeros(island.size)
+    units, lines = network.generators, network.dc_lines
+    known_mw = np.where(np.isfinite(units.p_max_mw), units.p_max_mw, 0)
+    most_mw = np.maximum(known_mw, units.p_mw) * units.in_service
+    lacking_mw = network.buses.p_load_mw - network.bus_totals(units.bus, most_mw)
+    if lines is not None:
+        lacking_mw += network.bus_totals(lines.from_bus, lines.p_from_mw * lines.in_service)
+        lacking_mw -= network.bus_totals(lines.to_bus, lines.p_to_mw * lines.in_service)
+    taken_over = np.isin(island, island[network.bus_rows(units.bus[taking_over])])
+    return np.bincount(island, lacking_mw)[island].clip(0) * taken_over
+
+
+def _takeover_notes(
+    network: Network, taking_over: BoolArray, shortfall_mw: FloatArray
+) -> Iterator[str]:
+    for unit in np.flatnonzero(taking_over).tolist():
+        bus = network.generators.bus[unit]
+        lacking_mw = float(shortfall_mw[network.bus_rows(bus)])
+        yield (
+            "The slack is lost or cut off, so the generators that are left take over, with "
+            f"generator {unit + 1} at bus {bus} as their reference."
+            + f" They lack {lacking_mw:.4g} MW, so the load of their island counts as lost."
+            * (lacking_mw > 0)
+        )
 
 
 def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -> list[str]:
@@ -121,7 +164,7 @@ def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -
     declared = bus_type == BusType.REFERENCE
     marked = network.buses.type == BusType.REFERENCE
     if marked.any():  # a generator that is cut off from every reference bus trips
-        bus_type[~np.isin(island, island[marked])] = BusType.ISOLATED
+        bus_type[~np.isin(island, island[marked | declared])] = BusType.ISOLATED
         sources = sources[bus_type[sources] != BusType.ISOLATED]
     if sources.size == 0:
         raise InputError(

@@ -10,11 +10,14 @@ from plf_core.arrays import BoolArray, IntArray
 from plf_core.errors import InputError, located
 from plf_core.network.model import Network
 from plf_core.network.selection import branch_rows, generator_rows
+from plf_core.network.takeover import can_take_over
 from plf_core.network.topology import Topology
 from plf_core.outages.states import Components, OutageStates, State
 from plf_core.schema.section import Count, Number, RepeatedRows, RowList, Section
 
 MOST_STATES = 100_000
+_NEGLIGIBLE = 1e-12  # a probability that no sample draws
+_NONE_LEFT = "no generator may be left to take over from the slack; leave the slack out"
 
 
 Availability = Annotated[Number, Field(gt=0, le=1)]
@@ -40,8 +43,8 @@ class ListedState(Section):
 class Outages(Section):
     """Branches and generators that fail, independently of each other.
 
-    Parallel circuits fail one at a time, a three-winding transformer as a whole, and an island's
-    first slack never.
+    Parallel circuits fail one at a time, and a three-winding transformer as a whole. A slack fails
+    only where `generators` or `states` name it.
 
     Args:
         branch_availability: The probability that a branch is in service.
@@ -89,8 +92,8 @@ def outage_states(options: Outages, network: Network, topology: Topology) -> Out
             if state in listed:
                 raise InputError("an earlier entry has the same outage; keep one")
             listed[state] = entry.name
-    if units[topology.first_slacks].any():
-        raise InputError(f"outages.generators: {_SLACK_STAYS}")
+    if units[_sources(network, topology)].prod() > _NEGLIGIBLE:
+        raise InputError(f"outages.generators: {_NONE_LEFT}")
     if not (listed or branches.any() or units.any()):
         raise InputError("outages: nothing can fail; give an availability below 1, or list states")
     return OutageStates(
@@ -133,12 +136,15 @@ def _listed_state(
                 f"branch {row + 1} is listed twice, or more often than it has circuits"
             )
     units = generator_rows(network, topology, entry.generators)
-    if topology.first_slacks[units].any():
-        raise InputError(_SLACK_STAYS)
+    if np.isin(_sources(network, topology), units).all():
+        raise InputError(_NONE_LEFT)
     return State(tuple(sorted(out.elements())), tuple(sorted(units.tolist())))
 
 
-_SLACK_STAYS = "the slack generator balances every state; leave it out, or move the reference bus"
+def _sources(network: Network, topology: Topology) -> IntArray:
+    """The generators of which one must stay, or the grid has no voltage at all."""
+    able = topology.regulating_generators & can_take_over(network.generators)
+    return np.flatnonzero(able | topology.slack_generators)
 
 
 def check_count(outages: OutageStates, alternative: str, most: int = MOST_STATES) -> None:

@@ -17,6 +17,8 @@ from plf_core.powerflow.kernel.layout import (
     CONVERGED,
     DOUBTFUL,
     INERTIA,
+    LEAST_VM_PU,
+    MOST_VM_PU,
     STATE,
     UNSETTLED,
     BaseSolution,
@@ -104,6 +106,7 @@ def _first_root(
 ) -> tuple[BaseSolution | None, bool]:
     pattern, grid, needs_pivoting = circuit.pattern, circuit.grid, False
     kernel_inputs, batch, work = single_workspace(circuit)
+    absurd = None  # kept only so that a note can name its bus
     for guess in guesses:
         start_lanes(guess, kernel_inputs, batch, work, 1)
         iterate_newton(pattern, grid, guess, work, True)
@@ -113,8 +116,31 @@ def _first_root(
                 needs_pivoting = True
                 iterate_with_pivoting(pattern, grid, work)
         if work.lane[STATE, 0] in _BALANCED and (found := _solution_at(circuit, work)):
-            return found, needs_pivoting or not found.factors.size
-    return None, needs_pivoting
+            if not has_absurd_voltage(found):
+                return found, needs_pivoting or not found.factors.size
+            absurd = found._replace(factors=np.zeros(0))
+    return absurd, needs_pivoting
+
+
+def _magnitudes_pu(base: BaseSolution) -> FloatArray:
+    return np.abs(base.voltage[: 2 * base.at_limit.size].view(complex))
+
+
+def has_absurd_voltage(base: BaseSolution) -> bool:
+    vm_pu = _magnitudes_pu(base)
+    return bool(vm_pu.min() < LEAST_VM_PU or vm_pu.max() > MOST_VM_PU)
+
+
+def absurd_voltage_notes(circuit: Circuit, base: BaseSolution) -> tuple[str, ...]:
+    if not has_absurd_voltage(base):
+        return ()
+    vm_pu = _magnitudes_pu(base)
+    worst = np.abs(np.log(vm_pu)).argmax()
+    bus = circuit.network.buses.number[circuit.pattern.case_row[worst]]
+    return (
+        f"Bus {bus} would be at {vm_pu[worst]:.3g} p.u., which does not count as a solution. Check "
+        "the set points, tap ratios and nominal voltages there.",
+    )
 
 
 def _solution_at(circuit: Circuit, work: Workspace) -> BaseSolution | None:

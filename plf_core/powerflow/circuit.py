@@ -14,12 +14,11 @@ from plf_core.network.admittance import (
     series_impedances,
 )
 from plf_core.network.model import Network
-from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology, analyse_topology
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.injections import InjectionLayout
-from plf_core.powerflow.kernel.layout import Grid, Pattern
+from plf_core.powerflow.kernel.layout import ANGLE_ONLY, Grid, Pattern
 from plf_core.powerflow.ordering import admittance_entries, build_pattern, in_order, positions
 from plf_core.powerflow.regulator_layout import Approach, RegulatorLayout
 from plf_core.powerflow.regulator_wiring import links, wiring
@@ -73,15 +72,17 @@ class Circuit:
         injections = InjectionLayout(
             network, topology, equipment, position, enforce_q_limits, len(wired)
         )
+        enforced &= topology.limited_buses
         shared_ranges = np.where(enforced[:, None], q_range, [-np.inf, np.inf])
         regulators = RegulatorLayout(
             network, topology, pattern, wired, injections.size, shared_ranges, approach
         )
-        kind = topology.bus_type.copy()
-        kind[list(regulators.q_rows[Device.GENERATOR])] = BusType.PQ
-        limited = (kind == BusType.PV) & np.isfinite(q_range).any(axis=1) & enforced
+        kind, plants = topology.bus_type.copy(), list(regulators.plant_ranges_pu)
+        kind[plants] = np.where(kind[plants] == BusType.REFERENCE, ANGLE_ONLY, BusType.PQ)
+        limited = np.isfinite(q_range).any(axis=1) & enforced
         switching = topology.generator_rows[injections.switched.rows]
-        limited[switching] = kind[switching] == BusType.PV
+        limited[switching] = topology.limited_buses[switching]
+        limited[plants] = False
         grid = Grid(
             admittance=admittance,
             series=_series_entries(network, topology, pattern, entries),

@@ -3,11 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-import numpy as np
-
-from plf_core.arrays import FloatArray
-from plf_core.network.tables import Generators
-
 
 class Machine(NamedTuple):
     """Absorbs Q = b V^2 + x P^2 / V^2 - sqrt(r^2 V^4 - (P + g V^2)^2), per unit of its rating.
@@ -61,16 +56,6 @@ class Plant:
     q_of_v: tuple[tuple[float, float], ...] = ()  # p.u. voltage, and Mvar given per rated MW
 
 
-class Response(NamedTuple):
-    """A unit adds share * (imbalance - threshold_mw) to its schedule, within two bounds."""
-
-    unit: int
-    share: float
-    threshold_mw: float = 0.0
-    least_mw: float = -np.inf
-    most_mw: float = np.inf
-
-
 class Headroom(NamedTuple):
     """How far a running unit can go down and up from its schedule."""
 
@@ -79,40 +64,35 @@ class Headroom(NamedTuple):
     most_mw: float
 
 
+class HandOver(NamedTuple):
+    """The units that help the slack once it is at its limit."""
+
+    units: tuple[int, ...]
+    slack_p_max_mw: float | None
+
+
+class Followers(NamedTuple):
+    """Units that the input map moves against the deviations, and the slack's own part in that."""
+
+    units: tuple[int, ...]
+    slack: int
+    slack_mw: tuple[float, ...]  # for one unit of each input
+
+
 @dataclass(frozen=True)
 class Equipment:
     """The slack unit takes whatever is left of its island's imbalance.
 
-    Either `responses` share in it, or the `merit_order` does and then the `curtailed` units.
-    A `switched` unit holds no voltage while its scheduled P is 0.
+    Units share in it by their `weights`, one for each, or by a `hand_over`; or the `merit_order`
+    does and then the `curtailed` units. A `switched` unit holds no voltage while its scheduled P
+    is 0. The P of the `given` units is random or measured.
     """
 
     plants: tuple[Plant, ...] = ()
-    responses: tuple[Response, ...] = ()
+    weights: tuple[float, ...] = ()
+    hand_over: HandOver | None = None
+    followers: Followers | None = None
     merit_order: tuple[Headroom, ...] = ()
     curtailed: tuple[int, ...] = ()
     switched: tuple[int, ...] = ()
-
-
-def shared_by(weights: FloatArray, slack: int) -> tuple[Response, ...]:
-    """Every unit takes a share of the imbalance, losses included, in proportion to its weight."""
-    units = np.flatnonzero(weights).tolist()
-    return tuple(Response(unit, weights[unit] / weights.sum()) for unit in units if unit != slack)
-
-
-def handed_over(
-    units: Generators, slack: int, helpers: list[int], slack_p_max_mw: float | None
-) -> tuple[Response, ...]:
-    """Gupta 3.5: at its active limit, the slack hands over to the unit with the most reserve."""
-    responses, p_max_mw = [], units.p_max_mw.copy()
-    if slack_p_max_mw is not None:
-        p_max_mw[slack] = slack_p_max_mw
-    for sign, limit_mw in ((1, p_max_mw), (-1, units.p_min_mw)):
-        reserve_mw = sign * (limit_mw - units.p_mw)
-        used_mw = reserve_mw[slack]
-        for unit in sorted(helpers, key=lambda unit: -reserve_mw[unit]):
-            if reserve_mw[unit] > 0 and np.isfinite(used_mw):
-                bounds = sorted((0.0, sign * reserve_mw[unit]))
-                responses.append(Response(unit, 1.0, sign * used_mw, *bounds))
-                used_mw += reserve_mw[unit]
-    return tuple(responses)
+    given: tuple[int, ...] = ()

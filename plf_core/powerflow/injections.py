@@ -4,12 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from plf_core.arrays import ComplexArray, FloatArray, IntArray
 from plf_core.network.model import Network
 from plf_core.network.topology import Topology
 from plf_core.network.voltage_dependence import zip_parts
-from plf_core.powerflow.equipment import Equipment, Headroom, Response
+from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.kernel.layout import LEAST_RUNNING_PU, Devices
+from plf_core.powerflow.sharing import Response, Sharing
 from plf_core.powerflow.switched_units import SwitchedUnits
 
 
@@ -33,6 +34,7 @@ class InjectionLayout:
         self.first_unit = 2 * (int(topology.live_nodes.sum()) + regulators)
         self._regulators = regulators
         self.switched = SwitchedUnits.of(network, topology, equipment.switched, enforce_q_limits)
+        self.sharing = Sharing.of(network, topology, equipment)
         self.first_plant = self.first_unit + len(network.generators)
         sites = dict.fromkeys((plant.kind, plant.bus_row) for plant in plants)
         first_total = self.first_plant + len(plants)
@@ -86,17 +88,13 @@ class InjectionLayout:
             if plant.machine and live[plant.bus_row]
         }
         places = np.array(list(machines), dtype=int)
-        responses = np.array(self.equipment.responses, dtype=float).reshape(
-            -1, len(Response._fields)
-        )
-        every_unit = np.array([each.unit for each in self.equipment.responses], dtype=int)
-        able = self._can_respond(every_unit)
-        units = every_unit[able]
-        _, share, *powers_mw = responses[able].T
-        unit_bus, island = self._topology.generator_rows[units], self._topology.island
-        in_turn, headroom_mw, curtailed = self._merit_order()
         node, switched = self._topology.generator_rows, self.switched.rows
-        balanced = np.isin(island, island[node[np.r_[units, in_turn]]]) & self._topology.live_nodes
+        shared = self.sharing
+        responses = [each for island in shared.responses for each in island]
+        units = np.array([each.unit for each in responses], dtype=int)
+        _, share, *powers_mw = np.array(responses, dtype=float).reshape(-1, len(Response._fields)).T
+        in_turn, headroom_mw, curtailed = shared.in_turn, shared.headroom_mw, shared.curtailed
+        ends = np.cumsum([list(map(len, shared.nodes)), list(map(len, shared.responses))], axis=1)
         sloping, slope_terms = self._curve_pieces()
         curved, curve_terms = self._q_v_pieces()
         return Devices(
@@ -104,10 +102,11 @@ class InjectionLayout:
             machine_p_row=_indices(self.first_plant + places),
             machine_q_row=_indices(self.plant_total[places] + 1),
             machine_terms=np.array(list(machines.values()), dtype=float).ravel(),
-            balancing_bus=_indices(self._position[unit_bus]),
+            balancing_bus=_indices(self._position[node[units]]),
             balancing_row=_indices(self.first_unit + units),
             balancing_terms=np.column_stack([share, *(mw / base_mva for mw in powers_mw)]).ravel(),
-            balanced_buses=_indices(self._position[balanced]),
+            balanced_buses=_indices(self._position[np.concatenate([units[:0], *shared.nodes])]),
+            island_ends=_indices(ends.T.ravel()),
             zip_bus=_indices(self._position[self._zip_buses]),
             zip_row=_indices(self.zip_row[self._zip_buses]),
             slope_bus=_indices(self._position[self._topology.generator_rows[sloping]]),
@@ -127,19 +126,6 @@ class InjectionLayout:
             number=self._regulators
             + sum(map(len, (places, units, self._zip_buses, sloping, curved, in_turn, switched))),
         )
-
-    def _merit_order(self) -> tuple[IntArray, FloatArray, IntArray]:
-        """After an outage: the units that are still in their slack's island, with their headroom;
-        and those there that can be curtailed.
-        """
-        topology = self._topology
-        table = np.array(self.equipment.merit_order, dtype=float).reshape(-1, len(Headroom._fields))
-        units, curtailed = table[:, 0].astype(int), np.array(self.equipment.curtailed, dtype=int)
-        island = topology.island[topology.generator_rows]
-        able = topology.live_generators & np.isin(
-            island, island[units[topology.slack_generators[units]]]
-        )
-        return units[able[units]], table[able[units], 1:], curtailed[able[curtailed]]
 
     def _curve_pieces(self) -> tuple[IntArray, FloatArray]:
         """The unit of each sloping piece of a capability curve, and the pieces' terms."""
@@ -168,13 +154,6 @@ class InjectionLayout:
                     run, rise = high - low
                     terms += [low[0], high[0], low[1] * (n == 0), rise / run]
         return np.array(places, dtype=int), np.array(terms, dtype=float)
-
-    def _can_respond(self, units: IntArray) -> BoolArray:
-        """After an outage: the units that still run, in the island of the first such one."""
-        topology = self._topology
-        running = topology.live_generators[units] & ~topology.slack_generators[units]
-        island = topology.island[topology.generator_rows[units]]
-        return running & np.isin(island, island[running][:1])
 
     def _rest(self, zip_offset: FloatArray) -> FloatArray:
         network, topology = self._network, self._topology

@@ -20,12 +20,13 @@ class Target(IntEnum):
     SET_POINT = 4  # bus; p.u.
     REGULATOR = 5  # regulator; p.u. on its set point
     RATING = 6  # regulator; Mvar on its compensator's rating
-    CURRENT_PART, IMPEDANCE_PART = 7, 8  # bus; MW + j Mvar of its demand that follow V, and V^2
-    ADMITTANCE = 9  # branch; share of its series admittance
-    SHUNT = 10  # bus; Mvar
-    INVERSE_TAP = 11  # branch; 1 / ratio
-    INVERSE_TAP_SQUARED = 12  # branch; 1 / ratio^2
-    Y_FF, Y_FT, Y_TF, Y_TT = range(13, 17)  # branch; that admittance of each circuit, in p.u.
+    SETTING = 7  # regulator; the state of its taps or banks, where the load flow takes it as given
+    CURRENT_PART, IMPEDANCE_PART = 8, 9  # bus; MW + j Mvar of its demand that follow V, and V^2
+    ADMITTANCE = 10  # branch; share of its series admittance
+    SHUNT = 11  # bus; Mvar
+    INVERSE_TAP = 12  # branch; 1 / ratio
+    INVERSE_TAP_SQUARED = 13  # branch; 1 / ratio^2
+    Y_FF, Y_FT, Y_TF, Y_TT = range(14, 18)  # branch; that admittance of each circuit, in p.u.
 
 
 BRANCH_ENTRIES = (Target.Y_FF, Target.Y_FT, Target.Y_TF, Target.Y_TT)

@@ -15,6 +15,7 @@ from plf_core.powerflow.kernel.outputs import OutputTable
 from plf_core.powerflow.ordering import in_order
 from plf_core.powerflow.output_table import build_output_table
 from plf_core.powerflow.outputs import Outputs
+from plf_core.powerflow.sharing import follower_scales
 
 _Links = tuple[IntArray, IntArray, FloatArray]  # sources, rows of the table, gains
 
@@ -111,6 +112,8 @@ def _injection_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
 
     source, unit, gain = input_map.onto(Target.GENERATOR)
     output = gain.real * topology.live_generators[unit] * per_mva
+    if (followers := injections.equipment.followers) is not None:
+        output *= follower_scales(circuit.network, topology, followers, Links(source, unit, gain))
     yield source, injections.first_unit + unit, output
     yield source, 2 * position[topology.generator_rows[unit]], -output
 
@@ -125,6 +128,7 @@ def _regulator_links(circuit: Circuit, input_map: InputMap) -> Iterator[_Links]:
     for target, offset, scale in (
         (Target.REGULATOR, 0, 1),
         (Target.RATING, 1, circuit.grid.per_mva),
+        (Target.SETTING, 2, 1),
     ):
         source, regulator, gain = input_map.onto(target)
         rows = np.array([layout.set_rows[row] for row in regulator.tolist()], dtype=int)

@@ -15,6 +15,7 @@ from plf_core.powerflow.kernel.lanes import WIDTH, lane_arrays
 from plf_core.powerflow.kernel.outputs import OutputTable
 from plf_core.powerflow.ordering import admittance_rows
 from plf_core.powerflow.outputs import QUANTITIES, Outputs
+from plf_core.powerflow.unit_shares import shares_by_headroom, shares_by_weight
 
 _BUS_CODES = {"vm_pu": codes.VM, "va_degree": codes.VA, "l_index": codes.L_INDEX}
 _SYSTEM_CODES = {
@@ -32,7 +33,8 @@ _BOTH_ENDS_CODES = {
     "branch_loss_mvar": codes.Q_BOTH_ENDS,
 }
 _EXTREMES = {"vm_min_pu": codes.VM_LOWEST, "vm_max_pu": codes.VM_HIGHEST}
-_SETTINGS = ("tap_ratio", "tap_position", "bank_state")
+REGULATOR_STATE = "regulator_state"  # not for users: its rows are groups, and it counts from 0
+_SETTINGS = ("tap_ratio", "tap_position", "bank_state", REGULATOR_STATE)
 
 
 class _Group(NamedTuple):
@@ -92,8 +94,12 @@ def _setting(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     """A tap or bank with no regulator has a single state."""
     network, device = circuit.network, Device.BANK if name == "bank_state" else Device.TAP
     present = network.banks.state if device == Device.BANK else network.branches.tap_ratio
+    layout = circuit.regulators
     states = [
-        circuit.regulators.states.get((device, row), (0, present[[row]])) for row in rows.tolist()
+        (row, layout.counts[row])
+        if name == REGULATOR_STATE
+        else layout.states.get((device, row), (0, present[[row]]))
+        for row in rows.tolist()
     ]
     counts = np.array([values.size for _, values in states], dtype=int)
     values = np.concatenate([[], *(values for _, values in states)])
@@ -143,7 +149,7 @@ def _moved(circuit: Circuit, outputs: Outputs) -> tuple[IntArray, FloatArray]:
     places, scales = [np.zeros((0, 3))], [np.zeros((0, 2))]
     factor_rows = circuit.regulators.branch_rows
     for name, rows in outputs.rows.items():
-        if factor_rows and QUANTITIES[name] == "branch" and name not in _SETTINGS:
+        if factor_rows and name not in _SETTINGS and QUANTITIES[name] == "branch":
             chosen = np.flatnonzero(np.isin(rows, list(factor_rows)))
             first = np.array([factor_rows[row] for row in rows[chosen].tolist()])
             currents = first[:, None] + ([3, 1] if "_to_" in name else [1, 3])
@@ -162,14 +168,25 @@ def _generator(circuit: Circuit, name: str, rows: IntArray) -> _Group:
         )
     follows = topology.regulating_generators
     terms = np.column_stack([units.q_mvar * topology.live_generators, np.zeros((bus.size, 3))])
-    terms[follows] = _q_shares(bus[follows], units.q_min_mvar[follows], units.q_max_mvar[follows])
+    terms[follows] = shares_by_headroom(
+        bus[follows], units.q_min_mvar[follows], units.q_max_mvar[follows]
+    )
     code = np.where(follows, codes.Q_GEN, codes.FIXED)
     q_rows = np.zeros(bus.size, dtype=int)
     switched = circuit.injections.switched.rows
     code[switched], q_rows[switched] = codes.Q_SWITCHED, np.arange(switched.size)
-    for node, q_row in circuit.regulators.q_rows[Device.GENERATOR].items():
-        shares = follows & (topology.generator_rows == node)
-        code[shares], q_rows[shares] = codes.Q_REMOTE, q_row
+    layout, pieces = circuit.regulators, dict[int, FloatArray]()
+    for node, q_row in layout.q_rows[Device.GENERATOR].items():
+        own = np.flatnonzero(follows & (topology.generator_rows == node))
+        least, most = units.q_min_mvar[own], units.q_max_mvar[own]
+        if not circuit.enforce_q_limits:
+            least, most = (np.where(least < most, way * np.inf, least) for way in (-1, 1))
+        found = shares_by_weight(layout.unit_shares[own], least, most)
+        pieces |= dict(zip(own.tolist(), found, strict=True))
+        code[own], q_rows[own], bus[own] = codes.Q_REMOTE, q_row, found.shape[1] // 2 - 1
+    terms = np.pad(terms, ((0, 0), (0, max([4, *map(len, pieces.values())]) - 4)))
+    for unit, found in pieces.items():
+        terms[unit, : found.size] = found
     return _Group(code[rows], bus[rows], q_rows[rows], terms[rows])
 
 
@@ -186,21 +203,3 @@ def _open_circuit(circuit: Circuit) -> FloatArray:
     if not circuit.grid.regulators.stamps.size:
         factorise(pattern, blocks)
     return blocks[:, 0].copy()
-
-
-def _q_shares(bus: IntArray, least: FloatArray, most: FloatArray) -> FloatArray:
-    """Share a bus's Q by headroom, so that no unit leaves its range before all are at a limit."""
-    bounded = np.isfinite(least) & np.isfinite(most)
-    rest = np.nan_to_num(np.clip(0, least, most), posinf=0, neginf=0)
-    rest[bounded] = (least[bounded] + most[bounded]) / 2
-
-    def bus_total(values: FloatArray) -> FloatArray:
-        return np.bincount(bus, values)[bus].astype(float)
-
-    def shares(headroom: FloatArray) -> FloatArray:
-        endless = 1.0 * (headroom == np.inf)
-        weight = np.where(bus_total(endless) > 0, endless, np.maximum(headroom, 0))
-        weight = np.where(bus_total(weight) > 0, weight, 1)
-        return weight / bus_total(weight)
-
-    return np.column_stack([rest, bus_total(rest), shares(most - rest), shares(rest - least)])

@@ -7,14 +7,14 @@ import numpy as np
 
 from plf_core.arrays import ComplexArray, FloatArray, IntArray
 from plf_core.network.model import Network
-from plf_core.network.regulator_groups import bank_states, tap_states
+from plf_core.network.regulator_groups import Group, bank_states, tap_states
 from plf_core.network.regulators import Device
 from plf_core.network.topology import Topology
 from plf_core.powerflow.kernel import regulator_arrays as at
 from plf_core.powerflow.kernel.layout import Pattern
 from plf_core.powerflow.kernel.regulator_arrays import Regulators
 from plf_core.powerflow.ordering import admittance_entries, positions
-from plf_core.powerflow.regulator_wiring import Wired, affected_branches
+from plf_core.powerflow.regulator_wiring import Wired, affected_branches, free_generators
 from plf_core.powerflow.tap_inputs import admittances_at
 
 FROM_FILE, FROM_BELOW, FROM_ABOVE = 0, -1, 1
@@ -43,6 +43,19 @@ class _Range(NamedTuple):
     by_current: bool = False
 
 
+def _band(group: Group, side: int) -> tuple[float, float, tuple[float, float]]:
+    """Its middle and half width, and how far beyond its edges a compensator on standby waits.
+
+    Whether that has been started depends on the past. So its lowest voltages are those of one that
+    holds the lower threshold, and its highest ones those of one that holds the upper.
+    """
+    half_pu, waits_pu = group.deadband_pu / 2, group.standby_pu or (0.0, 0.0)
+    if side == FROM_FILE:
+        return group.vm_set_pu, half_pu, waits_pu
+    wider_pu = waits_pu[side == FROM_ABOVE] / 2
+    return group.vm_set_pu + side * wider_pu, half_pu + wider_pu, (0.0, 0.0)
+
+
 class RegulatorLayout:
     """`rest` holds its rows of `Workspace.fixed`, and `start` its state before any solution.
 
@@ -64,11 +77,16 @@ class RegulatorLayout:
         self._first_row, self._q_ranges_pu, self.wired = first_row, q_ranges_pu, wired
         self._continuous = approach.continuous or (False,) * len(wired)
         self.rest: list[float] = []
-        self.set_rows: dict[int, int] = {}  # by regulator row; the size is in the next
+        self.set_rows: dict[
+            int, int
+        ] = {}  # by regulator row; then come its size and a given setting
         self.branch_rows: dict[int, int] = {}  # its FACTOR_ROW
         self.q_rows: dict[Device, dict[int, int]] = {Device.GENERATOR: {}, Device.COMPENSATOR: {}}
         self.states: dict[tuple[Device, int], tuple[int, FloatArray]] = {}  # ratios, or numbers
+        self.plant_ranges_pu: dict[int, tuple[float, float]] = {}  # of nodes that regulate as one
+        self.unit_shares = np.ones(len(network.generators))  # in the Q of such a node
         self.steps: list[FloatArray] = [np.zeros(0)] * len(wired)  # each group's, by their size
+        self.counts: dict[int, FloatArray] = {}  # for a group's settings, the number of its state
         self._stamps: list[list[int]] = []
         self._tables: list[FloatArray] = []
         self._sources: list[list[int]] = []
@@ -86,7 +104,7 @@ class RegulatorLayout:
         self._find_blocks()
         self.arrays = Regulators(
             np.array(places, dtype=np.int64).reshape(-1, at.WAITS + 1),
-            np.array(terms, dtype=float).reshape(-1, at.UNIT + 1),
+            np.array(terms, dtype=float).reshape(-1, at.WAIT_ABOVE + 1),
             np.array(self._stamps, dtype=np.int64).reshape(-1, at.FAR_NEAR_BLOCK + 1),
             np.concatenate([np.zeros(0), *self._tables]),
             np.array(self._sources, dtype=np.int64).reshape(-1, at.EXPONENT + 1),
@@ -118,7 +136,8 @@ class RegulatorLayout:
             kind, found = at.HELD, _Range(0, 0, 0)
         elif group.is_stepped and not self._continuous[number]:
             kind = at.STEPPED_TAP if group.device == Device.TAP else at.STEPPED_BANK
-        row = self._rows(group.vm_set_pu, found.size)
+        vm_set_pu, half_pu, waits_pu = _band(group, approach.side)
+        row = self._rows(vm_set_pu, found.size, 0)
         self.set_rows |= dict.fromkeys(group.rows.tolist(), row)
         earlier = self.wired[number - 1].group
         waits = (
@@ -127,16 +146,17 @@ class RegulatorLayout:
             and earlier.node == group.node
         )
         place = [kind, bus, self._node(number), 0, row, waits]
-        half_pu, rest, regime = group.deadband_pu / 2, found.present, 0
+        rest, regime = found.present, 0
         if kind == at.CONTINUOUS:
             self._pairs.append((place, at.BUS_BLOCK, self._node(number), bus))
+        if kind == at.CONTINUOUS and group.standby_pu is None:
             half_pu = max(half_pu - (approach.insets_pu[number] if approach.insets_pu else 0), 0)
             if not half_pu or approach.side == FROM_BELOW:
                 rest, regime = found.least, 1
             elif approach.side == FROM_ABOVE:
                 rest, regime = found.most, -1
         terms = [half_pu, found.least, rest, found.most, found.slope, found.by_current, found.unit]
-        return place, terms, [found.present, regime, 0]
+        return place, [*terms, *waits_pu], [found.present, regime, 0]
 
     def _stamp(
         self, number: int, ends: IntArray, branch: int | None, changes: ComplexArray
@@ -171,9 +191,11 @@ class RegulatorLayout:
         """What turns (states, ...) values into the table's. Newton's method needs even steps."""
         steps = self.steps[number] = np.abs(np.diff(values, axis=0)).max(axis=1)
         if self.wired[number].group.is_stepped and not self._continuous[number]:
+            self.counts[number] = np.arange(steps.size + 1.0)
             return np.asarray, _Range(0, present, steps.size, float(steps.mean()))
         along = np.r_[0, steps.cumsum()] / steps.sum() * max(steps.size, _FEWEST_EVEN_STEPS)
         even = np.arange(round(along[-1]) + 1)
+        self.counts[number] = np.interp(even, along, np.arange(along.size))
 
         def spaced(columns: Any) -> Any:
             return np.column_stack([np.interp(even, along, each) for each in columns.T])
@@ -229,17 +251,14 @@ class RegulatorLayout:
         """Its setting is the total Q in p.u., for as long as no plant is at a limit."""
         (group, nodes, _), network = self.wired[number], self._network
         at_node = self._topology.generator_rows == nodes[:, None]
-        given = dict(
-            zip(
-                self._topology.generator_rows[group.elements],
-                network.regulators.share[group.rows],
-                strict=True,
-            )
-        )
-        weights = np.array([given.get(node, np.mean(list(given.values()))) for node in nodes])
+        weights = np.full(len(network.generators), network.regulators.share[group.rows].mean())
+        weights[group.elements] = network.regulators.share[group.rows]
+        self.unit_shares = np.where(at_node.any(axis=0), weights, self.unit_shares)
+        weights = at_node @ (weights * free_generators(network, self._topology))
         shares, ranges_pu = weights / weights.sum(), self._q_ranges_pu[nodes]
         for node, share, (least_pu, most_pu) in zip(nodes.tolist(), shares, ranges_pu, strict=True):
             row = self.q_rows[Device.GENERATOR][node] = self._rows(0)
+            self.plant_ranges_pu[node] = least_pu, most_pu
             self._source(number, node, row, 0, (share, least_pu, most_pu))
         least, most = (ranges_pu[:, 0] / shares).min(), (ranges_pu[:, 1] / shares).max()
         stored_mvar = network.generators.q_mvar @ (

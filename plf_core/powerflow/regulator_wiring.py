@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plf_core.arrays import IntArray
+from plf_core.arrays import BoolArray, IntArray
 from plf_core.network.model import Network
 from plf_core.network.regulator_groups import Group, groups_of
 from plf_core.network.regulators import Device
-from plf_core.network.tables import BusType
 from plf_core.network.topology import Topology
 
 
@@ -56,17 +55,20 @@ def affected_branches(network: Network, topology: Topology, rows: IntArray) -> I
     return every[topology.live_branches[every]]
 
 
-def _plants(network: Network, topology: Topology, group: Group) -> IntArray:
-    """Generators at the regulated bus itself join in. A slack keeps to its own voltage."""
+def free_generators(network: Network, topology: Topology) -> BoolArray:
+    """Those that regulate, and have a Q range to do it with."""
     units = network.generators
-    free = topology.regulating_generators & (units.q_max_mvar > units.q_min_mvar)
-    free &= topology.bus_type[topology.generator_rows] == BusType.PV
-    remote = topology.generator_rows[group.elements[free[group.elements]]]
-    if topology.bus_type[group.node] == BusType.REFERENCE or not remote.size:
-        return remote[:0]
-    elsewhere = np.isin(np.arange(len(units)), network.regulators.rows_of(Device.GENERATOR))
-    is_local = (free & ~elsewhere & (topology.generator_rows == group.node)).any()
-    return np.union1d(remote, [group.node] * bool(is_local)).astype(int)
+    return topology.regulating_generators & (units.q_max_mvar > units.q_min_mvar)
+
+
+def _plants(network: Network, topology: Topology, group: Group) -> IntArray:
+    """Generators at the regulated bus itself join in."""
+    free, node = free_generators(network, topology), topology.generator_rows
+    if not (plants := node[group.elements[free[group.elements]]]).size:
+        return plants
+    elsewhere = np.isin(np.arange(free.size), network.regulators.acting_rows(Device.GENERATOR))
+    is_local = (free & ~elsewhere & (node == group.node)).any()
+    return np.union1d(plants, [group.node] * bool(is_local)).astype(int)
 
 
 def links(network: Network, wired: list[Wired]) -> IntArray:

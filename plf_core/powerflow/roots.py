@@ -13,6 +13,8 @@ from plf_core.powerflow.kernel.layout import (
     Pattern,
     Workspace,
 )
+from plf_core.powerflow.kernel.regulator_arrays import NODE
+from plf_core.powerflow.ordering import admittance_rows
 from plf_core.powerflow.pivoting import first_lane_jacobian
 
 _MOST_DENSE_ROWS = 100
@@ -32,9 +34,14 @@ def _nose_ratio(pattern: Pattern, grid: Grid, work: Workspace) -> float:
     """
     compute_mismatch(pattern, grid, work)
     fill_idle_jacobian(pattern, grid, work)
-    idle = first_lane_jacobian(pattern, work).tocsc()
+    idle = first_lane_jacobian(pattern, work)
     fill_jacobian(pattern, grid, work)
-    change = idle - first_lane_jacobian(pattern, work)
+    loaded = first_lane_jacobian(pattern, work)
+    # Regulators act in the idle grid too.
+    nodes = grid.regulators.places[:, NODE]
+    regulated = np.isin(admittance_rows(pattern), nodes) | np.isin(pattern.y_column, nodes)
+    idle.data[regulated] = loaded.data[regulated]
+    idle, change = idle.tocsc(), idle - loaded
     rows = idle.shape[0]
     try:
         solve = splu(idle).solve

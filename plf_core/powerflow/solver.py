@@ -15,14 +15,14 @@ from plf_core.network.model import Network
 from plf_core.network.regulator_groups import Group
 from plf_core.network.topology import Topology
 from plf_core.parallel import thread_count
-from plf_core.powerflow.base_solution import find_base_solution
+from plf_core.powerflow.base_solution import absurd_voltage_notes, find_base_solution
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.input_map import InputMap
 from plf_core.powerflow.kernel.layout import BaseSolution
-from plf_core.powerflow.kernel.regulator_arrays import CONTINUOUS, KIND
+from plf_core.powerflow.kernel.regulator_arrays import CONTINUOUS, KIND, MOST, STEPPED_TAP
 from plf_core.powerflow.load_tables import load_arrays, refuse_missing
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.regulator_layout import FROM_ABOVE, FROM_BELOW, Approach
@@ -95,6 +95,7 @@ class PowerFlow:
         self._base, self._needs_pivoting = find_base_solution(circuit)
         self._load_batch_flows: dict[tuple[str, ...], BatchLoadFlow] = {}
         self.notes = (*circuit.topology.notes, *self.deadband_notes())
+        self.notes += absurd_voltage_notes(circuit, self._base)
         if circuit.grid.tolerance > circuit.asked_tolerance_pu:
             self.notes += (
                 "Rounding across the smallest impedances allows a power mismatch of "
@@ -134,6 +135,8 @@ class PowerFlow:
         """The load flow of `network.without(...)`, with its own islands and bus types."""
         circuit = self._circuit.without(branch_rows, generator_rows)
         hint = self._base
+        if circuit.topology.taking_over.any():
+            return self._on(circuit, None)
         if len(generator_rows):
             hint = hint._replace(at_limit=0 * hint.at_limit)
         return self._on(circuit, hint)
@@ -162,11 +165,20 @@ class PowerFlow:
         pairs = zip(
             self._circuit.regulators.wired, self._circuit.grid.regulators.places, strict=True
         )
-        return [one.group for one, at in pairs if at[KIND] == CONTINUOUS and one.group.deadband_pu]
+        return [one.group for one, at in pairs if at[KIND] == CONTINUOUS and one.group.play_pu]
+
+    def _stepped_groups(self) -> dict[int, tuple[Group, float]]:
+        """Those that take steps, by their number among all groups, each with its last state."""
+        places, terms = self._circuit.grid.regulators[:2]
+        return {
+            number: (each.group, terms[number, MOST])
+            for number, each in enumerate(self._circuit.regulators.wired)
+            if places[number, KIND] >= STEPPED_TAP
+        }
 
     def _sides(self, continuous: tuple[bool, ...]) -> list[Self]:
         groups = [each.group for each in self._circuit.regulators.wired]
-        if not any(group.is_stepped or group.deadband_pu for group in groups):
+        if not any(group.is_stepped or group.play_pu for group in groups):
             return [self]
         approaches = (Approach(side, continuous) for side in (FROM_BELOW, FROM_ABOVE))
         return [self._on(self._circuit.with_approach(each), self._base) for each in approaches]
@@ -179,10 +191,13 @@ class PowerFlow:
         approach = Approach(continuous=(True,) * insets_pu.size, insets_pu=tuple(insets_pu))
         return self._on(self._circuit.with_approach(approach), self._base)
 
-    def with_steps_held(self) -> Self:
-        """Taps and banks stay where the case has them. Continuous controls still act."""
+    def with_steps_held(self, given: bool = False) -> Self:
+        """Taps and banks stay where the case has them, or in the states that are `given` as inputs.
+
+        Continuous controls still act.
+        """
         held, grid = copy.copy(self), self._circuit.grid
-        grid = grid._replace(regulators=grid.regulators._replace(steps=False))
+        grid = grid._replace(regulators=grid.regulators._replace(steps=False, given=given))
         held._circuit, held._load_batch_flows = replace(self._circuit, grid=grid), {}
         return held
 

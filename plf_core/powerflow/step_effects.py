@@ -28,7 +28,7 @@ def step_effects_pu(circuit: Circuit, base: BaseSolution) -> FloatArray:
 def interacting(circuit: Circuit, base: BaseSolution) -> tuple[bool, ...]:
     """For each group, whether where it can rest depends on where another one rests."""
     kinds = circuit.grid.regulators.places[:, at.KIND]
-    banded = np.array([each.group.deadband_pu > 0 for each in circuit.regulators.wired], dtype=bool)
+    banded = np.array([each.group.play_pu > 0 for each in circuit.regulators.wired], dtype=bool)
     stepped, effects_pu = kinds >= at.STEPPED_TAP, np.abs(_effects_pu(circuit, base))
     own_pu = np.diag(effects_pu)
     moved = (effects_pu - np.diag(own_pu)).max(axis=1) > (_LEAST_INTERACTION * own_pu).clip(

@@ -1,5 +1,7 @@
 """Which generators take up the imbalance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
@@ -7,17 +9,18 @@ from plf_core.errors import InputError, listing, located
 from plf_core.network.model import Network
 from plf_core.network.selection import generator_rows
 from plf_core.network.topology import Topology
-from plf_core.powerflow.equipment import Response, handed_over, shared_by
+from plf_core.powerflow.equipment import Equipment, HandOver
 from plf_core.uncertainty.following import following
 from plf_core.uncertainty.inputs.blocks import Balancing
 from plf_core.uncertainty.model import UncertaintyModel
 
 
-def responses(
-    balancing: Balancing, network: Network, topology: Topology, random_units: set[int]
-) -> tuple[Response, ...]:
+def with_balancing(
+    equipment: Equipment, balancing: Balancing, network: Network, topology: Topology
+) -> Equipment:
     if balancing.method in ("slack", "table", "merit-order"):
-        return ()
+        return equipment
+    random_units = set(equipment.given)
     island = topology.island[topology.generator_rows]
     with located("balancing.generators"):
         rows = generator_rows(network, topology, balancing.generators)
@@ -31,11 +34,10 @@ def responses(
         if np.unique(island[rows]).size != 1:
             raise InputError("give one or more generators, all in the same island")
     slacks = np.flatnonzero(topology.slack_generators & (island == island[rows[0]]))
-    slack = int(slacks[0])
     if balancing.method == "hand-over":
         refuse_several_infeeds(slacks, "balancing: hand-over")
-        helpers = [row for row in rows.tolist() if row != slack]
-        return handed_over(network.generators, slack, helpers, balancing.slack_p_max_mw)
+        hand_over = HandOver(tuple(rows.tolist()), balancing.slack_p_max_mw)
+        return replace(equipment, hand_over=hand_over)
     if balancing.generators != "all" and (infeeds := np.intersect1d(rows, slacks[1:])).size:
         raise InputError(
             f"balancing.generators: generator {infeeds[0] + 1} holds an angle, which decides its "
@@ -44,7 +46,7 @@ def responses(
     weights = np.zeros(island.size)
     with located("balancing.weights"):
         weights[rows] = _weights(balancing.weights, network, rows)
-    return shared_by(weights, slack)
+    return replace(equipment, weights=tuple(weights.tolist()))
 
 
 def refuse_several_infeeds(slacks: IntArray, purpose: str) -> None:

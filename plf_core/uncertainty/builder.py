@@ -15,7 +15,7 @@ from plf_core.network.topology import Topology
 from plf_core.powerflow.equipment import Equipment, Machine, Plant
 from plf_core.powerflow.input_map import Effect, Target
 from plf_core.uncertainty import plants
-from plf_core.uncertainty.balancing import responses, with_table
+from plf_core.uncertainty.balancing import with_balancing, with_table
 from plf_core.uncertainty.copula import Block
 from plf_core.uncertainty.dependence import (
     Member,
@@ -81,8 +81,8 @@ def uncertainty_model(
         with _inside(f"correlation[{number}]"):
             builder.blocks.append(named_block(correlation, builder.inputs, profiled_kinds))
     taken = {*builder.random_units, *profiled_units}
-    shared = responses(balancing, network, topology, taken)
-    equipment = Equipment(tuple(builder.plants), shared)
+    equipment = Equipment(tuple(builder.plants), given=tuple(sorted(taken)))
+    equipment = with_balancing(equipment, balancing, network, topology)
     stated, rows = with_histories(builder.blocks, builder.measured)
     # A history with a fit or a stated correlation is drawn through the copula, and not by rows.
     altered = {column for columns, _ in stated for column in columns.tolist()}

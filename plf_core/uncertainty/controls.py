@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from plf_core.arrays import IntArray
-from plf_core.errors import InputError, located
+from plf_core.errors import InputError, listing, located
 from plf_core.network.additions import with_bank, with_compensators
 from plf_core.network.model import TAP_RANGE, Annex, Network
 from plf_core.network.regulator_groups import tap_ratios
@@ -49,6 +49,22 @@ def with_control_blocks(network: Network, blocks: Iterable[object], controls: st
     return network
 
 
+def with_slacks_on_their_own(network: Network, topology: Topology) -> tuple[Network, list[str]]:
+    """For a study that gives the slack's voltage: no generator's remote control may move that."""
+    table = network.regulators
+    rows = np.flatnonzero(table.acts & (table.device == Device.GENERATOR))
+    own, regulated = topology.generator_rows[table.element[rows] - 1], table.bus[rows]
+    ends = np.array([own, network.bus_rows(regulated)])
+    if not (rows := rows[(topology.bus_type[ends] == BusType.REFERENCE).any(axis=0)]).size:
+        return network, []
+    note = (
+        f"slack_voltage sets the slack's own bus, so generator {listing(table.element[rows])} "
+        "holds its own voltage, and not another bus's."
+    )
+    kept = table.select(~np.isin(np.arange(len(table)), rows))
+    return replace(network, regulators=kept), [note]
+
+
 def _bus(network: Network, topology: Topology, label: int | str) -> int:
     with located("bus"):
         return int(network.buses.number[bus_rows(network, topology, (label,))[0]])
@@ -77,10 +93,8 @@ def _elements(network: Network, topology: Topology, block: Regulator) -> tuple[D
         return Device.BANK, bank_rows(network, topology, block.banks)
     if block.generators:
         rows = generator_rows(network, topology, block.generators)
-        if (
-            unable := rows[~topology.regulating_generators[rows] | topology.slack_generators[rows]]
-        ).size:
-            raise InputError(f"generator {unable[0] + 1} is a slack, or on a PQ bus; leave it out")
+        if (unable := rows[~topology.regulating_generators[rows]]).size:
+            raise InputError(f"generator {unable[0] + 1} holds no voltage; leave it out")
         return Device.GENERATOR, rows
     rows = branch_rows(network, topology, block.branches)
     if (lines := rows[~network.branches.is_transformer[rows]]).size:

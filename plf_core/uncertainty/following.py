@@ -1,12 +1,14 @@
 """Generators that follow the sources' deviations by a table of shares."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError
 from plf_core.network.topology import Topology
+from plf_core.powerflow.equipment import Followers
 from plf_core.powerflow.input_map import InputMap, Target
 from plf_core.uncertainty.dependence import selected
 from plf_core.uncertainty.model import UncertaintyModel
@@ -45,7 +47,11 @@ def following(
         len(by_source), units.size
     )
     gains = -np.einsum("su,si->ui", table, deviations_mw(model, list(by_source)))
-    gains[topology.slack_generators[units]] = 0
+    is_slack = topology.slack_generators[units]
+    followers = Followers(
+        tuple(units.tolist()), int(units[is_slack.argmax()]), tuple(gains[is_slack].sum(axis=0))
+    )
+    gains[is_slack] = 0
     unit, source = np.nonzero(gains)
     input_map = InputMap(
         source, np.full(unit.size, Target.GENERATOR), units[unit], gains[unit, source] + 0j
@@ -53,4 +59,6 @@ def following(
     p_mw = model.mean_network.generators.p_mw.copy()
     if base_mw is not None:
         p_mw[units] = base_mw
-    return model.with_generation(p_mw, input_map)
+    model = model.with_generation(p_mw, input_map)
+    model.mean_equipment = replace(model.mean_equipment, followers=followers)
+    return model

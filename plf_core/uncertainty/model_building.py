@@ -11,7 +11,7 @@ from plf_core.network.topology import Topology, analyse_topology
 from plf_core.network.voltage_dependence import with_zip_shares
 from plf_core.powerflow.injections import within_q_limits
 from plf_core.uncertainty.builder import uncertainty_model
-from plf_core.uncertainty.controls import with_control_blocks
+from plf_core.uncertainty.controls import with_control_blocks, with_slacks_on_their_own
 from plf_core.uncertainty.histories.grouping import History, read_histories
 from plf_core.uncertainty.idle_units import with_idle_units_off
 from plf_core.uncertainty.inputs.blocks import (
@@ -21,6 +21,7 @@ from plf_core.uncertainty.inputs.blocks import (
     RandomBlock,
     VoltageDependence,
 )
+from plf_core.uncertainty.inputs.distributions import DistributionKeys
 from plf_core.uncertainty.inputs.profiles import Profiles
 from plf_core.uncertainty.measured import MeasuredProfiles, with_longest_history
 from plf_core.uncertainty.merit_order import with_merit_order
@@ -49,6 +50,9 @@ def built_model(
         network, topology = profiles.network, analyse_topology(profiles.network)
         notes += profiles.notes
     as_run = with_control_blocks(network, given, controls)
+    if any(isinstance(each, DistributionKeys) for each in given):
+        as_run, slack_notes = with_slacks_on_their_own(as_run, topology)
+        notes += slack_notes
     as_run = as_run if q_limits == "ignore" else within_q_limits(as_run)
     for number, block in enumerate([b for b in given if isinstance(b, VoltageDependence)], 1):
         with located(f"voltage_dependence[{number}].buses"):

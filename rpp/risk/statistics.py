@@ -112,7 +112,7 @@ def sample_statistics(
     plain = PlainDraws(sample, counts, scores, *tallies, *([step_tally] if step_tally else []))
     stage = ", ".join([stage, *setup.labels.values()])
     sample.sweep(
-        setup.batch_flows(outputs, both_sides=True),
+        setup.batch_flows(outputs, both_sides=True, bounds=limits.bounds),
         [plain, tails, *([weighted] if weighted else [])],
         runtime.threads,
         lambda done: runtime.progress(stage, done, sample.size),

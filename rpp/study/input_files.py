@@ -5,9 +5,8 @@ from pathlib import Path
 
 from plf_core import Network, read_case
 from plf_core.errors import located
-from plf_core.formats.cases import is_simbench_code
-from plf_core.formats.text import find_file, read_table_bytes
-from plf_core.network.bundled import bundled_cases
+from plf_core.formats.cases import find_case, is_simbench_code
+from plf_core.formats.text import read_table_bytes
 from rpp.study.schema import Study
 
 
@@ -52,7 +51,7 @@ def _case_path(study: Study) -> Path | None:
     if isinstance(study.case, Network) or is_simbench_code(study.case, folder):
         return None
     with located(f"{study.place}: case"):
-        return find_file(str(study.case), bundled_cases(), "case", folder)
+        return find_case(str(study.case), folder)
 
 
 def _paths(study: Study) -> Iterator[Path]:

@@ -12,6 +12,10 @@ from plf_core.network.regulators import USUAL_DEADBAND_STEPS, Device
 from plf_core.network.tables import Branches
 
 _SIDES = {"1": "ONE", "2": "TWO", "3": "THREE", "": "NONE"}
+_WIDE_DEADBAND = (
+    "The deadband of {} holds several tap positions. An automatic tap stops at the first, where "
+    "other programs may go on towards the middle. A verdict covers them all."
+)
 
 
 class BranchReader:
@@ -126,11 +130,21 @@ class BranchReader:
                     for position, step in steps.items()
                 },
             )
-            if changer["holds_voltage"]:
-                bus = self._model.regulated(changer, ends[1])
-                step_pu = np.abs(np.diff([step["rho"] for step in steps.values()])).max(initial=0)
-                band_pu = self._model.band_pu(changer, bus, USUAL_DEADBAND_STEPS * step_pu)
-                self._grid.add_regulator(Device.TAP, row, bus, band_pu)
+            is_closed = all(transformer[f"connected{end}"] for end in side or "12")
+            if changer["holds_voltage"] and changer.get("oltc", True) and is_closed:
+                self._add_regulator({**changer, "name": name.name}, row, ends, steps)
+
+    def _add_regulator(
+        self, changer: Row, row: int, ends: list[int], steps: dict[int, dict[str, float]]
+    ) -> None:
+        if not (bus := self._model.regulated(changer, ends[0])):
+            return
+        ratios = np.array([steps[position]["rho"] for position in sorted(steps)])
+        step_pu = np.abs(np.diff(ratios)).max(initial=0) / np.median(ratios)
+        band_pu = self._model.band_pu(changer, bus, USUAL_DEADBAND_STEPS * step_pu)
+        if band_pu[1] - band_pu[0] > 2 * step_pu > 0:
+            self._model.remark(_WIDE_DEADBAND, changer)
+        self._grid.add_regulator(Device.TAP, row, bus, band_pu)
 
 
 def _step_factors(step: Row) -> dict[str, float]:

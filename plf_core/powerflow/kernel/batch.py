@@ -8,11 +8,25 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import NO, YES, compiled, inlined, internal
 from plf_core.powerflow.kernel.compensation import SmallSystem
 from plf_core.powerflow.kernel.iteration import iterate_newton
-from plf_core.powerflow.kernel.lanes import WIDTH, in_any_lane, item, load, store
+from plf_core.powerflow.kernel.lanes import (
+    WIDTH,
+    in_any_lane,
+    item,
+    larger,
+    load,
+    load_pair,
+    select,
+    smaller,
+    splat,
+    store,
+)
 from plf_core.powerflow.kernel.layout import (
     CONVERGED,
+    DIVERGED,
     HANDED_OVER,
     IDLE,
+    LEAST_VM_PU,
+    MOST_VM_PU,
     RUNNING,
     SCENARIO,
     STATE,
@@ -144,11 +158,23 @@ def _copy_lane(source: Workspace, lane: int, target: Workspace, slot: int) -> No
     target.lane[STEPS, slot] = source.lane[STEPS, lane]
 
 
+@internal
+def _reject_absurd_voltages(work: Workspace) -> None:
+    least, most = splat(1.0), splat(1.0)
+    for bus in range(work.at_limit.shape[0]):
+        e, f = load_pair(work.voltage, bus)
+        least, most = smaller(e * e + f * f, least), larger(e * e + f * f, most)
+    state = load(work.lane, STATE)
+    is_absurd = larger(LEAST_VM_PU**2 - least, most - MOST_VM_PU**2) > 0.0
+    store(work.lane, STATE, select((state == CONVERGED) & is_absurd, float(DIVERGED), state))
+
+
 @compiled
 def report_lanes(
     pattern: Pattern, grid: Grid, output_table: OutputTable, batch: Batch, work: Workspace
 ) -> None:
     """Write out the finished lanes. A scenario with no solution gets NaN."""
+    _reject_absurd_voltages(work)
     if in_any_lane(load(work.lane, STATE) == CONVERGED):
         compute_outputs(pattern, grid, output_table, work)
     outputs = output_table.code.size

@@ -115,8 +115,8 @@ def _wanted_regime(regulators: Regulators, work: Workspace, regulator: int) -> t
     terms, row = regulators.terms[regulator], state_row(work, regulator)
     regime, shortfall = load(work.voltage, row + at.REGIME), _shortfall(regulators, work, regulator)
     too_low, too_high = shortfall - terms[at.HALF_BAND], negative(shortfall) - terms[at.HALF_BAND]
-    rise = too_low if terms[at.REST] < terms[at.MOST] else splat(-1.0)
-    fall = too_high if terms[at.REST] > terms[at.LEAST] else splat(-1.0)
+    rise = too_low - terms[at.WAIT_BELOW] if terms[at.REST] < terms[at.MOST] else splat(-1.0)
+    fall = too_high - terms[at.WAIT_ABOVE] if terms[at.REST] > terms[at.LEAST] else splat(-1.0)
     wanted = select(regime == 0.0, select(rise > fall, 1.0, -1.0), 0.5 * regime)
     excess = select(
         regime == 0.0, larger(rise, fall), negative(select(regime > 0.0, too_low, too_high))

@@ -122,15 +122,19 @@ def respond(grid: Grid, work: Workspace) -> None:
         add(work.demand, devices.machine_q_row[machine], negative(absorbed))
     # Load and losses less the schedule. The Jacobian leaves out how this follows the voltages,
     # so the error shrinks each step by the marginal loss between the units: a tenth or less.
-    imbalance = splat(0.0)
-    for bus in devices.balanced_buses:
-        imbalance += load(work.power, 2 * bus) + load(work.demand, 2 * bus)
-    for unit in range(devices.balancing_bus.size):
-        share, threshold = load_pair(devices.balancing_terms, 2 * unit)
-        least, most = load_pair(devices.balancing_terms, 2 * unit + 1)
-        extra = smaller(larger(share * (imbalance - threshold), least), most)
-        add(work.demand, 2 * devices.balancing_bus[unit], negative(extra))
-        add(work.demand, devices.balancing_row[unit], extra)
+    imbalance, first_bus, first_unit = splat(0.0), 0, 0
+    for island in range(devices.island_ends.size // 2):
+        bus_end, unit_end = devices.island_ends[2 * island], devices.island_ends[2 * island + 1]
+        imbalance = splat(0.0)
+        for bus in devices.balanced_buses[first_bus:bus_end]:
+            imbalance += load(work.power, 2 * bus) + load(work.demand, 2 * bus)
+        for unit in range(first_unit, unit_end):
+            share, threshold = load_pair(devices.balancing_terms, 2 * unit)
+            least, most = load_pair(devices.balancing_terms, 2 * unit + 1)
+            extra = smaller(larger(share * (imbalance - threshold), least), most)
+            add(work.demand, 2 * devices.balancing_bus[unit], negative(extra))
+            add(work.demand, devices.balancing_row[unit], extra)
+        first_bus, first_unit = bus_end, unit_end
     follow_merit_order(devices, work, imbalance)
     _follow_capability_curves(grid, work)
 

@@ -21,6 +21,7 @@ from plf_core.powerflow.kernel.lanes import (
     store_pair,
 )
 from plf_core.powerflow.kernel.layout import (
+    ANGLE_ONLY,
     CURRENT_FORM,
     NORM,
     PQ,
@@ -34,6 +35,8 @@ from plf_core.powerflow.kernel.layout import (
     power_rows,
 )
 from plf_core.powerflow.kernel.regulated_power import add_regulated_slopes
+
+_LEAST_ANCHOR = 1e-6  # where no bus holds its own voltage, the idle Jacobian would be singular
 
 
 @inlined
@@ -60,12 +63,14 @@ def bus_mismatch(grid: Grid, work: Workspace, bus: int, p: Lanes, q: Lanes) -> t
     p_error, q_error = negative(p + p_demand), negative(q + q_demand)
     if grid.kind[bus] == PQ:
         return p_error, q_error
+    if grid.kind[bus] >= REFERENCE:
+        p_error *= 0.0
+        if grid.kind[bus] == ANGLE_ONLY:
+            return p_error, q_error
     e, f = load_pair(work.voltage, bus)
     vm_set = load(work.vm_set, bus)
     vm_error = 0.5 - 0.5 * (e * e + f * f) / (vm_set * vm_set)
     vm_error += 0.0 * q_error  # a NaN load shows, also where a generator takes it up
-    if grid.kind[bus] == REFERENCE:
-        return 0.0 * p_error, vm_error
     at_limit = load(work.at_limit, bus)
     q_least, q_most = load_pair(work.q_range, bus)
     q_error += select(at_limit > 0.0, q_most, q_least)
@@ -154,10 +159,9 @@ def fill_idle_jacobian(pattern: Pattern, grid: Grid, work: Workspace) -> None:
             store_pair(work.blocks, 2 * block + 1, negative(q_row * p), q_row * q)
             p_total -= p
             q_total -= q
+        own = q_total * (1 + _LEAST_ANCHOR * (grid.kind[bus] >= REFERENCE))
         store_pair(work.blocks, 2 * bus, 1.0 - p_row + p_row * q_total, p_row * p_total)
-        store_pair(
-            work.blocks, 2 * bus + 1, negative(q_row * p_total), 1.0 - q_row + q_row * q_total
-        )
+        store_pair(work.blocks, 2 * bus + 1, negative(q_row * p_total), 1.0 - q_row + q_row * own)
 
 
 @inlined

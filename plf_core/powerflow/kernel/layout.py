@@ -21,6 +21,9 @@ from plf_core.powerflow.kernel.lanes import (
 from plf_core.powerflow.kernel.regulator_arrays import STAMP_ROWS, Regulators, state_rows
 
 PQ, PV, REFERENCE = 1, 2, 3
+ANGLE_ONLY = 4  # a reference whose generators regulate another bus, so that it balances Q
+# A solution with a voltage outside these comes from faulty data, or from a control that ran away.
+LEAST_VM_PU, MOST_VM_PU = 0.2, 2.0
 
 # A lane's state. The first four are also the final states of a scenario.
 CONVERGED, DIVERGED, LIMITS_CYCLE, UNSETTLED, RUNNING, HANDED_OVER, IDLE = range(7)
@@ -68,7 +71,8 @@ class Devices(NamedTuple):
     balancing_bus: IntArray
     balancing_row: IntArray
     balancing_terms: FloatArray  # four each
-    balanced_buses: IntArray  # the island whose imbalance is shared
+    balanced_buses: IntArray  # the islands whose imbalance is shared; the merit order's is last
+    island_ends: IntArray  # two each: where its balanced buses and its balancing units end
     zip_bus: IntArray  # whose load follows its voltage
     zip_row: IntArray  # the first of four: its constant-current (P, Q), then constant-impedance
     slope_bus: IntArray  # one entry for each sloping piece of a unit's capability curve
@@ -96,7 +100,7 @@ class Grid(NamedTuple):
     kind: IntArray  # a regulator's node is a REFERENCE, and its generators' buses are PQ
     is_load: IntArray  # 1 for the case's own PQ buses
     q_range: FloatArray  # (least, most) of each bus's regulating units
-    limited: IntArray  # PV buses whose Q limits are enforced
+    limited: IntArray  # buses whose Q limits are enforced
     shunt: FloatArray
     devices: Devices
     regulators: Regulators
@@ -202,5 +206,6 @@ def queue_beside(work: Workspace) -> Workspace:
 @inlined
 def power_rows(grid: Grid, work: Workspace, bus: int) -> tuple[Lanes, Lanes]:
     """For P and for Q: 1 where the bus balances that power, and 0 where it holds its voltage."""
-    p_row = splat(0.0 if grid.kind[bus] == REFERENCE else 1.0)
-    return p_row, splat(1.0) if grid.kind[bus] == PQ else absolute(load(work.at_limit, bus))
+    balances_q = grid.kind[bus] == PQ or grid.kind[bus] == ANGLE_ONLY
+    p_row = splat(0.0 if grid.kind[bus] >= REFERENCE else 1.0)
+    return p_row, splat(1.0) if balances_q else absolute(load(work.at_limit, bus))

@@ -63,8 +63,10 @@ def compute_outputs(
             value = angle(e, f) * (180 / np.pi)
         elif P_END <= code <= CURRENT or code >= S_END:
             value = _branch_value(output_table, work, output, -1)
-        elif code == Q_GEN or code == Q_REMOTE:  # noqa: SIM109 (a tuple is slower)
+        elif code == Q_GEN:
             value = _reactive_share(grid, output_table, work, output)
+        elif code == Q_REMOTE:
+            value = _remote_share(grid, output_table, work, output)
         elif code == ROW:
             value = load(work.demand, output_table.other[output]) / grid.per_mva
         elif code == P_SLACK:
@@ -78,7 +80,7 @@ def compute_outputs(
             value = _by_setting(output_table, work, output)
         elif code == Q_SWITCHED:
             value = switched_q(grid.devices, work, output_table.other[output]) / grid.per_mva
-        elif code == VM_LOWEST or code == VM_HIGHEST:  # noqa: SIM109
+        elif code == VM_LOWEST or code == VM_HIGHEST:  # noqa: SIM109 (a tuple is slower)
             value = _extreme_voltage(output_table, work, output)
         elif code == CURTAILED:
             value = curtailment(grid.devices, work) / grid.per_mva
@@ -194,11 +196,24 @@ def _reactive_share(grid: Grid, output_table: OutputTable, work: Workspace, outp
     terms = output_table.terms
     first = output_table.first_term[output]
     given = load(work.power, row) + load(work.demand, row)
-    if output_table.code[output] == Q_REMOTE:
-        given = load(work.demand, output_table.other[output])
     imbalance = given / grid.per_mva - load(terms, first + 1)
     rise, fall = larger(imbalance, splat(0.0)), smaller(imbalance, splat(0.0))
     return load(terms, first) + load(terms, first + 2) * rise + load(terms, first + 3) * fall
+
+
+@inlined
+def _remote_share(grid: Grid, output_table: OutputTable, work: Workspace, output: int) -> Lanes:
+    """Piecewise linear in the Q of its node. `bus` counts the corners.
+
+    Terms: the value at 0 and the slope of the first piece, then each corner and the slope it adds.
+    """
+    terms, first = output_table.terms, output_table.first_term[output]
+    given = load(work.demand, output_table.other[output]) / grid.per_mva
+    value = load(terms, first) + load(terms, first + 1) * given
+    for corner in range(output_table.bus[output]):
+        beyond = larger(given - load(terms, first + 2 * corner + 2), splat(0.0))
+        value += load(terms, first + 2 * corner + 3) * beyond
+    return value
 
 
 @inlined

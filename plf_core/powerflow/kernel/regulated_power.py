@@ -16,6 +16,7 @@ from plf_core.powerflow.kernel.lanes import (
     select,
     smaller,
     splat,
+    store,
 )
 from plf_core.powerflow.kernel.layout import Grid, Workspace, power_rows
 from plf_core.powerflow.kernel.regulator_arrays import Regulators
@@ -88,6 +89,10 @@ def _source(regulators: Regulators, work: Workspace, source: int) -> tuple[Lanes
 @internal
 def add_regulated_power(regulators: Regulators, work: Workspace) -> None:
     """A branch's goes into `power`, where it counts as a loss. All other goes into `demand`."""
+    for regulator in range(regulators.places.shape[0] * regulators.given):
+        if regulators.places[regulator, at.KIND] >= at.STEPPED_TAP:
+            setting = load(work.fixed, regulators.places[regulator, at.SET_ROW] + 2)
+            store(work.voltage, state_row(work, regulator) + at.SETTING, setting)
     for stamp in range(regulators.stamps.shape[0]):
         _look_up(regulators, work, stamp)
         place = regulators.stamps[stamp]

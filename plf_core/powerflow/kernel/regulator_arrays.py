@@ -11,13 +11,14 @@ from plf_core.arrays import FloatArray, IntArray
 
 HELD, CONTINUOUS, STEPPED_TAP, STEPPED_BANK = range(4)  # a regulator's KIND
 
-# Columns of `places`. SET_ROW is in `Workspace.fixed`, and the next row has the size.
+# Columns of `places`. SET_ROW is in `Workspace.fixed`. The next rows have the size, and a setting.
 KIND, BUS, NODE, BUS_BLOCK, SET_ROW, WAITS = range(6)  # it WAITS for the one before it
 
 # Columns of `terms`. Inside the band, a continuous one stays at REST. Its set point falls by SLOPE
 # times the setting, and times the voltage too where BY_CURRENT is 1. The node's unknown
-# is the setting times UNIT, which makes it a ratio or a power in p.u.
-HALF_BAND, LEAST, REST, MOST, SLOPE, BY_CURRENT, UNIT = range(7)
+# is the setting times UNIT, which makes it a ratio or a power in p.u. One on standby leaves REST
+# only when the voltage is more than WAIT_BELOW under the band, or WAIT_ABOVE over it.
+HALF_BAND, LEAST, REST, MOST, SLOPE, BY_CURRENT, UNIT, WAIT_BELOW, WAIT_ABOVE = range(9)
 
 # Columns of `stamps`: a branch or a bank, whose admittances are interpolated in `tables`.
 # FACTOR_ROW has a factor on them. It is followed by the currents that they add at both ends.
@@ -46,6 +47,7 @@ class Regulators(NamedTuple):
     source_terms: FloatArray
     steps: bool  # whether taps and banks move
     switches: bool  # whether continuous ones change their regime
+    given: bool = False  # whether taps and banks take their settings from `Workspace.fixed`
 
 
 def state_rows(regulators: int) -> int:

@@ -36,6 +36,7 @@ from plf_core.powerflow.kernel.lanes import (
     to_single,
 )
 from plf_core.powerflow.kernel.layout import (
+    ANGLE_ONLY,
     CONVERGED,
     HANDED_OVER,
     LAST_NORM,
@@ -150,7 +151,7 @@ def _scales(
     """For a bus's two mismatches. Its powers' slopes have grown with V^2 since the base."""
     e, f = load_pair(work.voltage, bus)
     scale = load(shared.vm_square, bus) / to_single(e * e + f * f)
-    if grid.kind[bus] == PQ:
+    if grid.kind[bus] == PQ or grid.kind[bus] == ANGLE_ONLY:
         return scale, scale
     return scale, select(load(work.at_limit, bus) == 0.0, 1.0, scale)
 

@@ -140,7 +140,7 @@ def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
             _year_extremes_pu(year, network.buses.number[loads]),
         )
     text = _template("template.txt").substitute(
-        case=_quoted(file if file.is_file() else case, path),
+        case=_quoted(file if file.exists() else case, path),
         inputs=inputs,
         low=min(band_pu[0], math.floor((span_pu.min() - 0.01) * 100) / 100),
         high=max(band_pu[1], math.ceil((span_pu.max() + 0.01) * 100) / 100),

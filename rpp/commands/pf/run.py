@@ -9,10 +9,8 @@ import pandas as pd
 
 from plf_core import Flows, Network, PowerFlow, Status, read_case
 from plf_core.errors import located, warn
-from plf_core.formats.cases import is_simbench_code
-from plf_core.formats.text import find_file
+from plf_core.formats.cases import find_case, is_simbench_code
 from plf_core.methods.unit_ranges import notes_of_one_flow
-from plf_core.network.bundled import bundled_cases
 from plf_core.network.names import name_columns
 from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType
@@ -67,9 +65,7 @@ def pf(
     warn(notes)
     is_file = is_path and not is_simbench_code(str(case))
     return PfResult(
-        _inputs=InputFiles(
-            others=[find_file(str(case), bundled_cases(), "case")] if is_file else []
-        ),
+        _inputs=InputFiles(others=[find_case(str(case))] if is_file else []),
         case=network,
         q_limits=q_limits,
         controls=controls,

@@ -71,8 +71,9 @@ def _both_sides(result: PlanData) -> list[str]:
     note = "Each scenario is solved with its regulators coming from below and from above."
     if sum(group.deadband_pu > 0 for group in groups_of(result.planned_case)) > 1:
         note += (
-            " Those that affect one another are taken to the very edges of their deadbands, so "
-            "the risks lie on the safe side."
+            " Near a limit, every state is tried in which those that affect one another can rest. "
+            "Where these are too many, they are taken to the very edges of their deadbands, so "
+            "that the risks lie on the safe side."
         )
     return [note] * bool(banded.any())
 
