@@ -1,7 +1,9 @@
 """CMA-ES with a margin for stepped variables (Hamano et al. 2022), from the library cmaes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -9,18 +11,21 @@ from threadpoolctl import threadpool_limits
 from algorithms.driver import Search
 from algorithms.gravity import fitness
 from algorithms.options import Presets, Restarting, option
+from algorithms.problem import FloatArray
 
 
 @dataclass(frozen=True)
 class CmaEs(Restarting):
     """`sigma` is the first spread, as a share of each range. A `population` that is "auto" is
-    Hansen's 4 + 3 ln n.
+    Hansen's 4 + 3 ln n. With `symmetric` 0 the library draws, and a run depends on the processor.
     """
 
     PRESETS: ClassVar[Presets] = {"hansen": {"population": None, "sigma": 0.2}}
+    ADDED: ClassVar[Mapping[str, float]] = {"symmetric": 0}
 
     population: int | None = option(16, least=4, word_for_none="auto")
     sigma: float = option(0.049, least=1e-6, most=1)
+    symmetric: int = option(1, most=1)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         with threadpool_limits(1):  # more threads would change the rounding
@@ -45,9 +50,20 @@ class CmaEs(Restarting):
             seed=int(rng.integers(2**32)),
             population_size=self.population,
         )
+        if self.symmetric:
+            strategy._cma._sample_solution = partial(_symmetric_draw, strategy._cma)
         while not strategy.should_stop():
             stepped, drawn = zip(
                 *(strategy.ask() for _ in range(strategy.population_size)), strict=True
             )
             scores = search.evaluate(space.from_unit(np.array(stepped)[:, : span.size]))
             strategy.tell(list(zip(drawn, fitness(scores), strict=True)))
+
+
+def _symmetric_draw(strategy: Any) -> FloatArray:
+    """By the covariance's symmetric root, B D B'. The library's B D has the same distribution,
+    but where eigenvalues are equal, as most are at first, rounding decides what B is.
+    """
+    axes, spreads = strategy._eigen_decomposition()
+    scores = strategy._rng.standard_normal(spreads.size)
+    return strategy._mean + strategy._sigma * (axes @ (spreads * (scores @ axes)))

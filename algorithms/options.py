@@ -26,6 +26,7 @@ class Options:
     """
 
     PRESETS: ClassVar[Presets] = {}
+    ADDED: ClassVar[Mapping[str, float]] = {}  # options of a later version, as it ran without them
 
     label: str = field(
         default="", kw_only=True, compare=False, repr=False

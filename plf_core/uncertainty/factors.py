@@ -6,7 +6,7 @@ from interactions of the u_k, and is carried by further normal factors. So means
 are exact, and for normal inputs all is exact.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ from plf_core.uncertainty.steps import Steps
 
 _SERIES_LIMIT = 0.9  # a loading above this makes the Hermite series converge too slowly
 _NEGLIGIBLE_VARIANCE = 1e-5
+_SAME_VARIANCE = 1e-7  # relative
+_Root = Callable[[FloatArray], FloatArray]  # R with R R' = matrix
 
 
 class Factor(NamedTuple):
@@ -51,23 +53,24 @@ def input_correlation(copula: Copula | JointRows, marginals: Sequence[Marginal])
 
 
 def independent_factors(
-    copula: Copula | JointRows | Steps, marginals: Sequence[Marginal]
+    copula: Copula | JointRows | Steps, marginals: Sequence[Marginal], fixed_axes: bool = True
 ) -> list[Factor]:
+    principal = _principal_in_fixed_axes if fixed_axes else _principal
     if isinstance(copula, Steps):
-        return _factors_of_steps(copula)
+        return _factors_of_steps(copula, principal)
     if isinstance(copula, JointRows):
-        return _measured_factors(copula, marginals)
+        return _measured_factors(copula, marginals, principal)
     normal = STANDARD_NORMAL.quadrature
     if all(marginal is STANDARD_NORMAL for marginal in marginals):
         return [Factor(copula.columns, column, normal) for column in copula.root.T]
     # Principal components suit strong dependence, and Cholesky's factors weak dependence.
     correlation, options = input_correlation(copula, marginals), []
-    for root in (_principal(copula.matrix), copula.root):
+    for root in (principal(copula.matrix), copula.root):
         effects = _main_effects(root, marginals)
         rest = correlation - sum(np.outer(direction, direction) for direction, _ in effects)
         options.append((float(np.sum(rest**2)), effects, rest))
     _, effects, rest = min(options, key=lambda option: option[0])
-    effects += [(column, normal) for column in _principal(rest).T]
+    effects += [(column, normal) for column in principal(rest).T]
     stds = np.array([marginal.quadrature.std for marginal in marginals])
     return [Factor(copula.columns, stds * direction, shape) for direction, shape in effects]
 
@@ -78,24 +81,26 @@ def _standardised_rows(rows: JointRows, marginals: Sequence[Marginal]) -> FloatA
     return (values - values.mean(axis=0)) / np.fmax(values.std(axis=0), 1e-300)
 
 
-def _measured_factors(rows: JointRows, marginals: Sequence[Marginal]) -> list[Factor]:
+def _measured_factors(
+    rows: JointRows, marginals: Sequence[Marginal], principal: _Root
+) -> list[Factor]:
     """The rows' principal components, each with the shape that it has in the rows."""
     values, factors = _standardised_rows(rows, marginals), []
     stds = np.array([marginal.quadrature.std for marginal in marginals])
-    for direction in _principal(input_correlation(rows, marginals)).T:
+    for direction in principal(input_correlation(rows, marginals)).T:
         component = np.einsum("ri,i->r", values, direction)
         shape = Discrete((component / (component.std() or 1)).round(10)).quadrature
         factors.append(Factor(rows.columns, stds * direction, shape))
     return factors
 
 
-def _factors_of_steps(steps: Steps) -> list[Factor]:
+def _factors_of_steps(steps: Steps, principal: _Root) -> list[Factor]:
     """Likewise."""
     values = np.concatenate(list(steps.chunks()))
     values -= values.mean(axis=0)
     stds = values.std(axis=0)
     values /= np.where(stds > 0, stds, 1)
-    directions = _principal(values.T @ values / len(values))
+    directions = principal(values.T @ values / len(values))
     return [
         Factor(steps.columns, stds * direction, Discrete((each / each.std()).round(10)).quadrature)
         for direction, each in zip(directions.T, (values @ directions).T, strict=True)
@@ -111,6 +116,18 @@ def _principal(matrix: FloatArray) -> FloatArray:
     values, vectors = np.linalg.eigh(matrix)
     kept = values > _NEGLIGIBLE_VARIANCE
     return vectors[:, kept] * np.sqrt(values[kept])
+
+
+def _principal_in_fixed_axes(matrix: FloatArray) -> FloatArray:
+    """Components of equal variance can be turned at will, and any can be reversed. Each
+    processor's rounding would choose otherwise, so a fixed weighting of the inputs chooses.
+    """
+    root, weights = _principal(matrix), np.log(2 + np.arange(len(matrix)))
+    variances = np.sum(root**2, axis=0)
+    starts = 1 + np.flatnonzero(np.diff(variances) > _SAME_VARIANCE * variances[1:])
+    alike = np.split(root, starts, axis=1)
+    root = np.hstack([each @ np.linalg.eigh(each.T * weights @ each)[1] for each in alike])
+    return root * np.where(np.cos(weights.cumsum()) @ root < 0, -1, 1)
 
 
 def _main_effects(

@@ -41,6 +41,8 @@ class UncertaintyModel:
     holds those, and any `histories` that were measured with them.
     """
 
+    has_fixed_axes = True  # whether its `factors` are the same on every processor
+
     def __init__(
         self,
         network: Network,
@@ -135,7 +137,9 @@ class UncertaintyModel:
             if column not in linked
         ]
         for copula in joint:
-            factors += independent_factors(copula, self._marginals(copula.columns))
+            factors += independent_factors(
+                copula, self._marginals(copula.columns), self.has_fixed_axes
+            )
         return [factor for factor in factors if not factor.quadrature.is_constant]
 
     @cached_property

@@ -101,6 +101,7 @@ class Study(Section):
         BeforeValidator(lambda case: read_case(case) if isinstance(case, Mapping) else case),
     ]
     seed: Count = 0
+    fixed_axes: bool = True
     power_flow: PowerFlowOptions = PowerFlowOptions()
     profiles: tuple[Profiles, ...] = ()
     loads: tuple[Loads, ...] = ()

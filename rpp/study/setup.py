@@ -92,4 +92,5 @@ def _setup(
         tables,
         study.power_flow.controls,
     )
+    core.model.has_fixed_axes = study.fixed_axes
     return Setup(**{**vars(core), "case": case}, study=study)

@@ -67,4 +67,6 @@ def recorded_solver(label: str, settings: Mapping[str, Any], allow_import: bool)
     solver: Any = _bundled(settings.get(label, label))
     if label not in settings and FIRST_RELEASE in solver.PRESETS and "preset" not in label:
         solver = _bundled(f"{label}:preset={FIRST_RELEASE}")
-    return replace(solver, label=label)
+    text = settings.get(label, label)
+    former = {name: value for name, value in solver.ADDED.items() if f":{name}=" not in text}
+    return replace(solver, label=label, **former)

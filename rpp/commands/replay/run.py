@@ -127,6 +127,13 @@ def stored_files(folder: Path) -> list[Path]:
     return [folder / name for name in (RECORD_NAME, *written_files(folder / RECORD_NAME))]
 
 
+def _former_keys(record: Record) -> dict[str, Any]:
+    """Study keys that make this version compute as the record's did."""
+    then = record.versions.get(DISTRIBUTION)
+    is_early = then in ("0.1.0", "0.2.0") and then != present_versions()[DISTRIBUTION]
+    return {"fixed_axes": False} if is_early else {}
+
+
 def _call(
     record: Record, folder: Path, allow_import: bool
 ) -> tuple[Command, Sequence[Any], dict[str, Any]]:
@@ -152,7 +159,7 @@ def _call(
     try:
         cases = [case(file, name) for file, name in record.arguments["cases"]]
         studies = [
-            Study.checked({**study_keys(file), "case": case})
+            Study.checked({**_former_keys(record), **study_keys(file), "case": case})
             for file, case in zip(record.arguments["studies"], cases, strict=False)
         ]
         command = command_named(record.command)
