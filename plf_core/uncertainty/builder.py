@@ -300,7 +300,10 @@ def _load_marginal(block: Loads, history: History | None) -> Marginal | None:
     if history is not None:
         sizes = {"case": history.values.mean(), "peak": history.values.max(), "absolute": 1}
         if (size := sizes[block.relative_to]) <= 0:
-            raise InputError('relative_to: this history is not positive; choose "absolute"')
+            raise InputError(
+                'relative_to: this history is not positive; choose "absolute", or set flip_sign = '
+                "true if it gives consumption a minus sign"
+            )
         if not history.fit:
             return Discrete(history.values / size)
         low, high = history.marginal.support

@@ -242,8 +242,8 @@ def test_a_measured_q_overrides_one_that_follows_p_in_any_order(tmp_path):
     np.testing.assert_allclose(steps.vm_min_pu, two_bus_vm_pu(LOAD_MW / 100, 0.05), atol=1e-7)
 
 
-def test_a_change_of_resolution_is_refused(tmp_path):
-    times = stamps(36).append(stamps(36, "15min", "2023-01-02 12:00"))
+def test_steps_that_share_no_length_are_refused(tmp_path):
+    times = stamps(36).append(stamps(36, "901s", "2023-01-02 12:00"))
     TABLE.assign(time=times).to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(InputError, match="line 39: from here the rows have another step"):
         rpp.plf(feeder(tmp_path / "a.csv"))

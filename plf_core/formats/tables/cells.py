@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 from plf_core.errors import InputError
 from plf_core.formats.tables.files import Line, TableFile
@@ -17,12 +18,16 @@ _SAMPLED_LINES = 400  # past any titles
 _END = "\ufffe"  # no text has this character
 
 
-def splittings(
-    file: TableFile, delimiters: str = DELIMITERS
-) -> Iterator[tuple[str, Iterator[Line]]]:
+class Splitting(NamedTuple):
+    delimiter: str
+    lines: Iterator[Line]
+    sheet: str = ""
+
+
+def splittings(file: TableFile, delimiters: str = DELIMITERS) -> Iterator[Splitting]:
     """Each way to split the file, by delimiter or by sheet. Empty lines are left out."""
     if file.is_workbook:
-        yield from (("", _filled(lines)) for lines in sheets(file))
+        yield from (Splitting("", _filled(lines), name) for name, lines in sheets(file).items())
         return
     if file.path.suffix.lower() in (".xls", ".ods"):
         raise InputError("this kind of workbook is not read; save it as xlsx or CSV")
@@ -34,7 +39,7 @@ def splittings(
         return mark == file.decimal, mark in ", " or mark not in start.rstrip()[-2000:]
 
     for delimiter in sorted(delimiters, key=unlikely):
-        yield delimiter, _filled(_split(_text_lines(file), delimiter))
+        yield Splitting(delimiter, _filled(_split(_text_lines(file), delimiter)))
 
 
 def _text_lines(file: TableFile) -> Iterator[str]:

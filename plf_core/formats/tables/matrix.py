@@ -22,7 +22,7 @@ class Matrix(NamedTuple):
 
 def read_matrix(file: TableFile) -> Matrix:
     """The largest square with ones on its diagonal. Labels and remarks may surround it."""
-    for delimiter, found in splittings(file, DELIMITERS + " "):
+    for delimiter, found, _ in splittings(file, DELIMITERS + " "):
         lines = [_unmarked(line, delimiter) for line in found]
         if labelled := _labelled_square(lines):
             square, names = labelled

@@ -48,11 +48,13 @@ class TableRows(NamedTuple):
     notes: list[str]
 
 
-class _Header(NamedTuple):
+class Header(NamedTuple):
     line: Line
     names: list[str]
     delimiter: str
     body: Iterable[Line]
+    above: Sequence[Line] = ()
+    sheet: str = ""
 
 
 def read_table(
@@ -62,16 +64,22 @@ def read_table(
 
     Of a wide table, only those, the first few and the ones with a `wanted` plain name are kept.
     """
+    header = next(headers(file, columns, wanted))
     required = [plain_name(column) for column in columns]
-
-    def is_kept(place: int, name: str) -> bool:
-        return place < _ALWAYS_KEPT or name in required or wanted(name)
-
-    header = _parquet(file, columns, is_kept) if file.is_parquet else _find_header(file, columns)
     if twice := [name for name in required if header.names.count(name) > 1]:
         raise InputError(f"line {header.line.number}: column {twice[0]} appears twice; remove one")
+    return rows_under(file, header, required, wanted)
+
+
+def rows_under(
+    file: TableFile, header: Header, required: Sequence[str], wanted: Callable[[str], bool]
+) -> TableRows:
     lines = (line for line in header.body if line.cells != header.line.cells)
-    kept = [place for place, name in enumerate(header.names) if is_kept(place, name)]
+    kept = [
+        place
+        for place, name in enumerate(header.names)
+        if place < _ALWAYS_KEPT or name in required or wanted(name)
+    ]
     if len(kept) < (width := len(header.names)) and not file.is_parquet:
         lines = (Line(line.number, picked_cells(line, kept, width)) for line in lines)
         header = header._replace(names=[header.names[place] for place in kept])
@@ -93,13 +101,19 @@ def is_marked(line: Line) -> bool:
     return bool(re.match(r"#(?!N/A|[A-Z/0]+[!?])", line.cells[0]))
 
 
-def _find_header(file: TableFile, columns: Sequence[str]) -> _Header:
-    """A line that starts with # is the header only if no other line is."""
+def headers(
+    file: TableFile, columns: Sequence[str], wanted: Callable[[str], bool]
+) -> Iterator[Header]:
+    """One for each sheet with these columns. One that starts with # only if there is no other."""
+    if file.is_parquet:
+        yield _parquet(file, columns, wanted)
+        return
     required = {plain_name(column) for column in columns}
-    marked: _Header | None = None
+    marked: Header | None = None
     fault: InputError | None = None
     seen: list[str] = []
-    for delimiter, lines in splittings(file):
+    is_found = False
+    for delimiter, lines, sheet in splittings(file):
         try:
             head = list(_up_to_header(lines, required))
         except InputError as error:  # perhaps only with this delimiter
@@ -107,25 +121,33 @@ def _find_header(file: TableFile, columns: Sequence[str]) -> _Header:
             continue
         for place, line in reversed(list(enumerate(head))):
             if required <= set(names := _names(line, required)):
-                header = _Header(line, names, delimiter, chain(head[place + 1 :], lines))
+                body = chain(head[place + 1 :], lines)
+                header = Header(line, names, delimiter, body, head[:place], sheet)
                 if not is_marked(line):
-                    return header
+                    is_found = True
+                    yield header
+                    break
                 marked = marked or header
+        if is_found and not file.is_workbook:
+            return
         seen = max([seen, *(line.cells for line in head)], key=_count_words)
-    if marked is not None:
-        return marked
-    raise fault or _no_header(file, columns, seen)
+    if not is_found:
+        if marked is None:
+            raise fault or _no_header(file, columns, seen)
+        yield marked
 
 
-def _parquet(
-    file: TableFile, columns: Sequence[str], is_kept: Callable[[int, str], bool]
-) -> _Header:
-    headings = parquet_headings(file)
-    if not {*map(plain_name, columns)} <= {*map(plain_name, headings)}:
+def _parquet(file: TableFile, columns: Sequence[str], wanted: Callable[[str], bool]) -> Header:
+    headings, required = parquet_headings(file), {*map(plain_name, columns)}
+    if not required <= {*map(plain_name, headings)}:
         raise _no_header(file, columns, headings)
     last = len(headings) - 1  # where pandas puts its index
-    kept = [each for n, each in enumerate(headings) if n == last or is_kept(n, plain_name(each))]
-    return _Header(Line(0, kept), list(map(plain_name, kept)), "", parquet_lines(file, kept))
+    kept = [
+        each
+        for n, each in enumerate(headings)
+        if n < _ALWAYS_KEPT or n == last or plain_name(each) in required or wanted(plain_name(each))
+    ]
+    return Header(Line(0, kept), list(map(plain_name, kept)), "", parquet_lines(file, kept))
 
 
 def _up_to_header(lines: Iterator[Line], required: set[str]) -> Iterator[Line]:

@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from dateutil import parser
@@ -33,8 +34,10 @@ _CLOCK = re.compile(
 )
 _UNTIL = re.compile(r"(?<=[\d)a-z]) *[-\u2013] +(?=\d)|/(?=\d{4}-\d\d-\d\dT)", re.IGNORECASE)
 _HOUR = re.compile(r"(\d{1,2})[abx*]?", re.IGNORECASE)
-_HEADING = re.compile(r"dat|time|zeit|fecha|hora|heure|hour|day|stamp")
-_ZONE_HEADINGS = ("time_zone", "timezone", "tz", "tz_cd", "zeitzone", "utc_offset")
+_HEADING = re.compile(r"dat|time|zeit|fecha|hora|heure|hour|day|stamp|epoch|unix|^(t|ts|utc)$")
+_EPOCH = re.compile(r"\d{9,19}([.,]\d+)?|\d\.\d{9,}e\+?\d\d", re.IGNORECASE)
+_EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103, so that ms, µs and ns cannot be taken for them
+ZONE_HEADINGS = ("time_zone", "timezone", "tz", "tz_cd", "zeitzone", "utc_offset")
 _FORWARD_AT, _BACK_AT = 2, 3  # when central Europe changes its clocks
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 # How each month starts in English, German, Dutch, French, Italian, Spanish, Portuguese and the
@@ -70,18 +73,46 @@ def time_columns(rows: Sequence[Row]) -> list[str]:
     counts = [name for part in ("hour", "period") for name in first if part_of(name) == part]
     hours = [name for name in counts if part_of(name) == "hour" or first[name].isdecimal()]
     for name, cell in first.items():
+        if epoch_seconds(cell) is not None and (is_date(cell, name) or _counts_time(rows, name)):
+            return [name]
         if is_date(cell, name):
             apart = not any(_split(row.cells[name]).clock for row in rows[:50])
             return [name, *(clocks or hours)[:apart]]
     return []
 
 
+def has_time_of_day(rows: Sequence[Row], columns: Sequence[str]) -> bool:
+    read = stamps(rows[:200], columns, True, None), stamps(rows[:200], columns, False, None)
+    return len({each.clock.time() for own in read for each in own if isinstance(each, Stamp)}) > 1
+
+
+def epoch_seconds(cell: str) -> int | None:
+    """Of a Unix time in s, ms, µs or ns.
+
+    >>> epoch_seconds("1735689600000"), epoch_seconds("2025010100")
+    (1735689600, None)
+    """
+    if not _EPOCH.fullmatch(cell) or _COMPACT.fullmatch(cell):
+        return None
+    count, (low, high) = float(cell.replace(",", ".")), _EPOCH_SECONDS
+    return next((round(s) for n in range(4) if low < (s := count / 1000**n) < high), None)
+
+
+def _counts_time(rows: Sequence[Row], column: str) -> bool:
+    """Whether numbers go on by whole minutes, and so are Unix times whatever they are called."""
+    seconds = [epoch_seconds(row.cells[column]) or 0 for row in rows[:50]]
+    steps = [later - earlier for earlier, later in pairwise(seconds)]
+    return len(steps) > 2 and all(seconds) and any(steps) and not any(step % 60 for step in steps)
+
+
 def may_hold_times(heading: str) -> bool:
-    return bool(_HEADING.search(heading) or part_of(heading) or heading in _ZONE_HEADINGS)
+    return bool(_HEADING.search(heading) or part_of(heading) or heading in ZONE_HEADINGS)
 
 
 def is_date(cell: str, heading: str) -> bool:
     if isinstance(cell, Formula):
+        return bool(_HEADING.search(heading))
+    if epoch_seconds(cell) is not None:
         return bool(_HEADING.search(heading))
     if re.fullmatch(r"[-+]?[\d ]*[.,]?\d*", cell):  # a number is a date only if it is called one
         serial = re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell)  # a spreadsheet's count of days
@@ -115,7 +146,7 @@ def stamps(
     except InputError as error:
         return [error] * len(rows)
     hours = _numbered_hours(rows, parts, columns[1], order, given_zone) if len(columns) > 1 else {}
-    zone_column = next((name for name in _ZONE_HEADINGS if name in rows[0].cells), "")
+    zone_column = next((name for name in ZONE_HEADINGS if name in rows[0].cells), "")
     days: dict[str, datetime] = {}
     found: list[Stamp | InputError] = []
     for place, (row, (day, clock, zone)) in enumerate(zip(rows, parts, strict=True)):
@@ -124,6 +155,9 @@ def stamps(
                 raise InputError(
                     "the time is a formula with no stored value; open the workbook and save it"
                 )
+            if len(columns) == 1 and (seconds := epoch_seconds(day)) is not None:
+                found.append(_unix_stamp(seconds, given_zone))
+                continue
             if day not in days:
                 days[day] = _day(day, order)
             if len(columns) > 1:
@@ -135,6 +169,13 @@ def stamps(
         except InputError as error:
             found.append(InputError(f"line {row.line}: {error}"))
     return found
+
+
+def _unix_stamp(seconds: int, zone: tzinfo | None) -> Stamp:
+    """It is an instant. The user's zone only says which clock shows it."""
+    local = datetime.fromtimestamp(seconds, zone or UTC)
+    clock = local.replace(tzinfo=None)
+    return Stamp(clock, f"{local:%z}", clock - clock.replace(hour=0, minute=0, second=0))
 
 
 def _parts(rows: Sequence[Row], columns: Sequence[str]) -> list[_Parts]:

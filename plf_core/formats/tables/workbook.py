@@ -16,7 +16,8 @@ _MOST_STREAMED_BYTES = 8 * MOST_BYTES  # of sheets with no formula, which are re
 _ROWS_PER_REPORT = 500
 
 
-def sheets(file: TableFile) -> list[Iterator[Line]]:
+def sheets(file: TableFile) -> dict[str, Iterator[Line]]:
+    """By their names."""
     with _damage_named(), file.open() as data:
         archive = zipfile.ZipFile(data)
         parts = [part for part in archive.infolist() if "worksheets/" in part.filename]
@@ -26,10 +27,10 @@ def sheets(file: TableFile) -> list[Iterator[Line]]:
         _check_size(in_all - in_sheets * (not has_formulas), MOST_BYTES)
         stored = _worksheets(data, file.sheet, formulas=False)
         if not has_formulas:
-            return [_streamed(file, place) for place in range(len(stored))]
+            return {sheet.title: _streamed(file, place) for place, sheet in enumerate(stored)}
         found = [list(_lines(sheet)) for sheet in stored]
         _mark_formulas(found, data, file.sheet)
-        return [iter(lines) for lines in found]
+        return {sheet.title: iter(lines) for sheet, lines in zip(stored, found, strict=True)}
 
 
 @contextmanager

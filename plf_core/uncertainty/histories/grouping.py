@@ -109,7 +109,8 @@ def marginal_of(source: Distributed, history: History | None) -> Marginal:
 
 
 def _label(source: Distributed) -> str:
-    return f"{source.column} in {_name(source)}"
+    chosen = f" of {', '.join(source.where.values())}" if source.where else ""
+    return f"{source.column}{chosen} in {_name(source)}"
 
 
 def _name(block: Distributed) -> str:

@@ -8,18 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plf_core.arrays import FloatArray
+from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.tables.files import TableFile, TableSource, plain_name
-from plf_core.formats.tables.measurements import marks_of_gaps, outliers, trimmed
+from plf_core.formats.tables.measured_column import MeasuredRows, measured_rows
+from plf_core.formats.tables.measurements import marks_of_gaps, outliers
 from plf_core.formats.tables.numbers import NotANumberError
-from plf_core.formats.tables.rows import Row, read_table
-from plf_core.formats.tables.stamps import may_hold_times, time_columns
-from plf_core.formats.tables.zones import named_zone
-from plf_core.uncertainty.histories.timelines import Timeline
+from plf_core.formats.tables.rows import Row
+from plf_core.formats.tables.stamps import may_hold_times
+from plf_core.formats.tables.units import MEGA_PER_UNIT, Measure, is_energy, spelt
+from plf_core.uncertainty.histories.energy import refuse_register, step_hours
+from plf_core.uncertainty.histories.timelines import Timeline, Timing
+from plf_core.uncertainty.inputs.blocks import Loads
 from plf_core.uncertainty.inputs.distributions import Distributed
+from plf_core.uncertainty.inputs.table_keys import GAP_WORDS
 
 _SENSOR_OFFSET = 0.02  # of the largest value: a reading this far below 0 is a 0
+_LEAST_SCALE = 0.03  # under this, a block's scale is its own change of the unit
 _CYCLES: dict[str, Callable[[datetime], object]] = {
     "day": lambda at: at.time(),
     "week": lambda at: (at.weekday(), at.time()),
@@ -28,7 +33,7 @@ _CYCLES: dict[str, Callable[[datetime], object]] = {
 
 
 class Series(NamedTuple):
-    """One value for each row of the timeline, NaN at a gap."""
+    """One value for each step of the timeline, NaN at a gap."""
 
     values: FloatArray
     timeline: Timeline
@@ -43,16 +48,30 @@ class SeriesReader:
     def __init__(self, blocks: Sequence[Distributed], tables: TableSource) -> None:
         self.notes: list[str] = []
         self._blocks, self._source = blocks, tables
-        self._tables: dict[TableFile, list[Row]] = {}
+        self._tables: dict[tuple[object, ...], MeasuredRows] = {}
         self._timelines: dict[tuple[object, ...], Timeline] = {}
 
     def read(self, block: Distributed, signed: bool) -> Series:
         path = Path(block.file or "")
         file = self._source.file(path, block.sheet, self._key(block, "encoding"), block.decimal)
         with located(path):
-            rows = self._rows(file, block.column or "", block.time)
-            values = self._values(block, path, rows, plain_name(block.column or ""), signed)
-        timeline = self._timeline(block, path, rows)
+            table, column, measure = self._column(file, block)
+            values = self._values(block, path, table.rows, column, signed)
+            if is_energy(measure.unit):
+                refuse_register(str(block.column), values)
+        timeline = self._timeline(block, path, table)
+        if block.gaps == "refuse":
+            timeline.refuse_missing_steps()
+        values = values[timeline.rows] / (timeline.lengths if is_energy(measure.unit) else 1)
+        self.notes += [n for n in timeline.unread_notes(~np.isnan(values)) if n not in self.notes]
+        values = values * self._factor(block, measure, timeline, ~np.isnan(values))
+        if block.gaps == "hold":
+            values = timeline.held(values)
+        if signed and np.nanmean(values) < 0:
+            self.notes.append(
+                f"In {path.name}, {block.column} is mostly negative, so the load generates. If the "
+                "table gives consumption a minus sign, set flip_sign = true."
+            )
         if block.remove_periodic:
             timeline.require(~np.isnan(values), "for remove_periodic")
             with located(path):
@@ -64,33 +83,62 @@ class SeriesReader:
         given = (getattr(each, key) for each in (block, *beside))
         return next((value for value in given if value is not None), None)
 
-    def _rows(self, file: TableFile, column: str, time: Sequence[str]) -> list[Row]:
-        rows = self._tables.get(file)
-        if not rows or not {plain_name(name) for name in (column, *time)} <= set(rows[0].cells):
-            beside = (each for each in self._blocks if each.file == file.path)
-            others = {plain_name(name or "") for b in beside for name in (b.column, *b.time)}
-            table = read_table(
-                file, [column, *time], lambda name: name in others or may_hold_times(name)
+    def _column(self, file: TableFile, block: Distributed) -> tuple[MeasuredRows, str, Measure]:
+        heading, where = block.column or "", block.where or {}
+        part = "q" if isinstance(block, Loads) and block.part == "q" else "p"
+        key = file, block.time, *where.items()
+        if not (found := key in self._tables and self._tables[key].column(heading, part)):
+            others = {plain_name(b.column or "") for b in self._blocks if b.file == file.path}
+            self._tables[key] = measured_rows(
+                file, heading, block.time, where, lambda n: n in others or may_hold_times(n)
             )
-            rows, footers = trimmed(table.rows, file.path)
-            self.notes += [*table.notes, *footers]
-            self._tables[file] = rows
-        if len(rows) < 2:
-            raise InputError(f"column {column} has under two values; give more")
-        return rows
+            self.notes += [note for note in self._tables[key].notes if note not in self.notes]
+            found = self._tables[key].column(heading, part)
+        if not found:
+            raise InputError(f"column {heading} holds no measurements; name another")
+        return self._tables[key], *found
 
-    def _timeline(self, block: Distributed, path: Path, rows: list[Row]) -> Timeline:
-        columns = [plain_name(name) for name in block.time] or time_columns(rows)
-        day_first = self._key(block, "day_first")
-        zone = self._key(block, "time_zone")
-        shift_hours = self._key(block, "shift_hours")
-        key = (path, block.sheet, rows[0].line, *columns, day_first, zone, shift_hours)
+    def _timeline(self, block: Distributed, path: Path, table: MeasuredRows) -> Timeline:
+        keys = (self._key(block, key) for key in ("day_first", "time_zone", "shift_hours"))
+        timing = Timing._make([*keys, block.gaps == "hold"])
+        rows, columns = table.rows, table.layout.times
+        key = (path, table.sheet, rows[0].line, *(block.where or {}).items(), *columns, timing)
         if key not in self._timelines:
-            self._timelines[key] = Timeline(
-                path, rows, columns, day_first, zone and named_zone(zone), shift_hours
-            )
+            self._timelines[key] = Timeline(path, rows, columns, timing)
             self.notes += self._timelines[key].notes()
         return self._timelines[key]
+
+    def _factor(
+        self, block: Distributed, measure: Measure, timeline: Timeline, measured: BoolArray
+    ) -> float:
+        """From the table's unit to MW, for an absolute load that the block does not convert."""
+        unit, name, is_load = measure.unit, timeline.path.name, isinstance(block, Loads)
+        if isinstance(block, Loads) and block.relative_to != "absolute":
+            return 1
+        scale = block.scale if isinstance(block, Loads) else 1
+        mega, hours = MEGA_PER_UNIT.get(unit, 1), timeline.step_s / 3600 if is_energy(unit) else 1
+        is_converted = "divide_by" in block.model_fields_set or (
+            scale != 1 and (scale < _LEAST_SCALE > mega or np.isclose(scale * hours, mega))
+        )
+        if is_converted or not is_load:
+            if hours not in (0, 1) and not np.isclose(scale * hours / block.divide_by, mega):
+                self.notes.append(
+                    f"In {name}, {block.column} is in {spelt(unit)} in each step, and is not "
+                    f"turned into a power: divide_by must include the step's {hours:g} hours."
+                )
+            return 1
+        with located(timeline.path):
+            measure.require_one_unit(str(block.column), "convert it with divide_by")
+        if unit and unit not in MEGA_PER_UNIT:
+            self.notes.append(f"In {name}, {block.column} is in {unit}, and is taken as a power.")
+        if is_energy(unit):
+            hours = step_hours(timeline, measured, str(block.column))
+        if mega != hours:
+            self.notes.append(
+                f"In {name}, {block.column} is in {spelt(unit)}, and is turned into "
+                f"{'Mvar' if measure.part == 'q' else 'MW'}."
+            )
+        return mega / hours
 
     def _values(
         self, block: Distributed, path: Path, rows: list[Row], column: str, signed: bool
@@ -105,15 +153,23 @@ class SeriesReader:
                     raise InputError(f"line {row.line}: {problem}") from None
                 faults[place] = problem
         absent, largest = marks_of_gaps(values)
+        values = -values if block.flip_sign else values
+        if not signed and np.where(absent, 0, np.nan_to_num(values)).sum() < 0:
+            raise InputError(
+                f"{block.column} is mostly negative; if the table gives it a minus sign, set "
+                "flip_sign = true"
+            )
         absent |= (values < -_SENSOR_OFFSET * largest) & (not signed)
         for place in np.flatnonzero(absent).tolist():
             faults[place] = f"{block.column} is {values[place]:g}, which is no measurement; mend it"
         if faults and (block.gaps == "refuse" or len(faults) > len(rows) - 2):
             first = min(faults)
-            raise InputError(f'line {rows[first].line}: {faults[first]}, or set gaps = "skip"')
+            raise InputError(
+                f'line {rows[first].line}: {faults[first]}, or set gaps = "skip" or "hold"'
+            )
         values = np.where(absent, np.nan, values)
         for places, words in (
-            (sorted(faults), f"has no {block.column}, and is left out"),
+            (sorted(faults), f"has no {block.column}, and {GAP_WORDS.get(block.gaps)}"),
             (
                 np.flatnonzero(outliers(values)).tolist(),
                 f"has a {block.column} far beyond the rest: check it",

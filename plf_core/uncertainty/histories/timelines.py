@@ -1,42 +1,55 @@
 """The times of a table's rows, and how the rows of several tables are paired."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from plf_core.arrays import BoolArray, IntArray
+from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
 from plf_core.formats.tables.rows import Row
 from plf_core.formats.tables.stamps import stamps
-from plf_core.formats.tables.zones import Stamp, breaks, instants
-from plf_core.uncertainty.histories.times import Moments, Times, first_uneven_row
+from plf_core.formats.tables.zones import Stamp, breaks, instants, named_zone
+from plf_core.uncertainty.histories.spacing import DAY_S, Spacing, is_disordered, spacing_of
+from plf_core.uncertainty.histories.times import Moments, Times, first_uneven_row, step_name
 
 # A row's time, or its line where no time is needed. The count tells a repeated clock hour apart.
 Moment = tuple[datetime | int, int]
+_MOST_MISSING = 0.05  # of the steps, in gaps shorter than a day
+_MOST_STEPS = 3_000_000
+_END = re.compile(r"(?<![a-z])(end(e|ing)?|to|until|bis|he)(?![a-z])|(interval|period|hour)end")
+
+
+class Timing(NamedTuple):
+    """What a block says of its table's times. It `holds` each row until the next."""
+
+    day_first: bool | None
+    time_zone: str | None
+    shift_hours: float | None
+    holds: bool
 
 
 class Timeline:
-    """A stamp that cannot be read is an error only once something asks for it."""
+    """A table's steps, all of one length. `rows` has the row that gives each of them.
+
+    A stamp that cannot be read is an error only once something asks for it.
+    """
 
     def __init__(
-        self,
-        path: Path,
-        rows: Sequence[Row],
-        columns: Sequence[str],
-        day_first: bool | None,
-        zone: tzinfo | None,
-        shift_hours: float | None,
+        self, path: Path, rows: Sequence[Row], columns: Sequence[str], timing: Timing
     ) -> None:
-        self.path, self.is_dated = path, bool(columns)
-        self.lines = [row.line for row in rows]
-        found = dict(enumerate(stamps(rows, columns, day_first, zone) if columns else ()))
+        self.path, self.is_dated, self._holds = path, bool(columns), timing.holds
+        self.lines, self.rows = [row.line for row in rows], np.arange(len(rows))
+        zone = named_zone(timing.time_zone) if timing.time_zone else None
+        found = dict(enumerate(stamps(rows, columns, timing.day_first, zone) if columns else ()))
         read = {place: each for place, each in found.items() if isinstance(each, Stamp)}
         self._faults = {place: each for place, each in found.items() if place not in read}
-        shift = timedelta(hours=shift_hours or 0)
+        shift = timedelta(hours=timing.shift_hours or 0)
         self.clocks = {place: stamp.clock + shift for place, stamp in read.items()}
         zoned = instants(list(read.values()), zone) if read else None
         self.doubtful_zone = zoned.doubt if zoned else ""
@@ -45,8 +58,88 @@ class Timeline:
             self.instants = {
                 place: at + shift for place, at in zip(read, zoned.in_utc, strict=True)
             }
-        self.is_shifted = shift_hours is not None
+        self.is_shifted = timing.shift_hours is not None
         self.marks_ends = any(stamp.time_of_day == timedelta(days=1) for stamp in read.values())
+        self.step_s = 0  # stays 0 if the stamps are irregular
+        self.lengths = np.ones(len(rows), dtype=int)  # for each step, how many its row is for
+        self.is_reversed = False
+        self._notes, self._missing, self._too_many_missing = list[str](), "", False
+        if len(read) > 1:
+            first, last = (end(each.clock for each in read.values()) for end in (min, max))
+            # A table of whole days that stops at midnight, and starts after it.
+            ends = first.time() > last.time() == datetime.min.time()
+            self._even_out(self.marks_ends or ends or bool(_END.search(" ".join(columns))))
+
+    def _even_out(self, marks_ends: bool) -> None:
+        """Repeat each row for the steps that it stands for."""
+        places = np.array(list(self.clocks))
+        seconds = _moments(self.instants or self.clocks, places).astype(int)
+        self.is_reversed = bool(np.median(np.diff(seconds)) < 0)
+        order = np.arange(places.size)[:: -1 if self.is_reversed else 1]
+        if disordered := is_disordered(seconds[order]):
+            order = order[np.argsort(seconds[order], kind="stable")]
+            self._notes.append(
+                f"In {self.path.name}, the rows are put in the order of their times."
+            )
+        places = places[order]
+        spacing = spacing_of(seconds[order], bool(self.instants), marks_ends)
+        lengths = spacing.lengths if spacing else np.ones(places.size, dtype=int)
+        counts: IntArray = lengths + spacing.missing if spacing and self._holds else lengths
+        if spacing:
+            self.step_s = spacing.step_s
+            self._describe(spacing, places, marks_ends)
+        if counts.sum() > max(_MOST_STEPS, places.size):
+            raise InputError(
+                f"{self.path}: its rows stand for {counts.sum():,} {step_name(self.step_s)}, which "
+                "are too many; check its dates, or resample it"
+            )
+        if disordered or (counts > 1).any():
+            later = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+            lengths = np.repeat(lengths, counts)
+            later_s = (later - (lengths - 1) * marks_ends) * self.step_s
+            self._take(np.repeat(places, counts), later_s, lengths)
+
+    def _take(self, rows: IntArray, later_s: IntArray, lengths: IntArray) -> None:
+        """Rows with a faulty stamp come last."""
+        self.clocks, self.instants = (
+            dict(enumerate((_moments(own, rows) + later_s.astype("m8[s]")).tolist())) if own else {}
+            for own in (self.clocks, self.instants)
+        )
+        self.rows = np.r_[rows, np.array(list(self._faults), dtype=int)]
+        self.lengths = np.r_[lengths, np.ones(len(self._faults), dtype=int)]
+        self._faults = dict(enumerate(self._faults.values(), rows.size))
+        self.lines, self.is_reversed = [self.lines[row] for row in self.rows.tolist()], False
+
+    def _describe(self, spacing: Spacing, places: IntArray, marks_ends: bool) -> None:
+        lines, steps = np.array(self.lines)[places], step_name(spacing.step_s)
+        if (changes := spacing.changes).size:
+            before, after = spacing.lengths[changes[0] - 1 : changes[0] + 1] * spacing.step_s
+            self._notes.append(
+                f"In {self.path.name}, the step changes from {step_name(before)} to "
+                f"{step_name(after)} at line {listing(lines[changes])}. A longer row counts for "
+                f"each of the {steps} {'up to' if marks_ends else 'from'} its stamp."
+            )
+        if (missing := spacing.missing).any() and not self._faults:
+            self._missing = (
+                f"{missing.sum():,} of {missing.sum() + spacing.lengths.sum():,} steps are missing "
+                f"({steps}), most of all after line {lines[missing.argmax()]}"
+            )
+            short = missing[(missing + 1) * spacing.step_s < DAY_S].sum()
+            self._too_many_missing = short > _MOST_MISSING * (short + spacing.lengths.sum())
+
+    def refuse_missing_steps(self) -> None:
+        """So many may be the quiet times of a curve, and a risk without them would be wrong."""
+        if self._too_many_missing:
+            raise InputError(
+                f"{self.path}: {self._missing}; if rows that repeat the last are left out, as "
+                'ENTSO-E does, set gaps = "hold"; to do without them, set gaps = "skip"'
+            )
+
+    def held(self, values: FloatArray) -> FloatArray:
+        """One column of steps, in which a gap has the value before it."""
+        way = -1 if self.is_reversed else 1
+        own = values[::way]
+        return own[np.maximum.accumulate(np.arange(own.size) * ~np.isnan(own))][::way]
 
     def require(self, rows: BoolArray, purpose: str) -> None:
         for place, fault in self._faults.items():
@@ -71,11 +164,21 @@ class Timeline:
             )
 
     def notes(self) -> list[str]:
-        times = self.instants or self.clocks
-        if self._faults or not (places := breaks(list(times.values()))):
-            return []
-        lines = listing(self.lines[place] for place in places)
-        return [f"In {self.path.name}, the time jumps or repeats at line {lines}."]
+        times, name, notes = self.instants or self.clocks, self.path.name, list(self._notes)
+        if self._missing:
+            taken = "Each has the values before it" if self._holds else "They are left out"
+            other = "" if self._holds else '; gaps = "hold" gives each the values before it'
+            notes.append(f"In {name}, {self._missing}. {taken}{other}.")
+        if not self._faults and (places := breaks(list(times.values()))):
+            lines = listing(self.lines[place] for place in places)
+            notes.append(f"In {name}, the time jumps or repeats at line {lines}.")
+        return notes
+
+    def unread_notes(self, rows: BoolArray) -> list[str]:
+        return [
+            f"In {self.path.name}, the rows count alike and have no times: {fault}."
+            for fault in [fault for place, fault in self._faults.items() if rows[place]][:1]
+        ]
 
 
 def _moments(by_place: dict[int, datetime], places: IntArray) -> Moments:

@@ -61,9 +61,7 @@ class Times:
         >>> [Times("a.csv", 9, step_s=s).plural for s in (0, 3600, 600)]
         ['rows', 'hours', 'steps of 10 min']
         """
-        if not self.step_s:
-            return "rows"
-        return _STEP_NAMES.get(self.step_s, f"steps of {self.step_s / 60:g} min")
+        return step_name(self.step_s) if self.step_s else "rows"
 
     @cached_property
     def follows(self) -> BoolArray:
@@ -85,6 +83,10 @@ class Times:
     @property
     def hours_of_day(self) -> IntArray:
         return np.asarray(self.clocks).astype("M8[h]").astype(int) % 24
+
+
+def step_name(step_s: int) -> str:
+    return _STEP_NAMES.get(step_s, f"steps of {step_s / 60:g} min")
 
 
 def first_uneven_row(clocks: Moments) -> int | None:

@@ -16,7 +16,7 @@ from plf_core.uncertainty.marginals import Discrete, Marginal, from_scipy
 
 _HISTORY_KEYS = (
     "file column sheet encoding decimal time day_first time_zone shift_hours divide_by gaps "
-    "remove_periodic fit"
+    "remove_periodic fit where flip_sign"
 )
 
 

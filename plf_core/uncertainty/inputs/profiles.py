@@ -1,4 +1,4 @@
-"""The keys of a wide table of measurements."""
+"""The keys of a table of measurements."""
 
 import os
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from plf_core.formats.tables.units import MEGA_PER_UNIT
 from plf_core.schema.section import NonNegative, choice
 from plf_core.schema.tables import table_path
 from plf_core.uncertainty.inputs.table_keys import TableKeys
@@ -22,16 +23,6 @@ SETS = {
 }
 READINGS = ("name", "bus", "area", "zone", "row")
 FACTOR = "factor"
-MEGA_PER_UNIT = {
-    "mw": 1.0,
-    "kw": 1e-3,
-    "w": 1e-6,
-    "gw": 1e3,
-    "mvar": 1.0,
-    "kvar": 1e-3,
-    "var": 1e-6,
-}
-MEGA_PER_UNIT |= {unit + "h": mega for unit, mega in MEGA_PER_UNIT.items()}  # energy in each step
 
 
 def _listed(files: Any) -> Any:
@@ -39,7 +30,7 @@ def _listed(files: Any) -> Any:
 
 
 class Profiles(TableKeys):
-    """A table with a column of measurements for each element, or the case's own profiles.
+    """A table with a column or rows of measurements for each element, or the case's own profiles.
 
     Args:
         file: One CSV, xlsx or Parquet file, or several: with other columns, or other times.
@@ -48,11 +39,12 @@ class Profiles(TableKeys):
         by: Whether a heading is a "name", "bus", "area", "zone" or "row". By default, whichever
             fits most columns.
         unit: "MW", "kW", "kWh", "Mvar" and the like, or "factor" on the case's value. By default
-            that of each heading, or else MW and Mvar.
+            the one that the table states, or else MW and Mvar.
+        column: Where each element has several columns, the heading of the one with its values.
         from_case: In place of all those, the profiles that a SimBench net carries.
         scale: A factor on every value.
-        sheet, encoding, decimal, time, day_first, time_zone, shift_hours, gaps: How the table is
-            written, as in docs/measurements.md.
+        sheet, encoding, decimal, time, day_first, time_zone, shift_hours, gaps, where, flip_sign:
+            How the table is written, as in docs/measurements.md.
 
     Raises:
         InputError: A key is unknown, or its value is wrong.
@@ -64,6 +56,7 @@ class Profiles(TableKeys):
     sets: Annotated[str, choice(*SETS)] | None = None
     by: Annotated[str, choice(*READINGS)] | None = None
     unit: Annotated[str, choice(*MEGA_PER_UNIT, FACTOR)] | None = None
+    column: str | None = None
     from_case: bool = False
     scale: NonNegative = 1.0
 

@@ -1,5 +1,7 @@
 """What a block may say of how its table of measurements is written."""
 
+from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -10,6 +12,8 @@ from plf_core.formats.tables.zones import named_zone
 from plf_core.formats.text import known_encoding
 from plf_core.schema.section import Number, Section, choice
 from plf_core.schema.tables import decimal_mark
+
+GAP_WORDS = {"skip": "is left out", "hold": "takes the value before it"}
 
 
 def _time_columns(columns: Any) -> Any:
@@ -27,6 +31,16 @@ def _time_columns(columns: Any) -> Any:
     return columns
 
 
+def _cells_by_column(cells: Any) -> Any:
+    if cells is None:
+        return None
+    if not isinstance(cells, Mapping) or not all(
+        isinstance(cell, str | Real) for cell in cells.values()
+    ):
+        raise ValueError('give columns with one cell each, such as { Name = "North" }')
+    return {str(column): str(cell).strip() for column, cell in cells.items()}
+
+
 def _known_zone(name: str) -> str:
     named_zone(name)
     return name
@@ -40,4 +54,6 @@ class TableKeys(Section):
     day_first: bool | None = None
     time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     shift_hours: Annotated[Number, Field(ge=-48, le=48)] | None = None
-    gaps: Annotated[str, choice("refuse", "skip")] = "refuse"
+    gaps: Annotated[str, choice("refuse", "skip", "hold")] = "refuse"
+    where: Annotated[dict[str, str] | None, BeforeValidator(_cells_by_column)] = None
+    flip_sign: bool = False

@@ -1,22 +1,19 @@
 """The elements that a profile can set, and which of them a heading stands for."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
+from plf_core.formats.tables.header import Fit
+from plf_core.formats.tables.units import Statement, labels_in
 from plf_core.network.elements import LoadTable
 from plf_core.network.model import Network
 from plf_core.network.names import NameIndex, element_names, table_of
-from plf_core.uncertainty.inputs.profiles import MEGA_PER_UNIT
 
-_UNIT = re.compile(
-    rf"(?P<label>.+?)(?:[ _]+(?:in )?|[ _]*[(\[/] ?(?:in )?)"
-    rf"(?P<unit>{'|'.join(MEGA_PER_UNIT)})[)\]]?",
-    re.IGNORECASE,
-)
 _NONE = np.zeros(0, dtype=int)
 _ROUNDING_MVA = 1e-9
 
@@ -30,15 +27,6 @@ def with_every_load_listed(network: Network) -> Network:
     rows = np.flatnonzero(bare | (rest_mva != 0))
     added = LoadTable(network.buses.number[rows], rest_mva[rows].real, rest_mva[rows].imag)
     return replace(network, loads=loads.joined(added))
-
-
-def split_unit(heading: str) -> tuple[str, str]:
-    """
-    >>> [split_unit(each) for each in ("North (kW)", "7_Mvar", "Elbow")]
-    [('North', 'kw'), ('7', 'mvar'), ('Elbow', '')]
-    """
-    found = _UNIT.fullmatch(heading)
-    return (found["label"], found["unit"].lower()) if found else (heading, "")
 
 
 class Elements:
@@ -65,18 +53,23 @@ class Elements:
             return f"at bus {bus}"
         return self._names[row] or f"{row + 1} at bus {bus}"
 
-    def rows(self, heading: str, by: str) -> IntArray:
-        """Empty if it stands for none. A single element may be out of service."""
-        found = self._rows(heading, by)
-        return found if found.size else self._rows(split_unit(heading)[0], by)
+    def named(self, heading: str, by: str) -> tuple[IntArray, list[Statement]]:
+        """Its rows, and what the rest of the heading says. A name may merely end like a unit.
 
-    def unit_in(self, heading: str, by: str) -> str:
-        """Empty if it has none, as where a name merely ends like one."""
-        return "" if self._rows(heading, by).size else split_unit(heading)[1]
+        The rows are empty if it stands for none. A single element may be out of service.
+        """
+        found = ((self._rows(label, by), said) for label, said in labels_in(heading))
+        return next((each for each in found if each[0].size), (_NONE, []))
+
+    def fit(self, heading: str, readings: Sequence[str]) -> Fit:
+        """With one reading, the user has said what a number is."""
+        fitting = [by for by in readings if self.named(heading, by)[0].size]
+        is_bare = re.fullmatch(r"[\d.]+", heading) and len(readings) > 1 and "name" not in fitting
+        return Fit.NONE if not fitting else Fit.BARE_NUMBER if is_bare else Fit.SURE
 
     def refuse_shared_name(self, heading: str) -> None:
         for index, kind in ((self._by_name, self.kind), (self._bus_by_name, "bus")):
-            for label in (heading, split_unit(heading)[0]):
+            for label, _ in labels_in(heading):
                 if (rows := index.rows(label)).size > 1:
                     numbers = self._case.buses.number[rows] if kind == "bus" else rows + 1
                     raise InputError(

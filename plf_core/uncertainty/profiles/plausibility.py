@@ -1,13 +1,14 @@
 """Whether a table's values can be what their unit says."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from plf_core.arrays import FloatArray, IntArray
+from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing
 from plf_core.formats.tables.measurements import outliers
-from plf_core.uncertainty.inputs.profiles import FACTOR, MEGA_PER_UNIT, Profiles
+from plf_core.formats.tables.units import MEGA_PER_UNIT
+from plf_core.uncertainty.inputs.profiles import FACTOR, Profiles
 from plf_core.uncertainty.profiles.elements import Elements
 from plf_core.uncertainty.profiles.matching import Match
 
@@ -18,7 +19,7 @@ _STANDBY_SHARE, _NOISE_SHARE = 0.1, 0.01  # of a unit's largest output
 
 def value_notes(
     values: FloatArray,
-    lines: IntArray,
+    line_of: Callable[[int, int], int],
     found: Sequence[Match],
     elements: Elements,
     block: Profiles,
@@ -37,7 +38,7 @@ def value_notes(
     def about(column: int) -> str:
         return (
             f"column {found[column].heading} reaches {peaks[column]:g} in line "
-            f"{lines[at[column]]}, which is {ratios[column]:.3g} times the "
+            f"{line_of(at[column], column)}, which is {ratios[column]:.3g} times the "
             f"{sizes[column]:.4g} {'MVA' if block.is_q else 'MW'} that the case has there"
         )
 
@@ -61,13 +62,30 @@ def value_notes(
             yield f"{about(over[ratios[over].argmax()])}{_others(over.size)}. It is not cut back."
     spiky = [n for n, column in enumerate(values.T) if outliers(column).any()]
     if spiky:
-        places = (f"{found[n].heading} in line {lines[at[n]]}" for n in spiky)
+        places = (f"{found[n].heading} in line {line_of(at[n], n)}" for n in spiky)
         yield f"a value is far beyond the rest of its column: check {listing(places, 4)}."
-    if elements.kind == "static generator" or elements.kind == "generator":
-        lows, highs = values.min(axis=0), values.max(axis=0)
-        if (negative := np.flatnonzero((highs <= 0) & (lows < 0))).size and not block.is_q:
+    yield from _sign_notes(values, found, elements, block)
+
+
+def _sign_notes(
+    values: FloatArray, found: Sequence[Match], elements: Elements, block: Profiles
+) -> Iterator[str]:
+    """Exports count either consumption or generation as positive."""
+    own = elements.power_mva.imag if block.is_q else elements.power_mva.real
+    in_case = np.array([own[each.rows].sum() for each in found])
+    means = values.mean(axis=0) * (np.sign(in_case) if block.unit == FACTOR else 1)
+    remedy = f"If the table has the other sign, set flip_sign = {str(not block.flip_sign).lower()}."
+    if block.is_q:
+        if (means * in_case < 0).any() and not (means * in_case > 0).any():
+            yield f"each Q mostly has the opposite sign to that in the case. {remedy}"
+    elif elements.kind == "load":
+        if (negative := np.flatnonzero((means < 0) & (in_case >= 0))).size:
             names = listing(found[n].heading for n in negative.tolist())
-            yield f"column {names} is never positive, though generation counts as positive."
+            yield f"column {names} is mostly negative, so its load generates. {remedy}"
+    elif elements.kind != "storage" and (negative := np.flatnonzero(means < 0)).size:
+        names = listing(found[n].heading for n in negative.tolist())
+        how = "mostly negative" if values[:, negative].max() > 0 else "never positive"
+        yield f"column {names} is {how}, though generation counts as positive. {remedy}"
 
 
 def without_standby(values: FloatArray, found: Sequence[Match], units: Elements) -> list[str]:

@@ -1,18 +1,17 @@
 """A block's files, or the case's own profiles, as columns that are linked to elements."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located
-from plf_core.formats.tables.files import TableSource, plain_name
-from plf_core.formats.tables.measurements import marks_of_gaps
-from plf_core.formats.tables.numbers import NotANumberError
-from plf_core.formats.tables.wide import Columns, WideTable, open_wide
+from plf_core.formats.tables.files import TableSource
+from plf_core.formats.tables.opening import open_tables
+from plf_core.formats.tables.table import Table
 from plf_core.formats.tables.zones import Stamp, instants, named_zone
 from plf_core.network.model import Network
 from plf_core.uncertainty.histories.timelines import Timeline, doubts
@@ -25,9 +24,13 @@ from plf_core.uncertainty.profiles.matching import (
     best_readings,
     checked_matches,
     links,
+    matches,
+    named_columns,
 )
 from plf_core.uncertainty.profiles.plausibility import value_notes, without_standby
+from plf_core.uncertainty.profiles.powers import powers
 from plf_core.uncertainty.profiles.tables import ProfileTable, stacked
+from plf_core.uncertainty.profiles.unused import Opened, unused_notes
 
 
 class ProfileReader:
@@ -53,110 +56,73 @@ class ProfileReader:
         for number, block in enumerate(blocks, 1):
             with located(f"profiles[{number}]"):
                 opened.append([] if block.from_case else self._open(block))
-        self.notes += _unused([pair for files in opened for pair in files], self._histories)
+        self.notes += unused_notes([each for files in opened for each in files], self._histories)
         tables = []
         for number, (block, files) in enumerate(zip(blocks, opened, strict=True), 1):
             with located(f"profiles[{number}]"):
                 if block.from_case:
                     tables.append(self._from_case(block))
                 else:
-                    tables += stacked(
-                        [self._table(block, *each, with_values) for each in files], self.notes
-                    )
+                    own = [self._table(block, each, with_values) for each in files if each.found]
+                    tables += stacked(own, self.notes)
         self.notes += doubts([each for each in self._timelines if each.is_dated])
+        self.notes = list(dict.fromkeys(self.notes))
         return tables
 
-    def open_file(self, block: Profiles, path: Path) -> list[WideTable]:
+    def open_file(self, block: Profiles, path: Path) -> list[Table]:
         elements = self.elements[SETS[str(block.sets)][0]]
         file = self._source.file(path, block.sheet, block.encoding, block.decimal)
-
-        def is_wanted(heading: str) -> bool:
-            return any(
-                elements.rows(heading, by).size for by in ([block.by] if block.by else READINGS)
-            )
-
+        fit = cache(partial(elements.fit, readings=[block.by] if block.by else READINGS))
         with located(path):
-            return open_wide(file, is_wanted, block.time)
+            tables, notes = open_tables(file, fit, block.time, block.where or {}, block.column)
+        self.notes += notes
+        return tables
 
-    def _open(self, block: Profiles) -> list[tuple[WideTable, list[Match]]]:
+    def _open(self, block: Profiles) -> list[Opened]:
+        """A workbook may have P on one sheet and Q on another."""
         elements = self.elements[SETS[str(block.sets)][0]]
-        tables = [table for path in block.file for table in self.open_file(block, path)]
-        by, *others = [block.by] if block.by else best_readings(tables, elements, block.is_q)
+        files = [self.open_file(block, path) for path in block.file]
+        tables = [table for sheets in files for table in sheets]
+        by, *others = [block.by] if block.by else best_readings(tables, elements, block)
         if others:
             raise InputError(
                 f'the headings fit as {by} and as {others[0]}; add by = "{by}" or the other'
             )
         opened = []
-        for table in tables:
-            with located(table.file.path):
-                opened.append((table, checked_matches(table, elements, by, block)))
+        for sheets in files:
+            has_own = any(matches(table, elements, by, block) for table in sheets)
+            for table in sheets:
+                named = named_columns(table, elements, by, block)
+                is_other = has_own and named and not matches(table, elements, by, block)
+                with located(table.sheet.place):
+                    found = [] if is_other else checked_matches(table, elements, by, block)
+                opened.append(Opened(table, by, found, named))
         return opened
 
-    def _table(
-        self, block: Profiles, table: WideTable, found: list[Match], with_values: bool
-    ) -> ProfileTable:
-        elements, path = self.elements[SETS[str(block.sets)][0]], table.file.path
-        headings = [each.heading for each in found]
-        every = [link for n, each in enumerate(found) for link in links(n, each, elements, block)]
+    def _table(self, block: Profiles, opened: Opened, with_values: bool) -> ProfileTable:
+        elements, (table, by, found, _) = self.elements[SETS[str(block.sets)][0]], opened
+        name, headings = table.sheet.name, [each.heading for each in found]
         if not with_values:
-            return ProfileTable(headings, every, np.zeros((0, len(found))), Times(path.name, 0))
-        with located(path):
+            empty = np.zeros((0, len(found)))
+            return ProfileTable(headings, _links(found, elements, block), empty, Times(name, 0))
+        with located(table.sheet.place):
             columns = table.read([each.place for each in found])
-            measured = self._measured(block, path, columns, headings)
-        zone = named_zone(block.time_zone) if block.time_zone else None
-        timeline = Timeline(
-            path, columns.rows, table.times, block.day_first, zone, block.shift_hours
-        )
-        timeline.require(measured, "for each step")
+            part = "q" if block.is_q else "p"
+            if remarks := [each for each in columns.remarks if each.part == part]:
+                table = replace(table, titles=[*table.titles, *remarks])
+                again = {each.place: each for each in checked_matches(table, elements, by, block)}
+                found = [again.get(each.place, each) for each in found]
+        values, line_of, timeline, times, notes = powers(block, table.sheet, columns, found)
         self._timelines.append(timeline)
-        kept = np.flatnonzero(measured)
-        timeline.require_even_steps(kept)
-        times = timeline.times(kept)
-        values, lines = columns.values, np.array(timeline.lines)[kept]
-        values = values if measured.all() else values[kept]
-        with located(path):
-            _energy_to_power(values, found, block, times)
-            doubtful = list(value_notes(values, lines, found, elements, block))
+        with located(table.sheet.place):
+            doubtful = [each.measure.note for each in found if each.measure.note and not block.unit]
+            doubtful += value_notes(values, line_of, found, elements, block)
             if elements.kind == "generator" and self._idle_is_off:
                 doubtful += without_standby(values, found, elements)
-        self.notes += [
-            *columns.notes,
-            *timeline.notes(),
-            *(f"In {path.name}, {n}" for n in doubtful),
-        ]
-        if times.clocks is not None and np.median(np.diff(times.clocks).astype(int)) < 0:
+        self.notes += [*columns.notes, *notes, *(f"In {name}, {each}" for each in doubtful)]
+        if times.clocks is not None and timeline.is_reversed:
             values, times = values[::-1], times.at(np.arange(times.count)[::-1])
-        return ProfileTable(headings, every, values, times)
-
-    def _measured(
-        self, block: Profiles, path: Path, columns: Columns, headings: list[str]
-    ) -> BoolArray:
-        """The rows that have every value."""
-        faults = {
-            place: columns.faults[row.line]
-            for place, row in enumerate(columns.rows)
-            if row.line in columns.faults
-        }
-        for heading, column in zip(headings, columns.values.T, strict=True):
-            values = np.ascontiguousarray(column)
-            for place in np.flatnonzero(~np.isfinite(values) | marks_of_gaps(values)[0]).tolist():
-                shown = (
-                    "empty"
-                    if np.isnan(values[place])
-                    else f"{values[place]:g}, which is no measurement"
-                )
-                faults.setdefault(place, NotANumberError(f"{heading} is {shown}; mend it"))
-        for place, fault in sorted(faults.items()):
-            is_gap = isinstance(fault, NotANumberError)
-            if block.gaps == "refuse" or not is_gap or len(faults) > len(columns.rows) - 2:
-                remedy = ', or set gaps = "skip"' * (is_gap and block.gaps == "refuse")
-                raise InputError(f"line {columns.rows[place].line}: {fault}{remedy}")
-        if len(columns.rows) < 2:
-            raise InputError("has under two rows of values; give more")
-        if faults:
-            lines = listing(columns.rows[place].line for place in sorted(faults))
-            self.notes.append(f"In {path.name}, line {lines} has a gap, and is left out.")
-        return ~np.isin(np.arange(len(columns.rows)), list(faults))
+        return ProfileTable(headings, _links(found, elements, block), values, times)
 
     def _from_case(self, block: Profiles) -> ProfileTable:
         own, name = self.network.profiles, self.network.name
@@ -189,33 +155,5 @@ class ProfileReader:
         return ProfileTable(own.names.tolist(), every, own.factors, times, is_from_case=True)
 
 
-def _energy_to_power(values: FloatArray, found: list[Match], block: Profiles, times: Times) -> None:
-    for column, each in enumerate(found):
-        if (block.unit or each.unit).endswith("h"):
-            if not times.step_s:
-                raise InputError(
-                    f"column {each.heading} is an energy, so its rows need dates; add them"
-                )
-            values[:, column] /= times.step_hours
-
-
-def _unused(
-    opened: Sequence[tuple[WideTable, list[Match]]], histories: Collection[tuple[Path | None, str]]
-) -> Iterator[str]:
-    """Several blocks may share a table."""
-    left: dict[tuple[Path, int], dict[int, str]] = {}
-    for table, found in opened:
-        columns = {
-            n: h
-            for n, h in enumerate(table.headings)
-            if h and not table.holds_times(n) and (table.file.path, plain_name(h)) not in histories
-        }
-        own = left.setdefault((table.file.path, table.splitting), columns)
-        for each in found:
-            own.pop(each.place, None)
-    for (path, _), headings in left.items():
-        if headings:
-            yield (
-                f"In {path.name}, column {listing(headings.values(), 20)} matches no element, and "
-                "is left out."
-            )
+def _links(found: Sequence[Match], elements: Elements, block: Profiles) -> list[Link]:
+    return [link for n, each in enumerate(found) for link in links(n, each, elements, block)]

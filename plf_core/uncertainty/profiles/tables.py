@@ -1,5 +1,6 @@
 """The columns that a block has read, and the joining of files that follow one another in time."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing
-from plf_core.uncertainty.histories.times import Times
+from plf_core.uncertainty.histories.times import Times, step_name
 from plf_core.uncertainty.profiles.matching import Link
+
+_MOST_FINER = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +46,16 @@ def stacked(tables: list[ProfileTable], notes: list[str]) -> list[ProfileTable]:
 def _joined(tables: list[ProfileTable], notes: list[str]) -> ProfileTable:
     first, times = tables[0], [each.times for each in tables]
     source = listing(each.source for each in times)
+    if len(steps_s := {each.step_s for each in times}) > 1:
+        if 0 in steps_s or max(steps_s) > _MOST_FINER * (step_s := math.gcd(*steps_s)):
+            kinds = listing(f"{each.plural} in {each.source}" for each in times)
+            raise InputError(
+                f"the same columns have {kinds}; give each dates and a like step, or name one sheet"
+            )
+        notes.append(f"Of {source}, a longer row counts for each of the {step_name(step_s)} in it.")
+        tables = [_in_steps(each, step_s) for each in tables]
+        times = [each.times for each in tables]
     values = [_in_columns_of(first, each, source) for each in tables]
-    if len({each.step_s for each in times}) > 1:
-        raise InputError(f"{source} have the same columns, but not the same steps of time")
     if not first.times.step_s:
         joined = np.concatenate(values)
         return replace(first, values=joined, times=Times(source, len(joined)))
@@ -67,6 +77,18 @@ def _joined(tables: list[ProfileTable], notes: list[str]) -> ProfileTable:
                 f"Between {source}, the time jumps before {np.asarray(every.clocks)[first_row]}."
             )
     return replace(first, values=np.concatenate([values[n] for n in order]), times=every)
+
+
+def _in_steps(table: ProfileTable, step_s: int) -> ProfileTable:
+    own = table.times
+    count = own.step_s // step_s
+    later = ((np.arange(count) - (count - 1) * own.marks_ends) * step_s).astype("m8[s]")
+    clocks, instants = (
+        None if each is None else (each[:, None] + later).ravel()
+        for each in (own.clocks, own.instants)
+    )
+    times = Times(own.source, own.count * count, clocks, instants, step_s, None, own.marks_ends)
+    return replace(table, values=np.repeat(table.values, count, axis=0), times=times)
 
 
 def _in_columns_of(first: ProfileTable, table: ProfileTable, source: str) -> FloatArray:

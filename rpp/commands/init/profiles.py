@@ -78,23 +78,28 @@ def _blocks(network: Network, path: Path) -> Iterator[tuple[Keys, frozenset[str]
     reader, fits = ProfileReader(network, TableSource(read_table_bytes)), []
     for sets in _KINDS:
         block, elements = Profiles(file=(path,), sets=sets), reader.elements[SETS[sets][0]]
-        table = reader.open_file(block, path)[0]
-        by = best_readings([table], elements, block.is_q)[0]
-        headings = {each.heading for each in matches(table, elements, by, block.is_q)}
+        tables = reader.open_file(block, path)
+        by = best_readings(tables, elements, block)[0]
+        headings = {
+            (table.sheet.splitting, each.heading)
+            for table in tables
+            for each in matches(table, elements, by, block)
+        }
         hints = 1 * any(
             word in path.stem.lower() for word in _HINTS.get(sets.removesuffix("_q"), ())
         )
         hints += 2 * (block.is_q == bool(_REACTIVE.search(path.stem)))
         fits.append((headings, hints, {"file": path, "sets": sets, "by": by}))
-    used = set[str]()
+    used = set[tuple[int, str]]()
     for headings, _, keys in sorted(fits, key=lambda fit: (-len(fit[0]), -fit[1])):
         if headings and not headings & used:
             used |= headings
-            yield keys, frozenset(headings)
+            yield keys, frozenset(heading for _, heading in headings)
     if not used:
         raise InputError(
             f"{path}: no heading is a bus, an area or an element's name: found "
-            f"{listing(table.headings)}; `rpp pf` lists the buses and names"
+            f"{listing(dict.fromkeys(filter(None, tables[0].headings)))}; `rpp pf` lists the buses "
+            "and names"
         )
 
 
