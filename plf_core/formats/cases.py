@@ -12,7 +12,7 @@ from plf_core.errors import InputError, located
 from plf_core.formats.cdf import parse_cdf
 from plf_core.formats.extras import library
 from plf_core.formats.matpower_reader import parse_case
-from plf_core.formats.pandapower.json_file import net_from_json
+from plf_core.formats.pandapower.json_file import net_from_json, whole_net_from_json
 from plf_core.formats.pandapower.reader import read_net
 from plf_core.formats.powerworld.reader import parse_aux
 from plf_core.formats.powsybl.archives import cgmes_files
@@ -41,6 +41,8 @@ _NOT_OFFERED = {
     **dict.fromkeys((".jiidm", ".biidm"), "IIDM other than XIIDM"),
     **dict.fromkeys((".xlsx", ".xls", ".csv"), "A grid in a spreadsheet"),
 }
+_CODE = (".p", ".pkl", ".pickle", ".py")
+_OTHER_FILES = (".xml", ".rdf", ".cim", ".cdf", ".cf", ".gz", ".sqlite", ".h5", ".parquet", ".toml")
 _SIMBENCH_CODE = re.compile(r"\d-\w+-[\w.]+-[\w.]*-\d-(no_)?sw")
 _REMEDY = "export the grid as PSS/E RAW, MATPOWER, pandapower JSON, CGMES or XIIDM"
 
@@ -80,6 +82,30 @@ def find_case(case: str | os.PathLike[str], folder: Path = Path()) -> Path:
     return find_file(case, bundled_cases(), "case", folder)
 
 
+def pandapower_net(case: object) -> Any:
+    """The net itself, or that of a JSON file or a SimBench code."""
+    if isinstance(case, Mapping) and "ext_grid" in case:
+        return case
+    if isinstance(case, str | os.PathLike) and is_simbench_code(case):
+        return _simbench_net(str(case))
+    if not isinstance(case, str | os.PathLike) or Path(case).suffix.lower() != ".json":
+        given = (
+            repr(os.fspath(case)) if isinstance(case, str | os.PathLike) else type(case).__name__
+        )
+        raise InputError(
+            f"{given} is no pandapower net, nor its .json file or SimBench code. For other grids, "
+            "write_case(result.planned_case, 'planned.m') saves the plan as a MATPOWER case"
+        )
+    with located(path := user_path(case)):
+        return whole_net_from_json(read_text(path))
+
+
+def names_another_format(path: Path) -> bool:
+    """Whether its suffix says that it is no MATPOWER text."""
+    suffix = path.suffix.lower()
+    return suffix != ".m" and suffix in (*_SUFFIXES, *_NOT_OFFERED, *_CODE, *_OTHER_FILES)
+
+
 def is_simbench_code(case: str | os.PathLike[str], folder: Path = Path()) -> bool:
     """Unless a file has that name."""
     return bool(_SIMBENCH_CODE.fullmatch(str(case))) and not (folder / case).exists()
@@ -99,7 +125,7 @@ def file_format(path: Path) -> str:
     if path.is_dir():
         return "cgmes"
     suffix = path.suffix.lower()
-    if suffix in (".p", ".pkl", ".pickle", ".py"):
+    if suffix in _CODE:
         raise InputError("reading this would run code; pass the net or dict itself from Python")
     if suffix in _NOT_OFFERED:
         raise InputError(f"{_NOT_OFFERED[suffix]} is not read; {_REMEDY}")

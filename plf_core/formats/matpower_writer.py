@@ -4,6 +4,8 @@ import os
 import re
 from pathlib import Path
 
+from plf_core.errors import InputError
+from plf_core.formats.cases import names_another_format
 from plf_core.formats.matpower_extensions import extension_headings
 from plf_core.formats.matpower_layout import column_names, fields_of_network
 from plf_core.formats.matpower_stand_ins import with_stand_ins
@@ -24,8 +26,16 @@ def write_case(network: Network, path: str | os.PathLike[str]) -> None:
         path: The `.m` file. One that exists is replaced, once the new one is whole.
 
     Raises:
+        InputError: The path has the suffix of another format, or `network` is no `Network`.
         OSError: The file cannot be written.
     """
+    if not isinstance(network, Network):
+        raise InputError(f"found {type(network).__name__}; give a Network, as read_case returns")
+    if names_another_format(Path(path)):
+        raise InputError(
+            f"{os.fspath(path)}: only MATPOWER text is written, and {Path(path).suffix} stands for "
+            "another format; end the name with .m"
+        )
     save_text(user_path(path), case_text(network, Path(path).stem))
 
 

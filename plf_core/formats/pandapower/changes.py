@@ -1,7 +1,6 @@
 """Puts a plan back into the net that it was made for."""
 
 import copy
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,33 +8,39 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import newton
 
-from plf_core.errors import InputError, ModelWarning
+from plf_core.errors import InputError
 from plf_core.formats.extras import library
 from plf_core.formats.pandapower.control_changes import ControlChanges
 from plf_core.formats.pandapower.reader import ReadNet, read_net
+from plf_core.formats.pandapower.rows import set_cell
 from plf_core.formats.pandapower.transformers import Transformer
 from plf_core.network.model import Network
 from plf_core.network.regulators import Device
 
 
-def net_with_changes(given: Any, before: Network, after: Network, tap_rows: Iterable[int]) -> Any:
-    """A copy of the net with the shunts, taps and set points of `after`."""
+def net_with_changes(
+    given: Any, before: Network, after: Network, tap_rows: Iterable[int], runs_control: bool
+) -> tuple[Any, list[str]]:
+    """A copy of the net with the shunts, taps and set points of `after`, and warnings.
+
+    `runs_control` says that it will get other controllers, and so must be run with them.
+    """
     read = read_net(given, before.name)
     if not _is_same_grid(read.network, before):
         raise InputError("the plan was not made for this net; pass the net that the study used")
-    net = copy.deepcopy(given)
+    net, notes = copy.deepcopy(given), list[str]()
     _set_shunts(net, read, before, after)
     for row in tap_rows:
-        _set_tap(net, read, row, after.branches.tap_ratio[row])
+        _set_tap(net, read, row, after.branches.tap_ratio[row], notes)
     regulated = after.regulators.acting_rows(Device.TAP).tolist()
     for transformer, _ in map(read.transformers.__getitem__, regulated):
         start = "tap_neutral" if transformer.is_dormant else "tap_pos"
         _set_position(net, transformer, transformer.row[start])
-    ControlChanges(net, read, after).apply()
+    notes += ControlChanges(net, read, after).apply(runs_control)
     for unit in np.flatnonzero(after.generators.vm_set_pu != before.generators.vm_set_pu).tolist():
         source, column = read.set_points[unit]
-        _set(net, source.kind, source.index, column, after.generators.vm_set_pu[unit])
-    return net
+        set_cell(net, source.kind, source.index, column, after.generators.vm_set_pu[unit])
+    return net, notes
 
 
 def _is_same_grid(own: Network, planned: Network) -> bool:
@@ -50,19 +55,10 @@ def _is_same_grid(own: Network, planned: Network) -> bool:
     )
 
 
-def _set(net: Any, kind: str, index: int, column: str, value: float | str) -> None:
-    table = net[kind]
-    if isinstance(value, str):
-        table[column] = table[column].astype(object) if column in table else None
-    elif column in table and (value % 1 or table[column].dtype == np.float32):
-        table[column] = table[column].astype(float)
-    table.loc[index, column] = value
-
-
 def _set_shunts(net: Any, read: ReadNet, before: Network, after: Network) -> None:
     states = after.banks.state[: len(before.banks)]
     for bank in np.flatnonzero(states != before.banks.state).tolist():
-        _set(net, "shunt", read.banks[bank], "step", states[bank])
+        set_cell(net, "shunt", read.banks[bank], "step", states[bank])
     switched_mvar = after.bus_totals(after.banks.bus, after.banks.bs_mvar)
     switched_mvar -= before.bus_totals(before.banks.bus, before.banks.bs_mvar)
     added_mvar = after.buses.bs_mvar - before.buses.bs_mvar - switched_mvar
@@ -74,7 +70,7 @@ def _set_shunts(net: Any, read: ReadNet, before: Network, after: Network) -> Non
         )
 
 
-def _set_tap(net: Any, read: ReadNet, row: int, ratio: float) -> None:
+def _set_tap(net: Any, read: ReadNet, row: int, ratio: float, notes: list[str]) -> None:
     transformer, section = read.transformers[row]
     trafo, factor = transformer.row, ratio / read.network.branches.tap_ratio[row]
     changer = read.network.tap_positions.changers.get(row)
@@ -83,12 +79,13 @@ def _set_tap(net: Any, read: ReadNet, row: int, ratio: float) -> None:
     if changer is not None or transformer.moves_only_the_ratio:
         position = changer.position_at(ratio) if changer else np.nan
         if not position.is_integer():
-            position = _between_positions(transformer, section, ratio)
+            position = _between_positions(transformer, section, ratio, notes)
         _set_position(net, transformer, position)
     elif trafo.kind == "trafo":
-        _set(net, "trafo", trafo.index, "vn_hv_kv", trafo["vn_hv_kv"] * factor)
-        note = f"Transformer {trafo.index} has no changer of its ratio, so vn_hv_kv is changed."
-        warnings.warn(note, ModelWarning, stacklevel=4)
+        set_cell(net, "trafo", trafo.index, "vn_hv_kv", trafo["vn_hv_kv"] * factor)
+        notes.append(
+            f"Transformer {trafo.index} has no changer of its ratio, so vn_hv_kv is changed."
+        )
     else:
         raise InputError(
             f"branch {row + 1} is a winding of {trafo.key} with no tap changer; plan the taps "
@@ -96,7 +93,9 @@ def _set_tap(net: Any, read: ReadNet, row: int, ratio: float) -> None:
         )
 
 
-def _between_positions(transformer: Transformer, section: int, ratio: float) -> float:
+def _between_positions(
+    transformer: Transformer, section: int, ratio: float, notes: list[str]
+) -> float:
     key = transformer.row.key
     if transformer.table:
         raise InputError(
@@ -109,10 +108,9 @@ def _between_positions(transformer: Transformer, section: int, ratio: float) -> 
     )
     position = round(float(found), 9)
     if position % 1 or position not in transformer.positions:
-        note = (
+        notes.append(
             f"The study's own range puts {key} at {position:.4g}, which is none of its positions."
         )
-        warnings.warn(note, ModelWarning, stacklevel=5)
     return position
 
 
@@ -133,4 +131,4 @@ def _set_position(net: Any, transformer: Transformer, position: float) -> None:
         copied = own.assign(id_characteristic=number)
         net["trafo_characteristic_table"] = pd.concat([tables, copied], ignore_index=True)
     for column, value in cells.items():
-        _set(net, trafo.kind, trafo.index, column, value)
+        set_cell(net, trafo.kind, trafo.index, column, value)

@@ -15,14 +15,26 @@ TAP_CONTROLLERS, SHUNT_CONTROLLER = (
     ("DiscreteTapControl", "ContinuousTapControl"),
     "DiscreteShuntController",
 )
+_EARLIER_NAMES = {
+    **dict.fromkeys(("tid", "transformer_index"), "element_index"),
+    "trafotable": "element",
+    **{f"u_{name}": f"vm_{name}_pu" for name in ("set", "lower", "upper")},
+}
 
 
 def controller_settings(row: Element) -> tuple[str, dict[str, Any]]:
     """Its class's name and its attributes. From a file, they come as text."""
     if isinstance(controller := row.get("object"), str):
-        kind, _, settings = controller.partition(" ")
-        return kind, json.loads(settings)
-    return type(controller).__name__, getattr(controller, "__dict__", {})
+        kind, _, text = controller.partition(" ")
+        settings = json.loads(text)
+    else:
+        kind, settings = type(controller).__name__, getattr(controller, "__dict__", {})
+    earlier = {now: settings[then] for then, now in _EARLIER_NAMES.items() if then in settings}
+    return kind, earlier | settings
+
+
+def is_modelled(kind: str, settings: dict[str, Any]) -> bool:
+    return kind in TAP_CONTROLLERS or (kind == SHUNT_CONTROLLER and settings["increment"] == 1)
 
 
 def controlled(kind: str, settings: dict[str, Any]) -> list[tuple[str, int]]:
@@ -56,7 +68,7 @@ class ControllerReader:
         """A controller in the net takes the place of SimBench's columns."""
         for row in elements(self._net, "controller"):
             kind, settings = controller_settings(row)
-            if kind in TAP_CONTROLLERS or (kind == SHUNT_CONTROLLER and settings["increment"] == 1):
+            if is_modelled(kind, settings):
                 for n, element in enumerate(controlled(kind, settings)):
                     if row.in_service and element in self._rows:
                         self._add(kind, settings, n, element)
@@ -79,6 +91,11 @@ class ControllerReader:
         if kind == SHUNT_CONTROLLER:
             band_pu = [setting("vm_set_pu") + sign * setting("tol") for sign in (-1, 1)]
             self._regulate(element, int(setting("controlled_bus")) + 1, band_pu)
+            if settings.get("reset_at_init"):
+                self._grid.notes.append(
+                    f"Shunt {element[1]} starts from its step in the net, and not from 0 as "
+                    "reset_at_init asks."
+                )
             return
         bus, continuous = (
             self._transformers[element].bus(f"{settings['side']}_bus"),

@@ -12,7 +12,7 @@ from plf_core.formats.assembly import Assembly
 from plf_core.formats.pandapower.rows import Element, characteristics, elements, option
 from plf_core.network.elements import ZIP_SHARES, Injectors, LoadTable, StaticGenerators, Storage
 
-_ZIP_COLUMNS = ("const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent")
+ZIP_COLUMNS = ("const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent")
 _TABLES: dict[str, type[Injectors]] = {
     **dict.fromkeys(("load", "motor", "ward", "xward", "asymmetric_load"), LoadTable),
     **dict.fromkeys(("sgen", "asymmetric_sgen"), StaticGenerators),
@@ -76,7 +76,7 @@ def _power_mva(net: Any, element: Element) -> complex:
 def _own_shares(element: Element) -> FloatArray:
     """Up to pandapower 3.1, one column stands for both P and Q."""
     joint = [element.get(f"const_{kind}_percent", 0) for kind in "iizz"]
-    return np.array([element.get(*pair) for pair in zip(_ZIP_COLUMNS, joint, strict=True)]) / 100
+    return np.array([element.get(*pair) for pair in zip(ZIP_COLUMNS, joint, strict=True)]) / 100
 
 
 def _zip_shares(net: Any, node_of: dict[int, int]) -> dict[int, FloatArray]:

@@ -1,17 +1,26 @@
 """pandapower's JSON. Its own reader imports whatever a file names, so only tables reach it."""
 
 import json
+import re
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from plf_core.errors import InputError
+from plf_core.errors import InputError, listing
 from plf_core.formats.extras import library
 
 _TABLE_KEYS = ("_object", "orient", "dtype", "is_multiindex", "is_multicolumn")
 _SCALARS = ("name", "version", "format_version", "sn_mva", "f_hz")
+# What pandapower may build from a file, beside its own controllers and their parts.
+_DATA_CLASSES = re.compile(
+    r"pandapower\.auxiliary:pandapowerNet|pandas[\w.]*:(DataFrame|Series|\w*Index)"
+    r"|numpy:(array|bool_?|u?int\d+|float\d+)|builtins:(tuple|set|frozenset|complex)"
+)
+_OWN_MODULES = re.compile(r"pandapower\.(control|timeseries)\.[\w.]+")
 
 
 def net_from_json(text: str) -> Any:
@@ -20,14 +29,15 @@ def net_from_json(text: str) -> Any:
         stored = json.loads(text)["_object"]
         stored = json.loads(stored) if isinstance(stored, str) else stored
         members = {key: _table(value) for key, value in stored.items() if _is_table(value)}
-        if "controller" in members:
-            members["controller"] = _table(stored["controller"], _described)
+        controllers = members.pop("controller", None)  # pandapower would update their objects
         members |= {key: _plain(stored[key]) for key in _SCALARS if key in stored}
         options = stored.get("user_pf_options") or {}
         members["user_pf_options"] = {key: _plain(value) for key, value in options.items()}
         net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": members}
         with warnings.catch_warnings(action="ignore"):
             read = pandapower.from_json_string(json.dumps(net), convert=True)
+        if controllers:
+            read["controller"] = _controllers(stored["controller"])
         if isinstance(profiles := stored.get("profiles"), dict):
             read["profiles"] = {
                 key: _frame(each) for key, each in profiles.items() if _is_table(each)
@@ -39,18 +49,51 @@ def net_from_json(text: str) -> Any:
         ) from None
 
 
+def whole_net_from_json(text: str) -> Any:
+    """With its controllers and standard types, unless it names a class that is not pandapower's."""
+    if foreign := sorted(set(_foreign_classes(text))):
+        raise InputError(
+            f"reading its {listing(foreign)} could run code; if you trust the file, load it with "
+            "pandapower.from_json and pass the net"
+        )
+    net_from_json(text)  # which refuses a damaged file
+    with warnings.catch_warnings(action="ignore"):
+        return library("pandapower", "pandapower").from_json_string(text, convert=True)
+
+
+def _foreign_classes(value: Any) -> Iterator[str]:
+    if isinstance(value, str) and value.lstrip()[:1] in ("{", "["):
+        with suppress(ValueError):
+            value = json.loads(value)
+    if isinstance(value, dict) and "_class" in value:
+        module, name = str(value.get("_module")), str(value["_class"])
+        if not _DATA_CLASSES.fullmatch(f"{module}:{name}") and not _is_own_class(module, name):
+            yield f"{module}.{name}"
+    if isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _foreign_classes(part)
+
+
+def _is_own_class(module: str, name: str) -> bool:
+    """One whose objects pandapower restores from their attributes. It has imported them all."""
+    library("pandapower.timeseries", "pandapower")
+    found = _OWN_MODULES.fullmatch(module) and getattr(sys.modules.get(module), name, None)
+    stored = library("pandapower.io_utils", "pandapower").JSONSerializableClass
+    return isinstance(found, type) and issubclass(found, stored)
+
+
 def _is_table(value: Any) -> bool:
     return isinstance(value, dict) and value.get("_class") == "DataFrame"
 
 
-def _table(stored: dict[str, Any], plain: Callable[[Any], Any] | None = None) -> dict[str, Any]:
+def _table(stored: dict[str, Any]) -> dict[str, Any]:
     table = {key: stored[key] for key in _TABLE_KEYS if key in stored}
-    content, plain = json.loads(table["_object"]), plain or _plain
+    content = json.loads(table["_object"])
     if "data" in content:
-        content["data"] = [[plain(cell) for cell in row] for row in content["data"]]
+        content["data"] = [[_plain(cell) for cell in row] for row in content["data"]]
     else:
         content = {
-            name: {row: plain(cell) for row, cell in column.items()}
+            name: {row: _plain(cell) for row, cell in column.items()}
             for name, column in content.items()
         }
     kind = {"_module": "pandas.core.frame", "_class": "DataFrame"}
@@ -75,14 +118,17 @@ def _plain(cell: Any) -> Any:
     return None if isinstance(cell, list) else cell
 
 
-def _described(cell: Any) -> Any:
-    """A controller becomes a text with its class's name and its settings."""
-    if not (isinstance(cell, dict) and "_class" in cell and cell.get("_module") != "numpy"):
-        return (
-            cell
-            if isinstance(cell, list) and all(isinstance(n, int | float) for n in cell)
-            else _plain(cell)
-        )
+def _controllers(stored: dict[str, Any]) -> pd.DataFrame:
+    content = json.loads(stored["_object"])
+    table = pd.DataFrame(**content) if "data" in content else pd.DataFrame(content)
+    table = table.rename(columns={"controller": "object"}).rename(index=int)  # up to version 2.1
+    return table.assign(object=[_described(cell) for cell in table.object])[
+        ["object", "in_service"]
+    ]
+
+
+def _described(cell: dict[str, Any]) -> str:
+    """A controller as a text with its class's name and its settings."""
     content = json.loads(cell["_object"]) if isinstance(cell["_object"], str) else cell["_object"]
     settings = {key: _numbers(value) for key, value in content.items()}
     return f"{cell['_class']} {json.dumps(settings)}"

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from plf_core.errors import InputError
 from plf_core.formats.assembly import Name
 
@@ -50,6 +52,15 @@ def elements(net: Any, kind: str) -> list[Element]:
         Element(kind, index, dict(zip(columns[filled], cells[filled], strict=True)))
         for index, cells, filled in rows
     ]
+
+
+def set_cell(net: Any, kind: str, index: int, column: str, value: float | str) -> None:
+    table = net[kind]
+    if isinstance(value, str):
+        table[column] = table[column].astype(object) if column in table else None
+    elif column in table and (value % 1 or table[column].dtype == np.float32):
+        table[column] = table[column].astype(float)
+    table.loc[index, column] = value
 
 
 def characteristics(net: Any, kind: str, column: str) -> dict[int, list[Element]]:

@@ -248,19 +248,24 @@ class PlanData(Result):
     def apply_to(self, net: Any, period: str | None = None) -> Any:
         """A copy of the study's pandapower net with the plan in place.
 
+        It also gets the study's plants, load models and ratings. What it cannot hold is named in
+        a warning.
+
         Args:
-            net: The net that was the study's case.
+            net: The net that was the study's case, its JSON file, or its SimBench code.
             period: Whose settings to take; the first by default.
 
         Raises:
-            InputError: It is another net or period, or cannot hold one of the settings.
+            InputError: It is no such net, or another period, or cannot hold one of the settings.
         """
-        from plf_core.formats.pandapower.changes import net_with_changes
+        from rpp.commands.plan.export import planned_net
 
         if period is not None and period not in self.planned_cases:
             raise InputError(f"period is {period!r}; {suggestion(period, self.planned_cases)}")
-        planned = self.planned_case if period is None else self.planned_cases[period]
-        return net_with_changes(net, self.case, planned, np.unique(self.taps.branch - 1).tolist())
+        number = 0 if period is None else list(self.planned_cases).index(period)
+        setup = next(each for each in self._setups if each.period == number)
+        planned = list(self.planned_cases.values())[number]
+        return planned_net(net, setup, planned, np.unique(self.taps.branch - 1).tolist())
 
     @property
     def devices(self) -> pd.DataFrame:
