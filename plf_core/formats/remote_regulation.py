@@ -7,8 +7,6 @@ from plf_core.formats.assembly import Assembly
 from plf_core.network.regulators import Device
 from plf_core.network.tables import BusType, Generators
 
-_SAME_PU = 1e-6
-
 
 class Target(NamedTuple):
     """The bus that a generator regulates, and its weight among all that do so."""
@@ -38,19 +36,8 @@ def add_remote_regulation(grid: Assembly, targets: dict[int, Target]) -> None:
         )
     at_pv = [row for row in targets if own[row]["type"] == BusType.PV]
     running = [row for row in at_pv if units[row]["in_service"]]
-    vm_set_pu = {remote[row].bus: remote[row].vm_set_pu for row in running if row in remote}
-    local = [row for row in running if row not in remote and targets[row].bus in vm_set_pu]
-    for row in (*local, *(row for row in at_pv if row in remote)):
-        bus, own_pu, share = targets[row]
-        grid.add_regulator(
-            Device.GENERATOR, row, bus, [vm_set_pu.get(bus, own_pu)] * 2, share=share
-        )
-    if disputed := {
-        bus
-        for bus, own_pu, _ in map(targets.__getitem__, running)
-        if abs(vm_set_pu.get(bus, own_pu) - own_pu) > _SAME_PU
-    }:
-        grid.notes.append(
-            f"The generators that regulate bus {listing(sorted(disputed))} differ in set point. "
-            "With automatic controls, that of the last one at another bus holds."
-        )
+    shared = {remote[row].bus for row in running if row in remote}
+    local = [row for row in running if row not in remote and targets[row].bus in shared]
+    for row in (*local, *(row for row in at_pv if row in remote)):  # the last set point holds
+        bus, vm_set_pu, share = targets[row]
+        grid.add_regulator(Device.GENERATOR, row, bus, [vm_set_pu] * 2, share=share)

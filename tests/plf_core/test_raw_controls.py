@@ -128,9 +128,9 @@ def test_a_converter_gives_its_rmpct(tmp_path, named):
 def test_rmpct_is_the_share_of_a_whole_plant(tmp_path):
     unit = "2,'{}',0,0,{},1.02,4,100,0,1,0,0,1,{},20\n"
     more = unit.format(2, "300,-300", 1) + unit.format(3, "300,-300", 0) + unit.format(4, "0,0", 1)
-    table = edited(tmp_path, RMPCT, ("4,'1',20,", more + "4,'1',20,")).regulators
-    share = dict(zip(table.element.tolist(), table.share.tolist(), strict=True))
-    assert [share[2], share[3], share[6]] == [10, 10, 80]
+    result = automatic(edited(tmp_path, RMPCT, ("4,'1',20,", more + "4,'1',20,")))
+    q_mvar = result.generators.groupby("bus").q_gen_mvar.sum()
+    assert q_mvar[2] / q_mvar[4] == pytest.approx(20 / 80, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,8 @@ def test_a_series_facts_device_that_is_an_impedance_is_a_branch(tmp_path, mode, 
         ([("1,100,999,0\n0", "1,100,999,0,,,,,,,,,4\n0")], {}, "infeeds (WMOD = 4) at bus 2"),
         ([("3,4,'1',", "4,2,'1',0,1\n3,4,'1',")], {}, "more than once: branch 2-4-1"),
         ([], {"multi_section": ["1,-3,'&1',1,4"]}, "multi-section line 1-3 fail one at a time"),
-        ([], {"facts": ["'F',2,0,1,0,0,1.04,50"]}, "holds bus 2 together with another device"),
+        ([], {"facts": ["'F',2,0,1,0,0,1.04,50"]}, "regulates bus 2 beside another source"),
+        ([], {"shunt": ["2,2,0,1,1.04,1.04,0,50,'',0,1,9"]}, "holds bus 2 together with another"),
         ([], {"vsc": ["'V',1,0\n1,1,2,300,1\n3,2,1,30,1,0,0,0,50,0,0.5"]}, "PWF is not followed"),
     ],
 )

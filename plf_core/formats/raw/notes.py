@@ -81,9 +81,9 @@ def _sharing_notes(grid: Assembly) -> Iterator[str]:
     for unit in grid.rows(Generators):
         if unit["in_service"] and unit["bus"] in devices:
             devices[unit["bus"]].append(Device.GENERATOR)
-    if shared := [bus for bus, own in devices.items() if own[1:] and max(own) > Device.GENERATOR]:
+    if shared := [bus for bus, own in devices.items() if own[1:] and Device.BANK in own]:
         yield (
-            f"A switched shunt or FACTS device holds bus {listing(shared)} together with another "
+            f"A switched shunt holds bus {listing(shared)} together with another "
             "device. They do not share the Q by their RMPCT."
         )
 

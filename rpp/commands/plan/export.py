@@ -90,7 +90,7 @@ def _behaviour_notes(setup: Setup, written: Network) -> Iterator[str]:
             f"The induction machines at bus {listing(case.buses.number[rows])} keep the power "
             "factor that they have at 1 p.u. and their mean output."
         )
-    if equipment.responses or equipment.merit_order or equipment.curtailed:
+    if setup.study.balancing.method != "slack":
         yield "The study's [balancing] is not carried over, so the net's slack takes any imbalance."
     if equipment.switched:
         yield (
