@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.errors import InputError, located
+from plf_core.errors import InputError, listing, located
 from plf_core.network.model import Network
 from plf_core.network.selection import generator_rows
 from plf_core.network.topology import Topology
@@ -23,8 +23,8 @@ _LEAST_SCHEDULE_PU = 1e-6  # tells a running unit with a Pmin of 0 from one that
 
 def with_merit_order(
     model: UncertaintyModel, balancing: Balancing, topology: Topology, profiled: Collection[int]
-) -> tuple[UncertaintyModel, list[int]]:
-    """The model, and the units that are at times off.
+) -> tuple[UncertaintyModel, list[int], list[str]]:
+    """The model, the units that are at times off, and notes on those that do not run.
 
     Running units are scheduled at their Pmin. The load flow raises them, cheapest first.
     """
@@ -46,7 +46,14 @@ def with_merit_order(
     curtailed = [unit for unit in profiled if inside[unit]]
     load_mw, net_mw, curtailable_mw = _demand(model, topology, rows, curtailed)
     needed_mw = net_mw + balancing.reserve * load_mw
-    on = _commitment(needed_mw, net_mw + curtailable_mw, floor_mw, most_mw, always)
+    on, passed_over = _commitment(needed_mw, net_mw, curtailable_mw, floor_mw, most_mw, always)
+    left_out = np.setdiff1d(
+        generator_rows(network, topology, balancing.generators), [*rows, *taken]
+    )
+    notes = [
+        *_idle_notes(rows, on, passed_over, " at the mean" * (model.steps is None)),
+        *_left_out_notes(network, left_out[inside[left_out]]),
+    ]
     p_mw = units.p_mw.copy()
     p_mw[rows] = floor_mw * on.mean(axis=0)
     model = model.with_generation(p_mw, InputMap.of([]))
@@ -56,7 +63,7 @@ def with_merit_order(
     model.mean_equipment = replace(
         model.mean_equipment, merit_order=tuple(headroom), curtailed=tuple(curtailed)
     )
-    return _with_switching(model, rows, on, floor_mw), rows[~on.all(axis=0)].tolist()
+    return _with_switching(model, rows, on, floor_mw), rows[~on.all(axis=0)].tolist(), notes
 
 
 def _in_merit_order(
@@ -129,21 +136,56 @@ def _demand(
 
 def _commitment(
     needed_mw: FloatArray,
-    room_mw: FloatArray,
+    net_mw: FloatArray,
+    curtailable_mw: FloatArray,
     floor_mw: FloatArray,
     most_mw: FloatArray,
     always: BoolArray,
-) -> BoolArray:
-    """(steps, units) by a priority list. A unit whose Pmin finds no room is passed over."""
-    on = np.tile(always, (needed_mw.size, 1))
-    counted = always & np.isfinite(most_mw)  # an infeed with no limit waits for its turn
-    lacking_mw, room_mw = needed_mw - most_mw[counted].sum(), room_mw - floor_mw[always].sum()
-    for unit in np.flatnonzero(~counted).tolist():
-        if not always[unit]:
-            on[:, unit] = (lacking_mw > 0) & (floor_mw[unit] <= room_mw)
-            room_mw = room_mw - floor_mw[unit] * on[:, unit]
+) -> tuple[BoolArray, BoolArray]:
+    """(steps, units) by a priority list: which run, and which find no room for their Pmin.
+
+    Until its turn, a unit that is always on counts only with its Pmin, so cheaper ones displace
+    it. Their Pmin may curtail other generation only where its Pmax too would leave a lack.
+    """
+    on, wanted = np.tile(always, (needed_mw.size, 1)), np.tile(always, (needed_mw.size, 1))
+    lacking_mw, room_mw = needed_mw - floor_mw[always].sum(), net_mw - floor_mw[always].sum()
+    spare_mw = np.where(always, (most_mw - floor_mw).clip(0), 0)
+    for unit in range(always.size):
+        if always[unit]:
+            lacking_mw = lacking_mw - spare_mw[unit]
+            continue
+        wanted[:, unit], may_curtail = lacking_mw > 0, lacking_mw > spare_mw[unit:].sum()
+        on[:, unit] = wanted[:, unit] & (floor_mw[unit] <= room_mw + curtailable_mw * may_curtail)
+        room_mw = room_mw - floor_mw[unit] * on[:, unit]
         lacking_mw = lacking_mw - np.where(on[:, unit], most_mw[unit], 0)
-    return on
+    return on, wanted & ~on
+
+
+def _idle_notes(rows: IntArray, on: BoolArray, passed_over: BoolArray, when: str) -> list[str]:
+    runs, is_wanted = on.any(axis=0), passed_over.any(axis=0)
+    no_room = "its Pmin is more than the load that the running units' Pmin leave"
+    remedy = "name it under balancing.must_run"
+    cases = {
+        f"never runs, since the units before it cover the load and the reserve{when}; move it up "
+        f"in balancing.generators, or {remedy}": ~runs & ~is_wanted,
+        f"never runs, since {no_room}{when}; lower its Pmin, or {remedy}": ~runs & is_wanted,
+        f"is passed over in most steps, since {no_room}; lower its Pmin, or {remedy}": runs
+        & (passed_over.mean(axis=0) > 0.5),
+    }
+    return [
+        f"In the merit order, generator {listing(np.sort(rows[chosen]) + 1)} {words}."
+        for words, chosen in cases.items()
+        if chosen.any()
+    ]
+
+
+def _left_out_notes(network: Network, rows: IntArray) -> list[str]:
+    """A condenser has no Pmax either, but nothing to give."""
+    rows = rows[network.generators.p_mw[rows] > 0]
+    return [
+        f"Generator {listing(rows + 1)} has no Pmax, so it keeps the case's output and is not in "
+        "the merit order; give it a Pmax."
+    ] * bool(rows.size)
 
 
 def _with_switching(

@@ -69,7 +69,8 @@ def built_model(
         model = profiles.added_to(model, topology)
         idle = profiles.idle_units(also_the_cases_own=balancing.idle_units == "off")
     if balancing.method == "merit-order":
-        model, at_times_off = with_merit_order(model, balancing, topology, profiled)
+        model, at_times_off, merit_notes = with_merit_order(model, balancing, topology, profiled)
+        notes += merit_notes
         idle += at_times_off
     if idle and balancing.idle_units != "regulate":
         model, idle_notes = with_idle_units_off(model, topology, idle)
