@@ -115,6 +115,8 @@ def with_bound(value: float, upper: float) -> str:
 
 
 def span(low: float, high: float) -> str:
+    if high == math.inf:
+        return "any" if low == -math.inf else f"from {low:.4g}"
     if low == -math.inf:
         return f"up to {high:.4g}"
     return f"{number(low, '.4g')} to {number(high, '.4g')}"

@@ -43,6 +43,7 @@ class SampledTails:
         low, high = statistics.tails.lowest.values, statistics.tails.highest.values
         splits = np.stack([low[:, : budget + 1].T, high[:, budget::-1].T], axis=1)
         excesses = np.nan_to_num(excess(limits, splits), nan=_UNKNOWN_EXCESS)
+        excesses[:, np.isinf(limits.bounds)] = -np.inf  # known or not, it breaks nothing
         failure = excesses.clip(0).sum(axis=1)
         best = np.argmin(
             np.where(failure > 0, failure + _too_wide(limits, splits), excesses.max(axis=1)), axis=0

@@ -137,8 +137,8 @@ def _loading_percent(reached_percent: FloatArray, own_percent: FloatArray) -> in
 
 
 def _voltage_band(rows: pd.DataFrame) -> tuple[float, float]:
-    """A side that is kept to stays as it is."""
-    low, high = float(rows.lower_limit.min()), float(rows.upper_limit.max())
+    """A side that is kept to stays as it is, or goes as far as a study's band can."""
+    low, high = max(float(rows.lower_limit.min()), 0.0), min(float(rows.upper_limit.max()), 2.0)
     if (lowest := rows.band_low.min()) < low:
         low = round(math.floor((lowest - _BAND_ROOM_PU) / _BAND_STEP_PU) * _BAND_STEP_PU, 3)
     if (highest := rows.band_high.max()) > high:

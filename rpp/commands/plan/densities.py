@@ -69,7 +69,7 @@ def sampled_voltages_pu(setup: Setup, buses: IntArray, size: int) -> FloatArray:
 
 
 def _draw(axes: Axes, row: pd.Series, voltages_pu: Sequence[FloatArray]) -> None:
-    limits = np.array([row.lower_limit, row.upper_limit])
+    limits = np.array([each for each in (row.lower_limit, row.upper_limit) if np.isfinite(each)])
     kinds = zip(voltages_pu, (BEFORE, AFTER), ("Today", "With the plan"), strict=True)
     drawn = [
         (finite, colour, label)
@@ -101,7 +101,7 @@ def _shown_range_pu(ends_pu: FloatArray, limits_pu: FloatArray) -> tuple[float, 
     >>> _shown_range_pu(np.array([1.08, 1.09]), np.array([0.95, 1.1]))
     (1.08, 1.1)
     """
-    near, far = limits_pu[np.argsort(np.abs(limits_pu - ends_pu.mean()))]
+    near, far = np.split(limits_pu[np.argsort(np.abs(limits_pu - ends_pu.mean()))], [1])
     shown = np.append(ends_pu, near)
     if np.ptp(np.append(shown, far)) <= 2 * np.ptp(shown) or not np.ptp(shown):
         shown = np.append(shown, far)
