@@ -56,12 +56,11 @@ def sampled(selection: OutputSelection, confirms: bool = False) -> Probabilistic
         by_step = StepTally(steps.times, sample.order, selection.limited, setup.limits.bounds)
     sweep(selection, sample, [*tallies, *(each for each in (by_state, by_step) if each)], precise)
     table = sampled_table(selection, moments, histogram, tails, counts)
-    risk = table.violation_probability
     if by_step is not None and setup.is_exact:
         table["sampled_probability_upper"] = table.sampled_probability
         table[["mean_error", "std_error", "violation_probability_error"]] *= 0
-    if (unseen := unseen_upper(setup, risk.to_numpy()[selection.limited])) is not None and by_step:
-        table["unseen_risk_upper"] = selection.for_limited(unseen)
+    if by_step and (unseen := unseen_upper(setup, counts)) is not None:
+        table["unseen_risk_upper"] = selection.for_limited(unseen[selection.limited])
     notes = []
     if options.precision and not precise():
         notes.append(

@@ -1,27 +1,30 @@
-"""What measured steps say of the times that were not measured.
+"""What measured rows say of the times that were not measured.
 
-Whole blocks of steps count as independent, and each has some share of violations. Hoeffding's
-bound holds for the mean of any such shares, however the steps within a block hang together.
+Whole blocks of rows count as independent, and each has some share of violations. Hoeffding's
+bound holds for the mean of any such shares, however the rows within a block hang together. Where
+the rows of several tables are combined, it holds with the fewest blocks that any of them has.
+docs/method.md has the proof.
 """
 
-from collections.abc import Iterator
+import math
 
 import numpy as np
+from scipy.linalg import subspace_angles
 from scipy.special import rel_entr
 
-from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.compiled import compiled
-from plf_core.methods.sample import Sample
+from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.setup import GridSetup
-from plf_core.methods.tails import TailTally
+from plf_core.methods.tallies import Risks
+from plf_core.uncertainty.copula import Copula
+from plf_core.uncertainty.histories.grouping import History
 from plf_core.uncertainty.histories.times import Times
 
 BLOCK_DAYS = 3  # about as long as a spell of weather lasts
 DOUBT = 0.025
+_DOUBT_OF_DRAWS = 0.001  # its part for a sample's own noise, which is mostly far the smaller
 DAYS_A_YEAR, _LONGEST_HARMLESS_GAP_DAYS = 365, 14
 _BLOCKS_A_YEAR, _HOURS_PER_BLOCK = 122, 24 * BLOCK_DAYS
 _CHANCE_DEVIATIONS = 3  # of the correlation between neighbouring rows that have no order
-_MOST_KEPT_OF_A_BLOCK = 2048
 
 
 def blocks_of(times: Times, series: FloatArray) -> IntArray:
@@ -36,39 +39,85 @@ def blocks_of(times: Times, series: FloatArray) -> IntArray:
     return np.arange(times.count) // max(_HOURS_PER_BLOCK, times.count // _BLOCKS_A_YEAR)
 
 
-def mean_upper(shares: FloatArray, blocks: IntArray) -> FloatArray:
-    """The largest mean under which these shares of violations are not too unlikely."""
-    count = blocks.size / np.bincount(blocks).max()
+def mean_upper(shares: FloatArray, blocks: float, doubt: float) -> FloatArray:
+    """The largest mean under which these shares of violations are not too unlikely.
+
+    >>> round(float(mean_upper(np.array(0.0), 1000, 0.05)), 5)  # the rule of three
+    0.00299
+    """
     low, high = np.array(shares, dtype=float), np.ones(np.shape(shares))
     for _ in range(50):
         middle = (low + high) / 2
         divergence = rel_entr(shares, middle) + rel_entr(1 - shares, 1 - middle)
-        likely = count * divergence <= -np.log(DOUBT)
+        likely = divergence <= -np.log(doubt) / blocks
         low, high = np.where(likely, middle, low), np.where(likely, high, middle)
     return high
 
 
-def unseen_upper(setup: GridSetup, shares: FloatArray) -> FloatArray | None:
-    """For limits with these shares of violations. None if nothing rests on measured rows.
+def unseen_upper(
+    setup: GridSetup, seen: Risks, held_out: FloatArray | float = 0.0, attempt: int = 1
+) -> FloatArray | None:
+    """For each risk that a sample has `seen`. None if nothing rests on measured rows.
 
-    A history that is drawn apart from the steps adds what its own rows leave open, and a season
-    with no step counts as broken.
+    `held_out` shares are added to those risks. A season with no rows counts as broken.
     """
-    steps, drawn = setup.model.steps, list(_drawn_histories(setup))
-    if steps is None and not drawn:
+    steps, drawn = setup.model.steps, drawn_groups(setup)
+    counts = [
+        _block_count(each.times, each.values) * own_variance_share(setup, group[0])
+        for group in drawn
+        for each in group
+    ]
+    if steps is not None:
+        counts.append(_block_count(steps.times, steps.demand_mw))
+    if not counts:
         return None
-    upper = shares if steps is None else mean_upper(shares, blocks_of(steps.times, steps.demand_mw))
-    upper = upper + sum(mean_upper(np.array(1 / blocks.size), blocks) for blocks in drawn)
-    return 1 - (1 - days_missing(setup) / DAYS_A_YEAR) * (1 - np.minimum(upper, 1))
+    shares, doubt = seen.risks, DOUBT
+    if not setup.is_exact:  # each attempt gets half of what is left, as in the verdict
+        shares, doubt = seen.upper(1 - _DOUBT_OF_DRAWS / 2**attempt), DOUBT - _DOUBT_OF_DRAWS
+    upper = mean_upper(np.minimum(shares + held_out, 1), max(min(counts), 1), doubt)
+    covered = math.prod(1 - days / DAYS_A_YEAR for days in days_missing(setup))
+    return 1 - covered * (1 - upper)
 
 
-def days_missing(setup: GridSetup) -> int:
-    """Of the calendar, in gaps that are long enough to hide a season. A period may be just one."""
-    steps = setup.model.steps
-    every = [each.times for each in setup.histories if not each.fit] + (
-        [steps.times] if steps else []
-    )
-    missing = [0]
+def _block_count(times: Times, series: FloatArray) -> float:
+    """No block weighs more than one over this."""
+    return times.count / np.bincount(blocks_of(times, series)).max()
+
+
+def drawn_groups(setup: GridSetup) -> list[list[History]]:
+    """The histories whose rows are drawn apart from the steps. A group shares its times."""
+    model, groups = setup.model, dict[int, list[History]]()
+    in_steps = [] if model.steps is None else model.steps.columns.tolist()
+    swept = {model.histories[column].group for column in in_steps if column in model.histories}
+    for each in setup.histories:
+        if not each.fit and each.group not in swept:
+            groups.setdefault(each.group, []).append(each)
+    return list(groups.values())
+
+
+def own_variance_share(setup: GridSetup, history: History) -> float:
+    """The share of its group's scores that no stated correlation ties to other inputs.
+
+    Such a tie goes by rank, so an error in the measured distribution shifts the history against
+    those inputs. The variance of a risk then grows by up to the inverse of this share.
+    """
+    model, share = setup.model, 1.0
+    columns = [n for n, each in model.correlated.items() if each.group == history.group]
+    for copula in model.copulas:
+        is_own = np.isin(copula.columns, columns)
+        if isinstance(copula, Copula) and is_own.any() and not is_own.all():
+            angles = subspace_angles(copula.root[is_own].T, copula.root[~is_own].T)
+            share = min(share, math.sin(angles.min()) ** 2)
+    return share
+
+
+def days_missing(setup: GridSetup) -> list[int]:
+    """For the steps and each drawn group: the days of the calendar in gaps that are long enough
+    to hide a season. A period may be just one.
+    """
+    every = [group[0].times for group in drawn_groups(setup)]
+    every += [setup.model.steps.times] if setup.model.steps else []
+    missing = []
     for times in every:
         if times.clocks is not None and "period" not in setup.labels:
             days = np.unique(
@@ -76,79 +125,4 @@ def days_missing(setup: GridSetup) -> int:
             )
             gaps = np.diff(days, append=days[0] + DAYS_A_YEAR) - max(times.step_s // 86_000, 1)
             missing.append(int(gaps[gaps > _LONGEST_HARMLESS_GAP_DAYS].sum()))
-    return max(missing)
-
-
-def _drawn_histories(setup: GridSetup) -> Iterator[IntArray]:
-    model = setup.model
-    in_steps = [] if model.steps is None else model.steps.columns.tolist()
-    swept = {model.histories[column].group for column in in_steps if column in model.histories}
-    for each in {
-        h.group: h for h in setup.histories if not h.fit and h.group not in swept
-    }.values():
-        yield blocks_of(each.times, each.values)
-
-
-def held_out_depth(setup: GridSetup, sample: Sample) -> int:
-    """How many more scenarios of each tail `held_out_violations` needs."""
-    if (steps := setup.model.steps) is None or sample.order is None:
-        return 0
-    largest = np.bincount(blocks_of(steps.times, steps.demand_mw)).max()
-    return min(int(largest) * sample.order.draws, _MOST_KEPT_OF_A_BLOCK)
-
-
-def held_out_violations(setup: GridSetup, sample: Sample, tails: TailTally) -> IntArray:
-    """For each limit, the further violations in the blocks if a plan had not been fitted to them.
-
-    Without a block, the quantile that the plan had to keep within the limit is milder. The plan
-    is taken to use up that room, and the block is counted under it.
-    """
-    limits, found = setup.limits, np.zeros(len(setup.limits), dtype=np.int64)
-    if (steps := setup.model.steps) is None or sample.order is None:
-        return found
-    blocks = blocks_of(steps.times, steps.demand_mw)
-    ranks = (limits.risk * (sample.size - np.bincount(blocks) * sample.order.draws)).astype(int)
-    for sign, tail, bound in zip(
-        (-1, 1), (tails.lowest, tails.highest), limits.bounds, strict=True
-    ):
-        block = blocks[sample.order.steps(tail.scenarios.clip(0))]
-        excess = sign * (tail.values - bound[:, None])
-        _count_held_out(
-            excess, block, int(limits.risk * sample.size), ranks, np.zeros(ranks.size, bool), found
-        )
-    return found
-
-
-@compiled
-def _count_held_out(
-    excess: FloatArray,
-    blocks: IntArray,
-    rank: int,
-    ranks: IntArray,
-    done: BoolArray,
-    found: IntArray,
-) -> None:
-    """Each row of `excess` falls, and ends in NaN where there are no more scenarios.
-
-    `done` is room for a mark on each block.
-    """
-    for limit in range(excess.shape[0]):
-        values, block = excess[limit], blocks[limit]
-        kept = values.size
-        while kept and np.isnan(values[kept - 1]):
-            kept -= 1
-        if kept <= rank or values[0] + values[rank] - values[kept - 1] <= 0:
-            continue
-        done[:] = False
-        for left_out in block[: rank + 1]:
-            if done[left_out]:
-                continue
-            done[left_out], place, others = True, 0, int(block[0] != left_out)
-            while others <= ranks[left_out] and place < kept - 1:
-                place += 1
-                others += block[place] != left_out
-            room = values[rank] - values[place]
-            for scenario in range(kept):
-                if values[scenario] <= -room:
-                    break
-                found[limit] += block[scenario] == left_out and values[scenario] <= 0
+    return missing

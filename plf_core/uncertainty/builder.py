@@ -88,7 +88,7 @@ def uncertainty_model(
     altered = {column for columns, _ in stated for column in columns.tolist()}
     groups = {history.group for column, history in builder.measured.items() if column in altered}
     as_measured = {n: each for n, each in builder.measured.items() if each.group not in groups}
-    correlated = [each for each in builder.measured.values() if each.group in groups]
+    correlated = {n: each for n, each in builder.measured.items() if each.group in groups}
     model = UncertaintyModel(
         builder.fixed_network(), equipment, builder.inputs, stated, rows, as_measured, correlated
     )

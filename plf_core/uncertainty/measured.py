@@ -126,7 +126,7 @@ class MeasuredProfiles:
         return table, int(column - firsts[table])
 
     def added_to(self, model: UncertaintyModel, topology: Topology) -> UncertaintyModel:
-        for history in model.correlated:
+        for history in model.correlated.values():
             if history.group in self._history_rows:
                 raise InputError(
                     f"{history.label} was measured with the profiles, and a stated correlation "

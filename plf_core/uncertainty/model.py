@@ -51,11 +51,11 @@ class UncertaintyModel:
         correlations: Sequence[Block] = (),
         measured: Sequence[JointRows] = (),
         histories: Mapping[int, History] = {},
-        correlated: Sequence[History] = (),
+        correlated: Mapping[int, History] = {},
     ) -> None:
         self.inputs, self.drawn, self.histories = tuple(inputs), len(inputs), histories
         self.steps: Steps | None = None
-        self.correlated = correlated  # the histories that go through the copula
+        self.correlated = correlated  # by column, the histories that go through the copula
         self.means = np.array([each.marginal.quadrature.mean for each in inputs])
         input_map = InputMap.of(each.effects for each in inputs)
         at_mean = replace(input_map, gain=input_map.gain * self.means[input_map.source])

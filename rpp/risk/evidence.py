@@ -8,11 +8,19 @@ from typing import Any, Self
 import pandas as pd
 
 from plf_core.methods.step_results import StepResults
-from plf_core.methods.unseen import BLOCK_DAYS, DOUBT, days_missing
+from plf_core.methods.unseen import (
+    BLOCK_DAYS,
+    DOUBT,
+    days_missing,
+    drawn_groups,
+    own_variance_share,
+)
 from plf_core.wording import situation
 from rpp.report.steps import StepTables, held_words
 from rpp.report.wording import probability
 from rpp.risk.statistics import SampleStatistics
+
+_NOTABLE_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,7 @@ class MeasuredEvidence:
     held: str
     tables: StepTables | None
     _days_missing: int
+    _own_variance_share: float
     _allowed_risk: float
 
     @classmethod
@@ -41,13 +50,19 @@ class MeasuredEvidence:
         if found:
             labels, worst = min(found, key=lambda pair: pair[1].steps_held / pair[1].times.count)
             held = held_words(worst) + situation(labels)
+        shares = [
+            own_variance_share(seen.setup, group[0])
+            for seen in statistics
+            for group in drawn_groups(seen.setup)
+        ]
         return cls(
             float(risk.unseen_risk_upper.max()),
             not (risk.unseen_risk_upper > risk.allowed_risk).any(),
             all(seen.setup.is_exact for seen in statistics),
             held,
             StepTables.of(found) if found else None,
-            max(days_missing(seen.setup) for seen in statistics),
+            max((days for seen in statistics for days in days_missing(seen.setup)), default=0),
+            min(shares, default=1.0),
             float(risk.allowed_risk.iloc[0]),
         )
 
@@ -69,6 +84,11 @@ class MeasuredEvidence:
         if self.is_supported:
             return []
         remedy = "Give more years, or describe the inputs by distributions."
+        if self._own_variance_share < _NOTABLE_SHARE:
+            remedy += (
+                " A stated correlation makes a history's rows count only "
+                f"{self._own_variance_share:.2f} times."
+            )
         if self._days_missing:
             remedy = f"The {self._days_missing} days of the year with no rows count as broken."
         return [

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from plf_core.arrays import FloatArray
+from plf_core.methods.held_out import held_out_shares
 from plf_core.methods.sample import Tally
-from plf_core.methods.unseen import held_out_violations, unseen_upper
+from plf_core.methods.unseen import unseen_upper
 from rpp.risk.sampling import FEWEST_SAMPLES, drawn, verdict_draws
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.study.setup import Setup
@@ -38,9 +39,8 @@ class Verdict:
 
     def unseen_upper(self, seen: SampleStatistics) -> FloatArray | None:
         """The bound for times that were not measured, if any input rests on measured ones."""
-        held_out = held_out_violations(seen.setup, seen.sample, seen.tails)
-        shares = (self.upper(seen) + held_out / seen.counts.samples).clip(max=1)
-        return unseen_upper(seen.setup, shares)
+        held_out = held_out_shares(seen.setup, seen.sample, seen.tails)
+        return unseen_upper(seen.setup, seen.shown, held_out, self.attempt)
 
     @property
     def holds(self) -> bool:
