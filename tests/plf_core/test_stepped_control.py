@@ -227,8 +227,12 @@ def test_every_state_in_which_regulators_can_rest_lies_within_a_verdicts_bounds(
         )
         resting += [vm_pu] * (not (rises | falls).any())
     setup = prepare(rpp.Study(case=network, power_flow={"controls": "automatic"}))
-    flow = setup.batch_flows(Outputs.every(network, ["vm_pu"]), both_sides=True)()
+    outputs = Outputs.every(network, ["vm_pu"])
+    flow = setup.batch_flows(outputs, both_sides=True)()
     bounds = np.concatenate(flow.solve(np.zeros((1, 0)))._extremes)
     assert len(resting) > 1
     assert (np.min(resting, axis=0) >= bounds[0] - 1e-6).all()
     assert (np.max(resting, axis=0) <= bounds[1] + 1e-6).all()
+    near_a_limit = setup.batch_flows(outputs, both_sides=True, bounds=np.ones((2, 5)))()
+    exact = np.concatenate(near_a_limit.solve(np.zeros((1, 0)))._extremes)
+    np.testing.assert_allclose(exact, [np.min(resting, axis=0), np.max(resting, axis=0)], atol=1e-6)
