@@ -200,7 +200,7 @@ def bus_q_ranges(network: Network, topology: Topology) -> FloatArray:
 
 def _at_fixed_power_factor(network: Network, topology: Topology) -> BoolArray:
     """Buses whose units' curves leave them no choice of Q, even where limits are ignored."""
-    free = topology.regulating_generators
+    free = topology.regulating_generators.copy()
     for row, (_, least, most) in network.capability_curves.by_row.items():
         free[row] &= (least != most).any()
     return np.bincount(topology.generator_rows, free, len(network.buses)) == 0

@@ -1,5 +1,7 @@
 """The fields of a RAW file that say which voltage a device regulates, and how."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -51,10 +53,9 @@ def test_the_side_is_written_only_if_it_is_stated(tmp_path):
     network = read_case(READERS / "cont_sign.raw")
     write_case(network, path := tmp_path / "a.m")
     assert read_case(path).regulators.side.tolist() == [Side.TO]
-    unstated = path.read_text().replace("\t0\t1\t0\t2;", "\t0\t1\t0;")
-    write_case(earlier := from_text(tmp_path, "b.m", unstated), path)
-    assert earlier.regulators.side.tolist() == [Side.NEARER]
-    assert path.read_text() == unstated.replace("\tacts\tside", "\tacts")
+    write_case(replace(network, regulators=network.regulators.changed(side=[Side.NEARER])), path)
+    assert "\tshare\tacts\nmpc.rpp_regulator" in path.read_text()  # as earlier versions wrote it
+    assert read_case(path).regulators.side.tolist() == [Side.NEARER]
 
 
 @pytest.mark.parametrize(("keys", "side"), [({"vm_set_pu": 0.98}, Side.TO), ({"bus": 2}, 0)])
