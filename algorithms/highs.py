@@ -97,10 +97,12 @@ def _solve(programme: Programme) -> Any:
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
     highs.passModel(model)
-    if highs.run() == highspy.HighsStatus.kError:
-        # Other code in this process has started HiGHS with more threads, and it keeps to those.
+    # HiGHS keeps to the number of threads with which a thread first ran it, and refuses any other.
+    if highs.run() == highspy.HighsStatus.kError:  # the caller's own solve came first
         highs.setOptionValue("threads", 0)
         highs.run()
+    else:
+        highspy.Highs.resetGlobalScheduler(True)  # it may come next
     if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         return None
     return highs.getSolution()
