@@ -1,6 +1,5 @@
 """Threads for work that releases the GIL, with results in a fixed order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,10 +13,11 @@ Outcome = TypeVar("Outcome")
 
 
 def thread_count(threads: int | None) -> int:
-    """The number asked for, or every core that this process may use."""
+    """The number asked for, or every core that this process may use, within a container's quota."""
     if threads is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        from loky import cpu_count
+
+        return cpu_count()
     if threads < 1:
         raise InputError(f"threads is {threads}; give 1 or more, or leave it out for all cores")
     return threads
