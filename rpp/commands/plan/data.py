@@ -190,10 +190,12 @@ class PlanData(Result):
 
     @property
     def payback_years(self) -> float:
-        """Until the savings equal the investment, with no interest. Infinite if they never do."""
+        """Until the savings equal the investment, with no interest. Infinite if they never do,
+        as when a plan that buys nothing raises the losses.
+        """
         if not self._has_profit:
             return math.nan
-        if not self.investment:
+        if not self.investment and self.annual_savings >= 0:
             return 0.0
         return self.investment / self.annual_savings if self.annual_savings > 0 else math.inf
 
