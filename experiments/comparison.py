@@ -8,7 +8,7 @@ import pandas as pd
 from algorithms import Problem, SetupError, Solver
 from algorithms.options import Options
 from experiments import statistics
-from experiments.executors import open_executor
+from experiments.executors import WorkerDiedError, open_executor
 from experiments.runs import Journal, run_trials
 
 MOST_RUNS = 100_000  # every run's history is held in memory
@@ -74,12 +74,16 @@ def compare(
 
     Raises:
         SetupError: There is nothing to run, or over 100,000 runs in all.
-        OSError: The cluster cannot be used.
+        OSError: The cluster cannot be used, or a local process died.
     """
     numbers = run_numbers(problems, solvers, runs, budget)
     total = len(problems) * len(solvers) * len(numbers)
-    with open_executor(min(processes, total), scheduler) as executor:
-        found = run_trials(problems, solvers, numbers, budget, seed, executor, journal, on_run)
+    try:
+        with open_executor(min(processes, total), scheduler) as executor:
+            found = run_trials(problems, solvers, numbers, budget, seed, executor, journal, on_run)
+    except WorkerDiedError as error:
+        resumes = ". The finished runs are kept, and the same command resumes from them"
+        raise WorkerDiedError(f"{error}{resumes * (journal is not None)}") from None
     table = pd.DataFrame(
         [
             (
@@ -132,6 +136,15 @@ def compare(
     )
 
 
+def check_total(problems: int, solvers: int, runs: int | Sequence[int]) -> None:
+    count = len(runs) if isinstance(runs, Sequence) else runs
+    if (total := problems * solvers * count) > MOST_RUNS:
+        raise SetupError(
+            f"that is {total:,} runs in all, and the limit is {MOST_RUNS:,}; lower runs, "
+            "or compare fewer studies or solvers at a time"
+        )
+
+
 def run_numbers(
     problems: Mapping[str, Problem],
     solvers: Mapping[str, Solver],
@@ -145,11 +158,7 @@ def run_numbers(
         raise SetupError(
             "a comparison needs a problem, a solver, and runs and a budget of 1 or more"
         )
-    if (total := len(problems) * len(solvers) * count) > MOST_RUNS:
-        raise SetupError(
-            f"that is {total:,} runs in all, and the limit is {MOST_RUNS:,}; lower runs, "
-            "or compare fewer studies or solvers at a time"
-        )
+    check_total(len(problems), len(solvers), runs)
     if len(set(numbers)) < len(numbers):
         raise SetupError("a seed is listed twice; list each one once")
     for name, problem in problems.items():

@@ -16,7 +16,11 @@ _CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 1
 
 
 class ExecutorError(OSError):
-    """A cluster that cannot be used. The message says how to mend that."""
+    """A cluster that cannot be used, or a worker that died. The message says how to mend that."""
+
+
+class WorkerDiedError(ExecutorError):
+    """A local one, whose job is lost."""
 
 
 class Executor:
@@ -99,10 +103,16 @@ def open_executor(processes: int, scheduler: str | None = None) -> Iterator[Exec
         yield Executor()
     else:
         from loky import ProcessPoolExecutor
+        from loky.process_executor import TerminatedWorkerError
 
         pool = ProcessPoolExecutor(processes, initializer=_follow_parent, initargs=(os.getpid(),))
         try:
             yield Executor(pool, lambda: processes)
+        except TerminatedWorkerError:
+            raise WorkerDiedError(
+                "a worker process crashed or was killed, perhaps for lack of memory, which fewer "
+                "threads would save"
+            ) from None
         finally:
             pool.shutdown(kill_workers=True)
 

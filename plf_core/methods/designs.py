@@ -87,6 +87,13 @@ class _LatinHypercube:
         return ndtri(((strata + within) / self._size).clip(1e-16, 1 - 1e-16))
 
 
+def check_sobol_inputs(inputs: int) -> None:
+    from scipy.stats import qmc
+
+    if inputs > qmc.Sobol.MAXDIM:
+        raise InputError(f"sobol takes at most {qmc.Sobol.MAXDIM:,} inputs; use lhs")
+
+
 class _Sobol:
     """scipy's scrambled Sobol points.
 
@@ -97,8 +104,7 @@ class _Sobol:
     def __init__(self, size: int, inputs: int, rng: np.random.Generator) -> None:
         from scipy.stats import qmc
 
-        if inputs > qmc.Sobol.MAXDIM:
-            raise InputError(f"sobol takes at most {qmc.Sobol.MAXDIM:,} inputs; use lhs")
+        check_sobol_inputs(inputs)
         engine = qmc.Sobol(inputs, bits=_SOBOL_BITS, seed=rng)
         self._shift, directions = _digits(engine.random(1)[0]), list[IntArray]()
         for bit in range((size - 1).bit_length()):

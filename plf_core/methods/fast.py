@@ -17,7 +17,6 @@ from plf_core.methods.point_estimate import PointScheme
 from plf_core.methods.result import Density, ProbabilisticFlows
 from plf_core.methods.selection import QUANTILES, OutputSelection
 from plf_core.methods.sweeping import main_sample, new_histogram, sweep
-from plf_core.outages.options import check_count
 
 # Twenty samples lie beyond CHECKED_TAIL. With outages, the tails come from rare states.
 _CHECK_SAMPLES, CHECK_SAMPLES_WITH_OUTAGES = 20_000, 200_000
@@ -47,8 +46,6 @@ def estimated(selection: OutputSelection) -> ProbabilisticFlows:
         raise InputError(
             f"{options.method} cannot follow units that go on and off; use the method history"
         )
-    if setup.outages is not None:
-        check_count(setup.outages, "sample them with the method mc")
     setup.runtime.progress("Solving the points", 0, None)
     scheme = PointScheme(setup.model, options.method)
     found = _estimate(selection, scheme)

@@ -20,6 +20,7 @@ from plf_core.methods.options import AUTO, TAIL, PlfOptions
 from plf_core.methods.result import ProbabilisticFlows
 from plf_core.methods.selection import OutputSelection
 from plf_core.methods.setup import GridSetup, grid_setup
+from plf_core.methods.sizes import check_sizes
 from plf_core.methods.sweeping import MAIN_SAMPLE
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.network.model import Network
@@ -27,6 +28,7 @@ from plf_core.outages.options import Outages
 from plf_core.powerflow.solver import Controls
 from plf_core.runtime import Progress, Runtime
 from plf_core.uncertainty.inputs.blocks import Input
+from plf_core.uncertainty.inputs.profiles import Profiles
 from plf_core.wording import share, situation, unsettled_note
 
 QLimitUse = Literal["enforce", "constrain", "ignore"]
@@ -115,8 +117,9 @@ def probabilistic_load_flow(
     runtime = Runtime.of(threads, progress)
     streams = _Streams(rng or np.random.default_rng(0))
     tables = TableSource(cache(read_table_bytes), runtime.progress)
-    setup = grid_setup(network, given, bounds, q_limits, runtime, streams, tables, controls)
     all_states = any(isinstance(each, Outages) and each.sample_all_states for each in given)
+    sizes = partial(check_sizes, options, all_states or any(isinstance(b, Profiles) for b in given))
+    setup = grid_setup(network, given, bounds, q_limits, runtime, streams, tables, controls, sizes)
     flows = analyse(setup, options, all_states)
     warn(notes := [*_gaps(flows), *range_notes([setup])])
     return replace(flows, notes=(*flows.notes, *notes))

@@ -32,6 +32,7 @@ from plf_core.uncertainty.model import UncertaintyModel
 from plf_core.uncertainty.model_building import built_model
 
 Streams = Callable[..., np.random.Generator]  # the generator for a purpose, named by any words
+SizeCheck = Callable[[UncertaintyModel, OutageStates | None], None]  # before any load flow
 _ROWS_PER_RISK, _COMMON_RISK = 3.7, 0.01  # n clean rows bound a risk at 3.7 / n, at 97.5 %
 _MARGIN_PAIRS = 32
 _CERTAIN_TOLERANCE_PU = 1e-11  # with one scenario, slopes by differences are worth the steps
@@ -111,6 +112,7 @@ def grid_setup(
     streams: Streams,
     tables: TableSource,
     controls: str,
+    check_sizes: SizeCheck,
 ) -> GridSetup:
     given = list(inputs)
     for each in given:
@@ -129,6 +131,7 @@ def grid_setup(
     outages = [
         outage_states(each, network_as_run, topology) for each in given if isinstance(each, Outages)
     ]
+    check_sizes(model, outages[0] if outages else None)
     warn([*history_notes, *limit_notes])
     runtime.progress("Preparing the load flow", 0, None)
     with located(network.name):

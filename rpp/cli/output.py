@@ -73,6 +73,7 @@ class Output:
         from rpp.report.terminal import print_summary
         from rpp.results.base import KeptFileWarning, check_figure_format
         from rpp.results.folders import check_folder
+        from rpp.results.interrupts import interrupts_held
         from rpp.study.input_files import InputFiles
 
         command, folder = command_named(self.command), self.folder(sources[0])
@@ -90,7 +91,10 @@ class Output:
                 if not hasattr(stop, "result"):
                     raise
                 result, status = stop.result, INTERRUPTED
-            written = result.write(folder, xlsx=self.xlsx, latex=self.latex, figures=self.figures)
+            with interrupts_held() as pressed:
+                written = result.write(
+                    folder, xlsx=self.xlsx, latex=self.latex, figures=self.figures
+                )
         if self.json:
             typer.echo((written / "result.json").read_text(encoding="utf-8"), nl=False)
         elif not self.quiet:
@@ -103,4 +107,4 @@ class Output:
                 f"The finished result in {folder} stays; this one is in {written}.", err=True
             )
         say_kept(said)
-        raise typer.Exit(status)
+        raise typer.Exit(INTERRUPTED if pressed else status)

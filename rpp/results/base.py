@@ -18,6 +18,7 @@ from plf_core.formats.matpower_writer import case_text
 from plf_core.formats.text import user_path
 from rpp.report.summary import Summary
 from rpp.results import folders
+from rpp.results.interrupts import interrupts_held
 from rpp.results.record import DISTRIBUTION, RunDescription, record_files
 from rpp.results.tolerance import ROUNDING, Tolerance
 from rpp.study.input_files import InputFiles
@@ -94,6 +95,7 @@ class Result(ABC):
 
         A file in the way is replaced only if an earlier run wrote it and it is unchanged. Any
         other gets a new name, with a warning. If writing fails, the folder stays as it was.
+        Ctrl-C takes effect once the files are written.
 
         Args:
             folder: It is made if need be.
@@ -109,7 +111,7 @@ class Result(ABC):
         """
         check_figure_format(figures)
         target = self._folder(user_path(folder))
-        with folders.writing_in(target):
+        with interrupts_held() as pressed, folders.writing_in(target):
             results, pages = self._results(xlsx), self._pages(xlsx, latex, figures)
             earlier = folders.earlier_files(target)
             recorded = record_files(self._description(), self._inputs, results, pages, earlier)
@@ -119,6 +121,8 @@ class Result(ABC):
             warnings.warn(note, KeptFileWarning, stacklevel=2)
         for note in folders.stale_notes(target, [name for name in earlier if name not in files]):
             warnings.warn(note, ModelWarning, stacklevel=2)
+        if pressed:
+            raise KeyboardInterrupt
         return target
 
     def _folder(self, asked: Path) -> Path:

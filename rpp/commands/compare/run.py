@@ -7,7 +7,7 @@ from typing import Any
 
 import experiments
 from algorithms import Problem, SetupError, Solver
-from experiments.comparison import run_numbers
+from experiments.comparison import check_total, run_numbers
 from experiments.executors import ExecutorError
 from experiments.records import RecordError, package_version
 from experiments.runs import Journal
@@ -76,6 +76,10 @@ def compare(
     by_label, budgets = _by_label(keys["solvers"]), _budgets(keys["budget"])
     if (kind := keys.get("problem")) not in (None, *KINDS):
         raise InputError(f"problem is {kind!r}; {suggestion(str(kind), KINDS)}")
+    try:
+        check_total(len(resolved), len(by_label), keys["runs"])
+    except SetupError as error:
+        raise InputError(str(error)) from None
     files = InputFiles(resolved)
     compared = [ComparedStudy.of(study, kind, files) for study in resolved]
     problems: dict[str, Problem] = {

@@ -9,21 +9,34 @@ from plf_core.errors import InputError, located
 from plf_core.methods.limits import Limits, LimitSet, limit_set
 from plf_core.network.tables import BusType
 from plf_core.outages.options import check_count
-from plf_core.outages.states import INTACT
+from plf_core.outages.states import INTACT, OutageStates
 from plf_core.uncertainty.idle_units import freed_buses
+from plf_core.uncertainty.model import UncertaintyModel
+from rpp.study.schema import Study
 from rpp.study.setup import Setup
 
 _MOST_CONTINGENCIES, _MOST_CONDITIONS = 500, 10_000
+
+
+def check_conditions(study: Study, _: UncertaintyModel, outages: OutageStates | None) -> None:
+    if outages is None or study.outages is None or study.outages.planning == "risk":
+        return
+    check_count(outages, 'set planning = "risk"', _MOST_CONTINGENCIES)
+    if (total := outages.count * len(study.periods)) > _MOST_CONDITIONS:
+        raise InputError(
+            f"that is {total:,} pairs of a period and a contingency, and the limit is "
+            f"{_MOST_CONDITIONS:,}; join similar periods, or list fewer states"
+        )
 
 
 def conditions(periods: list[Setup]) -> list[Setup]:
     with located(periods[0].study.place):
         if periods[0].study.limits is None or not len(periods[0].limits):
             raise InputError("limits: nothing is limited; add vm_pu and risk under [limits]")
-        return [condition for period in periods for condition in _of_period(period, len(periods))]
+        return [condition for period in periods for condition in _of_period(period)]
 
 
-def _of_period(period: Setup, periods: int) -> list[Setup]:
+def _of_period(period: Setup) -> list[Setup]:
     study, outages = period.study, period.outages
     if outages is None or study.outages is None:
         return [period]
@@ -32,12 +45,6 @@ def _of_period(period: Setup, periods: int) -> list[Setup]:
             raise InputError('outages: give availabilities, or set planning = "contingencies"')
         limits = _limits(period, study.limits, False, outages.generators.unavailability > 0)
         return [replace(period, outages=outages.unlimited(), limits=limits)]
-    check_count(outages, 'set planning = "risk"', _MOST_CONTINGENCIES)
-    if (total := outages.count * periods) > _MOST_CONDITIONS:
-        raise InputError(
-            f"that is {total:,} pairs of a period and a contingency, and the limit is "
-            f"{_MOST_CONDITIONS:,}; join similar periods, or list fewer states"
-        )
     own = study.outages.limits
     wanted = study.limits.replace(**own.given()) if own and study.limits else study.limits
     with located("outages"):

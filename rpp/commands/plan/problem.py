@@ -26,7 +26,7 @@ from plf_core.methods.point_estimate import PointScheme
 from plf_core.parallel import ordered_map
 from plf_core.runtime import Runtime
 from rpp.commands.plan.candidates import CandidateEvaluator, suits_lanes, under_plan
-from rpp.commands.plan.conditions import conditions
+from rpp.commands.plan.conditions import check_conditions, conditions
 from rpp.commands.plan.controls import Controls
 from rpp.commands.plan.correction import SampledPredictor, typical_scenarios
 from rpp.commands.plan.economics import Economics
@@ -89,7 +89,8 @@ class PlanningProblem:
             with located(study.place):
                 return setups, Controls.of(study, planning, setups)
 
-        setups, controls = checked(prepare_periods(study, runtime, files, checked))
+        sizes = partial(check_conditions, study)
+        setups, controls = checked(prepare_periods(study, runtime, files, checked, sizes))
         problem = cls(study, planning, controls, [], [], controls.existing).estimated(setups)
         # With no solution before the plan, any constant serves the search.
         (scores,), _ = problem._predict(controls.existing[None])

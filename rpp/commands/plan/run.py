@@ -22,6 +22,7 @@ from rpp.commands.plan.result import PlanResult
 from rpp.commands.plan.search import PlanSearch
 from rpp.commands.registry import Command
 from rpp.report.steps import step_files
+from rpp.results.interrupts import interrupts_held
 from rpp.risk.loop import Tested, search_and_verify
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
@@ -113,11 +114,14 @@ def planned(problem: PlanningProblem, solver: Solver | None, deadline: Deadline)
         raise InputError(f"{problem.study.place}: {error}") from None
     except KeyboardInterrupt:
         point = search.rounds.best_so_far
-        verdict = Verifier("interrupted", plain=True).attempt(
-            problem.under(point), _INTERRUPTED_SAMPLE_SHARE
-        )
+        with interrupts_held():
+            verdict = Verifier("interrupted", plain=True).attempt(
+                problem.under(point), _INTERRUPTED_SAMPLE_SHARE
+            )
+            result = plan_result(
+                problem, point, verdict, "unverified", notes, _record(chosen, search)
+            )
         remark = "The run was interrupted. This is the best plan so far; test it with rpp verify."
-        result = plan_result(problem, point, verdict, "unverified", notes, _record(chosen, search))
         raise PlanInterrupted(replace(result, reasons=(remark,), interrupted=True)) from None
 
 

@@ -3,9 +3,12 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from plf_core.errors import located, warn
 from plf_core.methods.load_flow import analyse
+from plf_core.methods.setup import SizeCheck
+from plf_core.methods.sizes import check_sizes
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.runtime import Progress
 from rpp.commands.plf.result import PlfResult
@@ -54,13 +57,21 @@ def plf(
     resolved.plf.refuse_unused(density, precision)
     files = InputFiles([resolved])
     with running(threads, progress, scheduler) as runtime:
-        return replace(analysed(resolved, prepare_periods(resolved, runtime, files)), _inputs=files)
+        periods = prepare_periods(resolved, runtime, files, sizes=method_sizes(resolved))
+        return replace(analysed(resolved, periods), _inputs=files)
+
+
+def method_sizes(study: Study) -> SizeCheck:
+    return partial(check_sizes, study.plf, _samples_all_states(study) or bool(study.profiles))
+
+
+def _samples_all_states(study: Study) -> bool:
+    return study.outages is not None and study.outages.sample_all_states
 
 
 def analysed(study: Study, periods: Sequence[Setup]) -> PlfResult:
-    all_states = study.outages is not None and study.outages.sample_all_states
     with located(study.place):
-        flows = [analyse(setup, study.plf, all_states) for setup in periods]
+        flows = [analyse(setup, study.plf, _samples_all_states(study)) for setup in periods]
     result = PlfResult.of(study, periods, flows)
     warn(notes := range_notes(periods))
     return replace(result, notes=(*result.notes, *notes))

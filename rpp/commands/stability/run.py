@@ -15,7 +15,7 @@ from plf_core.network.tables import BusType
 from plf_core.powerflow.continuation import NoseCurve
 from plf_core.runtime import Progress, Runtime
 from rpp.commands.plf.result import PlfResult
-from rpp.commands.plf.run import analysed, former_method
+from rpp.commands.plf.run import analysed, former_method, method_sizes
 from rpp.commands.registry import Command, csv_files
 from rpp.commands.stability.margins import Q_V_POINTS_PU, p_v_curve, q_v_curve, sampled_margins
 from rpp.commands.stability.result import StabilityResult
@@ -56,7 +56,7 @@ def stability(
         quantities=["l_index", "l_index_max", "loss_mvar"], **({"method": method} if method else {})
     )
     files = InputFiles([given])
-    setup = prepare(given, Runtime.of(threads, progress), files)
+    setup = prepare(given, Runtime.of(threads, progress), files, method_sizes(given))
     with located(f"{given.place}: stability.buses"):
         chosen = bus_rows(setup.case, setup.flow.topology, given.stability.buses)
         if setup.flow.topology.regulated_buses[chosen].any():

@@ -22,7 +22,7 @@ from rpp.commands.dispatch.units import DispatchUnits
 from rpp.commands.plan.deadline import Deadline
 from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.run import planned
-from rpp.commands.plf.run import analysed
+from rpp.commands.plf.run import analysed, method_sizes
 from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
 from rpp.study.setup import Setup, prepare, prepare_periods
@@ -53,7 +53,7 @@ class Job:
     def prepared(self, study: Study, runtime: Runtime) -> Callable[[], Row]:
         """Raises InputError for all that can be known before the run, which it returns."""
         if self.command == "plf":
-            periods = prepare_periods(study, runtime, self.files)
+            periods = prepare_periods(study, runtime, self.files, sizes=method_sizes(study))
             with located(study.place):
                 watched = [_output(text, study, periods) for text in self.watch]
             return lambda: _plf_row(study, periods, watched)
