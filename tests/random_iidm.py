@@ -244,3 +244,7 @@ def gap_to_powsybl(path):
     if vm_pu is None:
         return ours, theirs, np.nan
     return ours, theirs, np.nanmax(np.abs(ours.buses.vm_pu.to_numpy()[: vm_pu.size] - vm_pu))
+
+
+def says_why_it_differs(ours):
+    return any("powsybl's load flow" in note or "past decides" in note for note in ours.notes)

@@ -10,7 +10,7 @@ import pytest
 
 import rpp
 from plf_core import InputError, PowerFlow, read_case, write_case
-from tests.random_iidm import RandomGrid, gap_to_powsybl
+from tests.random_iidm import RandomGrid, gap_to_powsybl, says_why_it_differs
 from tests.support import CASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
@@ -149,9 +149,7 @@ def test_random_grids_agree_with_powsybl_or_say_why_not(tmp_path):
         )
         ours, _, gap_pu = gap_to_powsybl(path)
         assert ours.converged
-        assert gap_pu < 1e-5 or says(ours, "powsybl's load flow") or says(ours, "past decides"), (
-            seed
-        )
+        assert gap_pu < 1e-5 or says_why_it_differs(ours), seed
         if gap_pu < 1e-5:
             agreeing += 1
             kinds |= {*ours.regulators.kind, *re.findall("left out|standby|0 MW", str(ours.notes))}
