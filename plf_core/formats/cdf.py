@@ -10,7 +10,7 @@ from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.extras import library
 from plf_core.network.elements import LoadTable
 from plf_core.network.model import Network
-from plf_core.network.regulators import Device
+from plf_core.network.regulators import Device, Side
 from plf_core.network.tables import RATINGS, BusType
 
 _BUS_TYPES = {
@@ -19,13 +19,21 @@ _BUS_TYPES = {
     "REF": BusType.REFERENCE,
     "ISOLATED": BusType.ISOLATED,
 }
+_SIDES = {"1": Side.FROM, "2": Side.TO}  # the regulated bus is near the tap, or the impedance
 _Element = dict[str, Any]
 
 
 def parse_cdf(text: str, name: str) -> Network:
     if len(re.findall(r"^ *-999\b", text, re.MULTILINE)) < 2:
         raise InputError("it ends before its branch data does (-999); export the case again")
-    return _assembled(_elements(re.sub(r"\A\s*TAPE *\n", "", text))).network(name)
+    return _assembled(_elements(re.sub(r"\A\s*TAPE *\n", "", text)), _sides(text)).network(name)
+
+
+def _sides(text: str) -> dict[int, Side]:
+    """By branch row, from column 74, which powerio does not pass on."""
+    lines = text.upper().partition("BRANCH DATA FOLLOWS")[2].split("\n")[1:]
+    codes = (line[73:74] for line in lines if line.strip())
+    return {row: _SIDES[code] for row, code in enumerate(codes) if code in _SIDES}
 
 
 def _elements(text: str) -> _Element:
@@ -38,7 +46,7 @@ def _elements(text: str) -> _Element:
     return json.loads(powerio.serialize(parsed).text)["value"]["data"]
 
 
-def _assembled(data: _Element) -> Assembly:
+def _assembled(data: _Element, sides: dict[int, Side]) -> Assembly:
     grid = Assembly(data["base_mva"])
     for bus in data["buses"]:
         grid.add_bus(
@@ -55,8 +63,8 @@ def _assembled(data: _Element) -> Assembly:
         grid.add_shunt(shunt["bus"], complex(shunt["g"], shunt["b"]) * shunt["in_service"])
     for unit in data["generators"]:
         _add_generator(grid, unit)
-    for branch in data["branches"]:
-        _add_branch(grid, branch)
+    for row, branch in enumerate(data["branches"]):
+        _add_branch(grid, branch, sides.get(row, Side.NEARER))
     return grid
 
 
@@ -78,7 +86,7 @@ def _add_generator(grid: Assembly, unit: _Element) -> None:
         grid.add_regulator(Device.GENERATOR, row, unit["regulated_bus"], [unit["vg"]] * 2)
 
 
-def _add_branch(grid: Assembly, branch: _Element) -> None:
+def _add_branch(grid: Assembly, branch: _Element, side: Side) -> None:
     section = PiSection(complex(branch["r"], branch["x"]), branch["tap"] or 1, branch["shift"])
     row = grid.add_branch(
         Name(branch.get("name") or ""),
@@ -98,6 +106,6 @@ def _add_branch(grid: Assembly, branch: _Element) -> None:
             )
     if control and control["mode"] == "voltage":
         band_pu = [control["band_min"], control["band_max"]]
-        grid.add_regulator(Device.TAP, row, control["controlled_bus"], band_pu)
+        grid.add_regulator(Device.TAP, row, control["controlled_bus"], band_pu, side=side)
     elif control and control["mode"] != "fixed":
         grid.unmodelled["regulate a flow"].append(f"branch {row + 1}")

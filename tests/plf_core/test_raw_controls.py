@@ -9,6 +9,7 @@ import rpp
 from plf_core import Regulator, read_case, write_case
 from plf_core.network.regulators import Side
 from plf_core.uncertainty.controls import with_control_blocks
+from tests.plf_core.test_other_formats import CDF
 from tests.support import CASES, from_text, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
@@ -47,6 +48,15 @@ def test_a_wrong_sign_runs_the_tap_to_its_end_with_a_warning(tmp_path):
     result = automatic(edited(tmp_path, CONT, (",1,3,1.1", ",1,-3,1.1")))
     assert result.buses.vm_pu[2] == pytest.approx(0.9054, abs=1e-4)
     assert "moves bus 3 the wrong way" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("side", list(Side))
+def test_the_common_data_format_states_the_side_too(tmp_path, side):
+    text = CDF.replace("1 1  0.01", "1 2  0.01").replace(
+        "0 0  0.978     0.0 0.0    0.0     0.0    0.0   0.0",
+        f"2 {side}  0.978     0.0 0.9    1.1    0.01    0.99  1.01",
+    )
+    assert from_text(tmp_path, "a.txt", text).regulators.side.tolist() == [side]
 
 
 def test_the_side_is_written_only_if_it_is_stated(tmp_path):
