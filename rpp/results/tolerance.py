@@ -35,8 +35,10 @@ CONVERGENCE = Tolerance(1e-5, 1e-6)
 
 # The objective is flat at its optimum, so rounding moves continuous settings by far more than it
 # moves the objective. It also changes how many steps lead there.
-_SETTINGS = ("value", "ratio", "q_mvar", "band_low", "band_high", PLANNED_CASE, POINT)
+_SETTINGS = ("value", "ratio", "q_mvar", "band_low", "band_high", PLANNED_CASE)
 _EFFORT = ("evaluations", "mean_evaluations", "load_flows", "mean_load_flows", "history.csv")
 CONTINUOUS_SEARCH = CONVERGENCE._replace(
-    solved_to=dict.fromkeys(_SETTINGS, 1e-4) | dict.fromkeys(_EFFORT, math.inf)
+    solved_to=dict.fromkeys(_SETTINGS, 1e-4)
+    | {POINT: 5e-3}  # a comparison's budget may end a search before its settings are at rest
+    | dict.fromkeys(_EFFORT, math.inf)
 )

@@ -81,7 +81,7 @@ def test_a_change_beyond_the_load_flows_tolerance_shows_in_an_old_record():
 def test_a_continuous_search_may_take_other_steps_to_the_same_settings():
     old = b"objective,evaluations,point\n4.5,1545,0 4.804490154\n"
     same = b"objective,evaluations,point\n4.5,1537,0.000002 4.804491228\n"
-    moved = b"objective,evaluations,point\n4.501,1545,0 4.805490154\n"
+    moved = b"objective,evaluations,point\n4.501,1545,0 4.814490154\n"
     assert differences("runs.csv", old, same, CONTINUOUS_SEARCH) == []
     assert len(differences("runs.csv", old, same)) == 2
     assert len(differences("runs.csv", old, moved, CONTINUOUS_SEARCH)) == 2

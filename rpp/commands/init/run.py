@@ -20,6 +20,7 @@ from plf_core.network.model import TAP_RANGE
 from plf_core.network.regulators import Device
 from plf_core.network.selection import bus_rows, one_for_each_node
 from rpp.commands.init.profiles import Year, first_year
+from rpp.commands.init.ratings import LOAD_CV, rating_keys
 from rpp.commands.init.sizes import VOLTAGE_STEP_PU, catalogue, largest_banks_mvar, level_of
 
 _MOST_CANDIDATES = 40
@@ -132,7 +133,10 @@ def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
         f"\n{off}min = 0.9\n{off}max = 1.1\n{off}step = 0.00625"
     )
     file, span_pu = user_path(case), vm_pu[loads]
-    inputs = _template("random_inputs.txt").substitute(bus=candidates[0], most=f"{typical_mw:g}")
+    inputs = _template("random_inputs.txt").substitute(
+        cv=LOAD_CV, bus=candidates[0], most=f"{typical_mw:g}"
+    )
+    year = None
     if tables or network.profiles:
         year = first_year(network, [user_path(each) for each in tables])
         inputs, span_pu = (
@@ -145,6 +149,7 @@ def write_template(case: str, path: Path, tables: Sequence[str] = ()) -> None:
         low=min(band_pu[0], math.floor((span_pu.min() - 0.01) * 100) / 100),
         high=max(band_pu[1], math.ceil((span_pu.max() + 0.01) * 100) / 100),
         span=f"{span_pu.min():.3f} to {span_pu.max():.3f}",
+        ratings=rating_keys(network, year.flows if year else None),
         candidates=candidates.tolist(),
         voltage_step=VOLTAGE_STEP_PU,
         offers=offers,

@@ -15,6 +15,7 @@ from plf_core.network.topology import analyse_topology, unsupplied_buses
 from plf_core.outages.states import INTACT
 from plf_core.wording import unsettled_note
 from rpp.commands.plan.data import SearchRecord
+from rpp.commands.plan.loadings import overload_notes, worst_loading
 from rpp.commands.plan.notes import cancelling_notes, split_notes
 from rpp.commands.plan.plan_file import plan_table
 from rpp.commands.plan.problem import PlanningProblem
@@ -67,9 +68,11 @@ def plan_result(
     time_shares = np.array([seen.setup.weight for seen in after])
     hours = sum(period.hours for period in problem.study.periods) or HOURS_PER_YEAR
     measured = MeasuredEvidence.of(risk, after)
+    loadings = worst_loading(problem.conditions), worst_loading([seen.setup for seen in after])
     warn(
         found := [
             *(measured.notes if measured and verdict.holds else ()),
+            *overload_notes(*loadings),
             *_hours_notes(hours),
             *split_notes(controls, point),
             *cancelling_notes(economics, point),
@@ -113,6 +116,8 @@ def plan_result(
         _point=point,
         _is_continuous=not problem.space.step.all(),
         _savings=savings,
+        _loading_before=loadings[0],
+        _loading=loadings[1],
         _load_flows=verdict.load_flows + sum(seen.counts.samples for seen in before),
         _planned_setups=[seen.setup for seen in after],
         _steps_before=_steps_before(before, measured),

@@ -16,6 +16,7 @@ from plf_core.errors import InputError, suggestion
 from plf_core.methods.step_results import StepResults
 from rpp.commands.plan.controls import KINDS, RELAYS
 from rpp.commands.plan.economics import annuity
+from rpp.commands.plan.loadings import WorstLoading
 from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
 from rpp.commands.plan.savings import Savings
 from rpp.report.hours import HOURS_PER_YEAR, is_a_year
@@ -54,7 +55,8 @@ class PlanData(Result):
         "worst_risk_before worst_risk_upper_before any_violation_probability "
         "any_violation_probability_before unsolved unsolved_before samples confidence attempts "
         "hours profit_in_stated_hours lost_supply_probability buses_lost expected_load_lost_mw "
-        "currency net_present_value payback_years"
+        "currency net_present_value payback_years worst_loading_percent worst_loading_branch "
+        "worst_loading_percent_before worst_loading_branch_before"
     )
 
     study: Study
@@ -88,6 +90,8 @@ class PlanData(Result):
     _planned_setups: Sequence[Setup]
     _point: FloatArray
     _savings: Savings
+    _loading_before: WorstLoading
+    _loading: WorstLoading
     _load_flows: int  # of the whole run
     _steps_before: StepResults | None
     conditions: pd.DataFrame  # one row for each period and contingency
@@ -236,6 +240,26 @@ class PlanData(Result):
     def worst_risk_upper_before(self) -> float:
         """`worst_risk_upper` without the plan."""
         return float(self.risk.risk_upper_before.max())
+
+    @property
+    def worst_loading_percent(self) -> float:
+        """The highest sampled loading of a branch that is not held to its rating; NaN with none."""
+        return self._loading.percent
+
+    @property
+    def worst_loading_branch(self) -> int | None:
+        """That branch's row, counted from 1."""
+        return self._loading.branch
+
+    @property
+    def worst_loading_percent_before(self) -> float:
+        """`worst_loading_percent` without the plan."""
+        return self._loading_before.percent
+
+    @property
+    def worst_loading_branch_before(self) -> int | None:
+        """`worst_loading_branch` without the plan."""
+        return self._loading_before.branch
 
     @property
     def capacitors(self) -> pd.DataFrame:

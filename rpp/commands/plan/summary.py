@@ -5,6 +5,7 @@ from plf_core.wording import share, situation
 from rpp.commands.plan.arguments import argument_tables, cheapest_remedy, remedy_tables
 from rpp.commands.plan.data import PlanData
 from rpp.commands.plan.decision import action_tables, key_figures, sentences
+from rpp.commands.plan.loadings import percent_words
 from rpp.report.ranking import worst_first
 from rpp.report.summary import Overview, Summary, Table, outcome
 from rpp.report.wording import (
@@ -94,6 +95,8 @@ def _caveats(result: PlanData) -> list[str]:
             + f" (supply is lost in {counted(others, 'more case', 'more cases')} too)"
             * bool(others)
         )
+    if result._loading.would_fail:
+        caveats.append(f"ratings are no limits here, and {result._loading.words}")
     if result._is_priced and not result._covers_a_year:
         caveats.append(
             f"the periods add up to {result.hours:,g} h: the profit is "
@@ -145,6 +148,12 @@ def _overall(result: PlanData) -> Table:
             _risk(result, result.worst_risk, result.worst_risk_upper),
         ],
     ]
+    loadings = result._loading_before, result._loading
+    if any(each.branch for each in loadings):
+        cells = (
+            percent_words(e.percent) + f", branch {e.branch}" * bool(e.branch) for e in loadings
+        )
+        rows.append(["Worst branch loading", *cells])
     conditions = result.conditions
     label = (
         "Any violation in the intact grid"
