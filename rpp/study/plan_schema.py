@@ -182,6 +182,7 @@ class Planning(Section):
     taps: Taps | None = None
     set_points: SetPoints | None = None
     regulators: SetPoints | None = None
+    set_points_by_limits: bool = False
     solver: Annotated[str, AfterValidator(_known_solver)] = "milp"
     method: Annotated[str, choice("pem3", "pem5", "pem7")] = "pem3"
     budget: Annotated[Count, Field(ge=1)] = 30_000

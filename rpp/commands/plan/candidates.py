@@ -164,5 +164,5 @@ def _direct_effects(setup: Setup, controls: Controls) -> Iterator[tuple[int, lis
         yield n, [Effect(Target.REGULATOR, group.rows[0], 1) for group in groups]
     for row, device in enumerate(controls.devices, len(network.regulators)):
         yield device.size, [Effect(Target.RATING, row, 1)]
-        if device.relay is not None:
-            yield device.relay, [Effect(Target.REGULATOR, row, 1)]
+        if device.set_point is not None:
+            yield device.set_point, [Effect(Target.REGULATOR, row, 1)]

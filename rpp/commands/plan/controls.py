@@ -20,7 +20,7 @@ from rpp.commands.plan.new_devices import NewDevice, with_bought_devices, with_c
 from rpp.commands.plan.offers import offers
 from rpp.commands.plan.ranges import BANKS, COMPENSATORS, PURCHASES, Range, ranges
 from rpp.commands.plan.regulation import (
-    compensator_set_points,
+    compensator_ranges,
     regulator_ranges,
     regulators_at,
     relay_ranges,
@@ -52,8 +52,16 @@ KINDS = {
     "regulator": Kind("regulators", "bus", "p.u."),
     "relay": Kind("capacitors", "bus", "p.u."),
     "reactor_relay": Kind("reactors", "bus", "p.u."),
+    "statcom_set_point": Kind("statcoms", "bus", "p.u."),
+    "svc_set_point": Kind("svcs", "bus", "p.u."),
 }
-RELAYS = {"capacitor": "relay", "switched_capacitor": "relay", "reactor": "reactor_relay"}
+DEVICE_SET_POINTS = {
+    "capacitor": "relay",
+    "switched_capacitor": "relay",
+    "reactor": "reactor_relay",
+    "statcom": "statcom_set_point",
+    "svc": "svc_set_point",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +88,7 @@ class Controls:
         entries: list[tuple[str, int, Range]] = []
         devices: list[NewDevice] = []
         for kind, (key, element, _) in KINDS.items():
-            if (section := getattr(planning, key)) is None or kind in RELAYS.values():
+            if (section := getattr(planning, key)) is None or kind in DEVICE_SET_POINTS.values():
                 continue
             if section.per_period and not periods:
                 raise InputError(f"plan.{key}.per_period: the study has no [[periods]]; add them")
@@ -88,7 +96,7 @@ class Controls:
                 found = offers(key, section, network, conditions)
             else:
                 with located(f"plan.{key}.{'branches' if element == 'branch' else 'buses'}"):
-                    has_relays = any(each.relay is not None for each in devices)
+                    has_relays = any(each.is_bank for each in devices)
                     found = (
                         regulator_ranges(section, network, topology, has_relays)
                         if kind == "regulator"
@@ -96,32 +104,14 @@ class Controls:
                     )
                     if kind == "tap":
                         found = with_tap_rules(found, section, network, topology)
-            first, buses = len(entries), network.buses.number
+            first = len(entries)
             for period in range(len(periods)) if section.per_period else [EVERY_PERIOD]:
                 entries += [(kind, period, each) for each in found]
-            if kind in COMPENSATORS:
-                aims = compensator_set_points(found, section, conditions[0])
-                devices += [
-                    NewDevice(kind, buses[each.row], first + n, None, aims[n], 0, section.slope_pu)
-                    for n, each in enumerate(found)
-                ]
-            elif kind in BANKS and section.switched:
+            if kind in COMPENSATORS or (kind in BANKS and section.switched):
                 with located(f"plan.{key}"):
-                    relays = relay_ranges(found, section, planning.regulators, conditions)
-                devices += [
-                    NewDevice(
-                        kind,
-                        buses[each.row],
-                        first + n,
-                        len(entries) + n,
-                        np.nan,
-                        deadband_pu,
-                        0,
-                        section.step_mvar,
-                    )
-                    for n, (each, deadband_pu) in enumerate(relays)
-                ]
-                entries += [(RELAYS[kind], EVERY_PERIOD, each) for each, _ in relays]
+                    own, set_points = _devices(kind, found, first, planning, conditions)
+                devices += own
+                entries += [(DEVICE_SET_POINTS[kind], EVERY_PERIOD, each) for each in set_points]
         if not entries:
             raise InputError(
                 "plan: there is nothing to choose; give [plan.capacitors] at least one bus, "
@@ -280,6 +270,30 @@ class Controls:
         by_unit = by_node[self.topology.generator_rows]
         vm_set_pu = np.where(np.isnan(by_unit), network.generators.vm_set_pu, by_unit)
         return network.with_controls(bs_mvar, tap_ratio, vm_set_pu)
+
+
+def _devices(
+    kind: str, sizes: list[Range], first: int, planning: Planning, conditions: Sequence[Setup]
+) -> tuple[list[NewDevice], list[Range]]:
+    """And the set points that are planned. Their variables follow the sizes', from `first` on."""
+    section, buses = getattr(planning, KINDS[kind].section), conditions[0].case.buses.number
+    devices = [
+        NewDevice(kind, buses[each.row], n, n + len(sizes)) for n, each in enumerate(sizes, first)
+    ]
+    if kind in BANKS:
+        relays = relay_ranges(sizes, section, planning, conditions)
+        return [
+            device._replace(deadband_pu=deadband_pu, step_mvar=section.step_mvar)
+            for device, (_, deadband_pu) in zip(devices, relays, strict=True)
+        ], [each for each, _ in relays]
+    devices = [device._replace(slope_pu=section.slope_pu) for device in devices]
+    set_points = compensator_ranges(sizes, conditions[0])
+    if section.vm_set_pu is None and not planning.set_points_by_limits:
+        return devices, set_points
+    return [
+        device._replace(set_point=None, vm_set_pu=section.vm_set_pu or each.present)
+        for device, each in zip(devices, set_points, strict=True)
+    ], []
 
 
 def _along(

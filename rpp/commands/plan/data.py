@@ -14,7 +14,7 @@ from plf_core import Network
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, suggestion
 from plf_core.methods.step_results import StepResults
-from rpp.commands.plan.controls import KINDS, RELAYS
+from rpp.commands.plan.controls import DEVICE_SET_POINTS, KINDS
 from rpp.commands.plan.economics import annuity
 from rpp.commands.plan.loadings import WorstLoading
 from rpp.commands.plan.ranges import CAPACITORS, COMPENSATORS
@@ -302,11 +302,12 @@ class PlanData(Result):
         found = []
         for (kind, bus), row in rows.items():
             section = getattr(self.study.plan, KINDS[kind].section)
+            own = rows.get((DEVICE_SET_POINTS.get(kind), bus))
             if kind in COMPENSATORS:
-                found.append((kind, bus, row["value"], row["vm_set_pu"], 0.0))
-            elif kind in RELAYS and section.switched:
-                relay = rows[RELAYS[kind], bus]
-                found.append((kind, bus, row["value"], relay["value"], relay["deadband_pu"]))
+                vm_set_pu = row["vm_set_pu"] if own is None else own["value"]
+                found.append((kind, bus, row["value"], vm_set_pu, 0.0))
+            elif own is not None and section.switched:
+                found.append((kind, bus, row["value"], own["value"], own["deadband_pu"]))
         return pd.DataFrame(found, columns=["kind", "bus", "q_mvar", "vm_set_pu", "deadband_pu"])
 
     def _banks(self, *kinds: str) -> pd.DataFrame:

@@ -49,15 +49,18 @@ def legal_plans(problem: PlanningProblem) -> FloatArray | None:
     )
     most = min(_MOST_PLANS, _MOST_FOR_A_LOOK // effort, problem.options.budget)
     plans = space.snap(problem.controls.existing)[None]
+    # A set point matters only where its device is bought.
+    sizes = {each.set_point: each.size for each in problem.controls.devices}
     for variable in np.flatnonzero(space.upper > space.lower).tolist():
         levels = np.arange(
             space.lower[variable], space.upper[variable] + 1e-9, space.step[variable]
         )
         if levels.size * len(plans) * len(space) > 200 * _MOST_PLANS:
             return None
-        plans = np.repeat(plans, levels.size, axis=0)
-        plans[:, variable] = np.resize(levels, len(plans))
-        plans = space.snap(plans)
+        matters = plans[:, sizes[variable]] > 0 if variable in sizes else np.ones(len(plans), bool)
+        varied = np.repeat(plans[matters], levels.size, axis=0)
+        varied[:, variable] = np.resize(levels, len(varied))
+        plans = space.snap(np.r_[plans[~matters], varied])
         plans = plans[(problem.economics.overruns(plans) <= 0).all(axis=1)]
         if len(plans) > most:
             return None

@@ -15,19 +15,23 @@ _Q_SHARES = {"capacitor": (0, 1), "switched_capacitor": (0, 1), "reactor": (-1, 
 
 
 class NewDevice(NamedTuple):
-    """A candidate that follows the voltage. `size` and `relay` are variables of the plan."""
+    """A candidate that follows the voltage. `size` and `set_point` are variables of the plan."""
 
     kind: str
     bus: int
     size: int
-    relay: int | None
-    vm_set_pu: float = np.nan  # where it has no relay
+    set_point: int | None
+    vm_set_pu: float = np.nan  # where that is not planned
     deadband_pu: float = 0.0
     slope_pu: float = 0.0
     step_mvar: float = 0.0
 
+    @property
+    def is_bank(self) -> bool:
+        return self.kind in _Q_SHARES
+
     def set_point_pu(self, values: FloatArray) -> float:
-        return self.vm_set_pu if self.relay is None else values[self.relay]
+        return self.vm_set_pu if self.set_point is None else values[self.set_point]
 
 
 def with_continuous_devices(
@@ -59,7 +63,7 @@ def with_bought_devices(
 ) -> Network:
     bought = [each for each in devices if values[each.size] > 0]
     for each in bought:
-        if each.relay is not None:
+        if each.is_bank:
             size_mvar, sign = values[each.size], sum(_Q_SHARES[each.kind])
             levels_mvar = np.r_[np.arange(0, size_mvar - 1e-9, each.step_mvar), size_mvar]
             network = with_bank(network, each.bus, sign * levels_mvar + 0.0, name="planned")
@@ -73,4 +77,4 @@ def with_bought_devices(
             network = replace(
                 network, regulators=network.regulators.joined(Regulators.of_rows([relay]))
             )
-    return with_continuous_devices(network, [each for each in bought if each.relay is None], values)
+    return with_continuous_devices(network, [each for each in bought if not each.is_bank], values)

@@ -6,7 +6,7 @@ from plf_core.arrays import FloatArray
 from plf_core.errors import listing
 from plf_core.network.parallels import faces_the_other_way, parallel_transformers
 from plf_core.network.regulators import Device
-from rpp.commands.plan.controls import KINDS, Controls
+from rpp.commands.plan.controls import DEVICE_SET_POINTS, KINDS, Controls
 from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.ranges import PURCHASES
 from rpp.study.plan_schema import Taps
@@ -24,6 +24,7 @@ def study_notes(controls: Controls, taps: Taps | None) -> list[str]:
             "while the generator there is within its Q limits."
         )
     moved = np.abs(controls.own_space.snap(controls.existing) - controls.existing) > 1e-9
+    moved &= ~np.isin(controls.kind, list(DEVICE_SET_POINTS.values()))  # they have none yet
     for kind, (key, element, _) in KINDS.items():
         if (chosen := moved & (controls.kind == kind)).any():
             notes.append(

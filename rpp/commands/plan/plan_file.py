@@ -1,5 +1,6 @@
 """plan.csv: one row for each new capacitor and each tap."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,10 @@ from plf_core.formats.tables.rows import Row, TableRows, read_table
 from plf_core.network.names import NameIndex, name_columns, tap_positions
 from plf_core.schema.tables import is_name
 from plf_core.wording import situation
-from rpp.commands.plan.controls import EVERY_PERIOD, KINDS, Controls
+from rpp.commands.plan.controls import DEVICE_SET_POINTS, EVERY_PERIOD, KINDS, Controls
+from rpp.commands.plan.new_devices import NewDevice
 from rpp.commands.plan.ranges import PURCHASES
+from rpp.commands.plan.regulation import HIGHEST_PU, LOWEST_PU
 
 PLAN_FORMAT_VERSION = 1
 _REQUIRED = ("control", "element", "value")
@@ -38,11 +41,12 @@ def plan_table(controls: Controls, point: FloatArray) -> pd.DataFrame:
     if controls.devices:
         table["vm_set_pu"] = table["deadband_pu"] = np.nan
     for device in controls.devices:
-        if device.relay is None:
+        if device.set_point is None:
             table.loc[device.size, "vm_set_pu"] = device.vm_set_pu
         else:
-            table.loc[device.relay, ["before", "deadband_pu"]] = np.nan, device.deadband_pu
-            listed[device.relay] = listed[device.size]
+            deadband_pu = device.deadband_pu or np.nan
+            table.loc[device.set_point, ["before", "deadband_pu"]] = np.nan, deadband_pu
+            listed[device.set_point] = listed[device.size]
     return table[listed].reset_index(drop=True)
 
 
@@ -63,14 +67,12 @@ def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray
         )
         for row in table.rows:
             with located(f"line {row.line}"):
-                for variable in _variables(row, controls):
+                for variable, value in _settings(row, controls, notes):
                     if variable in first_line:
                         raise InputError(
                             f"line {first_line[variable]} sets this too; keep only one"
                         )
-                    first_line[variable] = row.line
-                    values[variable] = _value(row, variable, controls, notes)
-                    _check_device(row, variable, controls)
+                    first_line[variable], values[variable] = row.line, value
     point, notes = controls.point(values), [*table.notes, *dict.fromkeys(notes)]
     off_step = (np.abs(controls.own_space.snap(point) - point) > 1e-9) & (
         point != controls.existing
@@ -115,6 +117,10 @@ def _variables(row: Row, controls: Controls) -> list[int]:
     if np.unique(controls.element[found]).size > 1:
         raise InputError(f"several windings have this name; give one of {listing(named)}")
     if not found.any():
+        if any(
+            DEVICE_SET_POINTS[d.kind] == control for d in controls.devices if d.set_point is None
+        ):
+            raise InputError(f"the study gives this set point; remove it here, or from plan.{key}")
         candidates = listing(np.unique(controls.element[controls.kind == control])) or "none"
         raise InputError(
             f"{kind} {named[0]} is not among the study's {control} candidates ({candidates}); "
@@ -164,19 +170,27 @@ def _ratio(row: Row, branch: int, controls: Controls, notes: list[str]) -> float
     return ratio if position.is_integer() and first <= position <= last else None
 
 
-def _check_device(row: Row, variable: int, controls: Controls) -> None:
-    """The study gives these settings, so a plan with others is not the one that would be tested."""
-    for device in controls.devices:
-        name = "vm_set_pu" if device.relay is None else "deadband_pu"
-        if variable == (device.size if device.relay is None else device.relay) and row.cells.get(
-            name
-        ):
-            given, own = row.number(name, within=(0, 2)), getattr(device, name)
-            if abs(given - own) > 1e-6:
-                key = KINDS[device.kind].section
-                raise InputError(
-                    f"{name} is {given:g}, but the study gives {own:g}; set it in plan.{key}"
-                )
+def _settings(row: Row, controls: Controls, notes: list[str]) -> Iterator[tuple[int, float]]:
+    """Variables and their values. A compensator's own row may give its set point too."""
+    for variable in _variables(row, controls):
+        yield variable, _value(row, variable, controls, notes)
+        for device in controls.devices:
+            name = "deadband_pu" if device.is_bank else "vm_set_pu"
+            own = device.set_point if device.is_bank else device.size
+            if variable != own or not row.cells.get(name):
+                continue
+            if device.is_bank or device.set_point is None:
+                _check_against_study(row, name, device)
+            else:
+                yield device.set_point, row.number(name, within=(LOWEST_PU, HIGHEST_PU))
+
+
+def _check_against_study(row: Row, name: str, device: NewDevice) -> None:
+    """The study gives this setting, so a plan with another is not the one that would be tested."""
+    given, own = row.number(name, within=(0, 2)), getattr(device, name)
+    if abs(given - own) > 1e-6:
+        key = KINDS[device.kind].section
+        raise InputError(f"{name} is {given:g}, but the study gives {own:g}; set it in plan.{key}")
 
 
 def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> float:

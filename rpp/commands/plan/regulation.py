@@ -14,10 +14,12 @@ from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import PowerFlow
 from rpp.commands.plan.ranges import Range
-from rpp.study.plan_schema import Banks, DynamicCompensators, SetPoints
+from rpp.study.plan_schema import Banks, Planning, SetPoints
 from rpp.study.setup import Setup
 
-_RELAY_STEP_PU, _DEADBAND_STEP_PU = 0.005, 0.002
+# A new device's set points do not follow the limits, so a looser limit takes no plan away.
+LOWEST_PU, HIGHEST_PU, _STEP_PU = 0.9, 1.1, 0.005
+_DEADBAND_STEP_PU = 0.002
 # A step moves the voltage more under heavy load than at the mean, and must still fit in.
 _DEADBAND_PER_STEP = 1.5
 
@@ -63,21 +65,23 @@ def _bands_pu(setup: Setup, rows: list[int]) -> FloatArray:
     bands = np.c_[buses.vm_min_pu, buses.vm_max_pu]
     own = limits.outputs.columns("vm_pu")
     bands[limits.outputs.rows["vm_pu"]] = np.c_[limits.lower[own], limits.upper[own]]
-    return bands[rows].clip(0.9, 1.1)
+    return bands[rows].clip(LOWEST_PU, HIGHEST_PU)
 
 
-def compensator_set_points(
-    sizes: list[Range], section: DynamicCompensators, setup: Setup
-) -> list[float]:
-    """By default, the middle of each bus's limits."""
-    middles = _bands_pu(setup, [each.row for each in sizes]).mean(axis=1).round(6)
-    return [section.vm_set_pu or middle for middle in middles.tolist()]
+def compensator_ranges(sizes: list[Range], setup: Setup) -> list[Range]:
+    """Where a plan file gives no set point, it is the middle of the bus's limits."""
+    rows = [each.row for each in sizes]
+    middles = _bands_pu(setup, rows).mean(axis=1).round(6).tolist()
+    return [
+        Range(row, middle, LOWEST_PU, HIGHEST_PU, _STEP_PU)
+        for row, middle in zip(rows, middles, strict=True)
+    ]
 
 
 def relay_ranges(
-    sizes: list[Range], banks: Banks, set_points: SetPoints | None, conditions: Sequence[Setup]
+    sizes: list[Range], banks: Banks, planning: Planning, conditions: Sequence[Setup]
 ) -> list[tuple[Range, float]]:
-    """Each with its deadband, which by default lies anywhere within the bus's limits."""
+    """Each with its deadband. With no row in a plan file, it is in the middle of the limits."""
     rows, found = [each.row for each in sizes], []
     deadbands_pu = np.full(len(rows), banks.deadband_pu or np.nan)
     if banks.deadband_pu is None:
@@ -91,15 +95,14 @@ def relay_ranges(
     for row, deadband_pu, band in zip(
         rows, deadbands_pu.round(9), _bands_pu(conditions[0], rows), strict=True
     ):
-        room = (
-            max(np.floor((np.ptp(band) - deadband_pu) / 2 / _RELAY_STEP_PU + 1e-9), 0)
-            * _RELAY_STEP_PU
-        )
-        low, high, step = round(band.mean() - room, 9), round(band.mean() + room, 9), _RELAY_STEP_PU
-        if set_points is not None:
-            low, high, step = set_points.min or 0, set_points.max or 0, set_points.step
-        steps = (np.clip(band.mean(), low, high) - low) / (step or 1)
-        middle = round(low + (np.floor(steps + 1e-9) * step if step else steps), 9)
+        low, high, step, middle = LOWEST_PU, HIGHEST_PU, _STEP_PU, round(band.mean(), 9)
+        if (given := planning.regulators) is not None:
+            low, high, step = given.min or 0, given.max or 0, given.step
+            steps = (np.clip(band.mean(), low, high) - low) / (step or 1)
+            middle = round(low + (np.floor(steps + 1e-9) * step if step else steps), 9)
+        elif planning.set_points_by_limits:
+            room = max(np.floor((np.ptp(band) - deadband_pu) / 2 / step + 1e-9), 0) * step
+            low, high = round(middle - room, 9), round(middle + room, 9)
         found.append((Range(row, middle, low, high, step), float(deadband_pu)))
     return found
 

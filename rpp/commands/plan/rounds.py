@@ -10,6 +10,7 @@ from algorithms.options import Restarting
 from experiments import stream
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.methods.limits import OBJECTIVES
+from rpp.commands.plan.aiming import aimed
 from rpp.commands.plan.correction import SampledPredictor
 from rpp.commands.plan.deadline import Deadline
 from rpp.commands.plan.prediction import Predictor
@@ -140,6 +141,7 @@ class Rounds:
         if may_jump != self.problem.may_jump:
             self.problem = replace(self.problem, may_jump=may_jump)
         budget, starts = self.problem.options.budget, [self.point, *more_starts]
+        starts = [aimed(self.problem, each) for each in starts]
         solutions = [self.minimise(self.solver, at, budget, n) for n, at in enumerate(starts)]
         best = min(solutions, key=lambda solution: (solution.violation, solution.objective))
         self.point = tidied(self.problem, best.point)

@@ -127,11 +127,13 @@ def stored_files(folder: Path) -> list[Path]:
     return [folder / name for name in (RECORD_NAME, *written_files(folder / RECORD_NAME))]
 
 
-def _former_keys(record: Record) -> dict[str, Any]:
-    """Study keys that make this version compute as the record's did."""
+def _with_former_keys(keys: dict[str, Any], record: Record) -> dict[str, Any]:
+    """And those that make this version compute as the record's did."""
     then = record.versions.get(DISTRIBUTION)
-    is_early = then in ("0.1.0", "0.2.0") and then != present_versions()[DISTRIBUTION]
-    return {"fixed_axes": False} if is_early else {}
+    if then not in ("0.1.0", "0.2.0") or then == present_versions()[DISTRIBUTION]:
+        return keys
+    plan = {"plan": {"set_points_by_limits": True, **keys["plan"]}} if keys.get("plan") else {}
+    return {"fixed_axes": False, **keys, **plan}
 
 
 def _call(
@@ -159,7 +161,7 @@ def _call(
     try:
         cases = [case(file, name) for file, name in record.arguments["cases"]]
         studies = [
-            Study.checked({**_former_keys(record), **study_keys(file), "case": case})
+            Study.checked({**_with_former_keys(study_keys(file), record), "case": case})
             for file, case in zip(record.arguments["studies"], cases, strict=False)
         ]
         command = command_named(record.command)
