@@ -28,7 +28,7 @@ _FURTHER = {"branches": "rpp_branch", "generators": "rpp_gen"}
 OWN_FIELDS = (*_WHOLE.values(), *_FURTHER.values(), "switch")
 # For fields that have since grown, the columns that they always have. Those that came later are
 # written only if they are used, so that a case keeps the text that earlier versions gave it.
-_FIRST_COLUMNS = {"rpp_regulator": 9, "rpp_gen": 2}
+_FIRST_COLUMNS = {"rpp_regulator": 9, "rpp_gen": 2, "rpp_branch": 10}
 # Other programs' fields that take part in their load flow.
 _UNREAD = {
     "storage": "storage units",

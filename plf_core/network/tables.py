@@ -185,7 +185,8 @@ class Branches(Table):
 
     Values are those of all `circuits` together. The end shunts, such as a transformer's iron loss,
     are part of the pi section and come on top of `b_pu`. An end's rated current is that of
-    `rating_mva` times its factor. Rows that share a `group` other than 0 fail together.
+    `rating_mva` times its factor. Where it is `rated_in_mva`, that limits the apparent power
+    instead. Rows that share a `group` other than 0 fail together.
     """
 
     label = "branch"
@@ -210,6 +211,7 @@ class Branches(Table):
     max_loading_percent: FloatArray = column(usual=100.0)
     from_rating_factor: FloatArray = column(infinite=True, usual=1.0)
     to_rating_factor: FloatArray = column(infinite=True, usual=1.0)
+    rated_in_mva: BoolArray = column(bool, usual=False)
 
     def _check_rows(self) -> None:
         self.refuse(

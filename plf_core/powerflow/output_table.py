@@ -142,7 +142,9 @@ def _branch(circuit: Circuit, name: str, rows: IntArray) -> _Group:
         code = _END_CODES[name[0]]
         at_from, at_to = np.hsplit(terms, 2)
         near, far, terms = (far, near, at_to) if "_to_" in name else (near, far, at_from)
-    return _Group(np.full(rows.size, code), near, far, np.ascontiguousarray(terms).view(float))
+    in_mva = circuit.network.branches.rated_in_mva[rows] & (name == "loading_percent")
+    each_code = np.where(in_mva, codes.S_LARGER_END, code)
+    return _Group(each_code, near, far, np.ascontiguousarray(terms).view(float))
 
 
 def _moved(circuit: Circuit, outputs: Outputs) -> tuple[IntArray, FloatArray]:

@@ -43,6 +43,7 @@ def add_branch(
         b_pu=branch.number(f"B{own_base}", 0) / scale,
         in_service=branch.is_closed,
         is_transformer=is_transformer,
+        rated_in_mva=is_transformer or limit_set.says("AmpMVA", "MVA", "MVA"),
         max_loading_percent=limit_set.number("BranchPercent", 100),
         **{
             name: branch.number(f"LimitMVA{n}", 0) for name, n in zip(RATINGS, letters, strict=True)

@@ -49,7 +49,7 @@ _RENAMED = {
     "XFRegBus RegBusNum XFRegMin RegMin XFRegMax RegMax XFUseLDCRCC UseLineDrop "
     + " ".join(f"LineAMVA:{n} LimitMVA{letter}" for n, letter in enumerate("DEFGH", 3)),
     "limitset": "LSName Name LSPULow LowVolt LSPUHigh HighVolt LSLinePercent BranchPercent "
-    "LSLineRateSet BranchRateSet",
+    "LSLineRateSet BranchRateSet LSAmpMVA AmpMVA",
     "sim_solution_options_value": "VariableName Option ValueField Value",
 }
 

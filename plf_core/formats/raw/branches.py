@@ -35,6 +35,14 @@ def _ratings(record: Record) -> dict[str, Any]:
     return {name: record.number(f"RATE{n}", 0) for n, name in enumerate(RATINGS, 1)}
 
 
+def mark_ratings_in_mva(grid: Assembly, header: Record) -> None:
+    """The others are currents. If line 1 does not say, only a transformer's rating is in MVA."""
+    in_mva = {True: header.number("XFRRAT", 0) <= 0, False: header.number("NXFRAT", 1) <= 0}
+    for branch in grid.rows(Branches):
+        if branch["rating_mva"] < np.inf:
+            branch.setdefault("rated_in_mva", in_mva[branch["is_transformer"]])
+
+
 def add_line(grid: Assembly, line: Record) -> None:
     impedance = complex(line.number("R", 0), line.number("X"))
     section = PiSection(impedance, 1, 0, line.pair("GI", "BI"), line.pair("GJ", "BJ"))

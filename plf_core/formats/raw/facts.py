@@ -17,7 +17,8 @@ def add_facts(grid: Assembly, facts: Record) -> None:
     name, bus = Name(facts.text("NAME")), facts.whole("I")
     if far_bus := facts.whole("J", 0):
         section = PiSection(facts.pair("SET1", "SET2") if mode == _FIXED_IMPEDANCE else 0j)
-        grid.add_branch(name, (bus, far_bus), section, rating_mva=facts.number("IMX", 0))
+        current_mva = facts.number("IMX", 0)
+        grid.add_branch(name, (bus, far_bus), section, rating_mva=current_mva, rated_in_mva=False)
     rated_mvar = facts.number("SHMX", NO_LIMIT)
     regulates = regulated_bus(grid, bus, facts.whole("REMOT", 0)), facts.number("VSET", 1)
     grid.add_compensator(name, bus, (-rated_mvar, rated_mvar), regulates, is_statcom=True)

@@ -1,6 +1,7 @@
 """The sections of each revision, and the fields of their lines, by the format's own names."""
 
 REVISIONS = range(29, 36)
+HEADER_FIELDS = ("IC", "SBASE", "REV", "XFRRAT", "NXFRAT")
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
 
 

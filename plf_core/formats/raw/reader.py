@@ -46,6 +46,8 @@ def parse_raw(text: str, name: str) -> Network:
                     raise InputError(f"{error}{whole}") from None
                 except ArithmeticError:
                     raise InputError("a value is 0 or far too large; correct it") from None
+    with located("line 1"):
+        branches.mark_ratings_in_mva(grid, raw.header)
     add_remote_regulation(grid, plants.plant_targets(grid, sections["generator"]) | targets)
     grid.notes += raw_notes(raw, grid)
     return grid.network(name)

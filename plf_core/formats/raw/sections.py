@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from plf_core.errors import InputError
-from plf_core.formats.raw.layouts import REVISIONS, field_names, section_names
+from plf_core.formats.raw.layouts import HEADER_FIELDS, REVISIONS, field_names, section_names
 
 _HEADER_LINES = 3
 # A quote within a name is doubled, or stands before a letter, as in 'O'HARE'.
@@ -85,6 +85,7 @@ class RawFile:
         body = [(n, line, cells) for n, line in every[_HEADER_LINES:] if (cells := _cells(line))]
         self.revision = _revision(header, every[0][1] if every else "", body[0][2] if body else [])
         self.base_mva = to_number(header[1], "SBASE") if header[1:2] not in ([], [""]) else 100.0
+        self.header = Record(1, header, dict(zip(HEADER_FIELDS, header, strict=False)))
         self._layouts, self._lines = field_names(self.revision), iter(body)
         self.sections: dict[str, list[Record]] = {name: [] for name in section_names(35)}
         self._system_wide: dict[str, str] = {}

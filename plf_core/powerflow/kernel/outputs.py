@@ -28,7 +28,7 @@ from plf_core.powerflow.kernel.regulated_power import add_regulated_admittances,
 
 VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
 DEVIATION, Q_REMOTE, SETTING, Q_SWITCHED, VM_LOWEST, VM_HIGHEST, CURTAILED = range(12, 19)
-S_END, P_BOTH_ENDS, Q_BOTH_ENDS = range(19, 22)
+S_END, P_BOTH_ENDS, Q_BOTH_ENDS, S_LARGER_END = range(19, 23)
 
 # Columns of `OutputTable.moved`: an output, and the rows of the currents that a tap adds to it.
 OUTPUT, NEAR_ROW, FAR_ROW = range(3)
@@ -186,7 +186,10 @@ def _branch_value(output_table: OutputTable, work: Workspace, output: int, move:
     if code == Q_BOTH_ENDS:
         return q + far_f * far_real - far_e * far_imaginary
     near = real * real + imaginary * imaginary
-    return square_root(larger(near, far_real * far_real + far_imaginary * far_imaginary))
+    far = far_real * far_real + far_imaginary * far_imaginary
+    if code == S_LARGER_END:
+        near, far = near * (e * e + f * f), far * (far_e * far_e + far_f * far_f)
+    return square_root(larger(near, far))
 
 
 @inlined

@@ -48,6 +48,7 @@ class Linearisation:
             )
         flows = setup.flow.solve(quantities=["vm_pu", "loading_percent"])
         vm_pu = flows.vm_pu[0, setup.flow.topology.from_rows[branches]]
+        vm_pu = np.where(network.branches.rated_in_mva[branches], 1, vm_pu)
         mw_per_percent = network.branches.rating_mva[branches] * vm_pu / 100
         room = (
             limits.upper[: branches.size] ** 2 - flows["loading_percent"][0, branches] ** 2
