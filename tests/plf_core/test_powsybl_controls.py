@@ -246,3 +246,17 @@ def test_two_models_in_one_folder_are_refused(profiles, tmp_path):
     (tmp_path / "b.zip").write_bytes(packed({name: data + b" " for name, data in profiles.items()}))
     with pytest.raises(InputError, match="two different files named"):
         read_case(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:Column .* is deprecated")
+@pytest.mark.parametrize(("kind", "limit"), [("CURRENT", 300), ("APPARENT_POWER", 200)])
+def test_a_rating_limits_what_the_file_says(kind, limit, tmp_path):
+    theirs = pypowsybl.network.load(READERS / "remote_open.xiidm")
+    theirs.create_loading_limits(
+        element_id="a", side="TWO", name="", type=kind, value=limit, acceptable_duration=-1
+    )
+    theirs.save(tmp_path / "a.xiidm")
+    ours, theirs, _ = gap_to_powsybl(tmp_path / "a.xiidm")
+    line = theirs.get_lines().loc["a"]
+    flow = line.i2 if kind == "CURRENT" else np.hypot(line.p2, line.q2)
+    assert ours.branches.loading_percent[0] == pytest.approx(100 * flow / limit)

@@ -49,20 +49,21 @@ class BranchReader:
     def _ratings(
         self, row: Row, ends: list[int], sides: Any, rated_mva: float | None = None
     ) -> dict[str, Any]:
-        """From the permanent limits in force."""
-        by_end = np.full(2, np.inf)
+        """From the permanent limits in force. The lowest says whether they limit the current."""
+        by_end, in_mva = np.full(2, np.inf), False
         for place, side in enumerate(sides):
             for limit in self._limits.get((row["id"], _SIDES[side]), []):
                 per_unit = math.sqrt(3) * self._model.kv(ends[place]) / 1000
                 if limit["acceptable_duration"] == -1 and 0 < limit.get("value", 0) < 1e8:
                     mva = limit["value"] * (per_unit if limit["type"] == "CURRENT" else 1)
+                    in_mva = limit["type"] != "CURRENT" if mva < by_end.min() else in_mva
                     by_end[place] = min(by_end[place], mva)
         if np.isinf(by_end).all():
             return {"rating_mva": rated_mva}
         factors = dict(
             zip(("from_rating_factor", "to_rating_factor"), by_end / by_end.min(), strict=True)
         )
-        return {"rating_mva": by_end.min(), **factors}
+        return {"rating_mva": by_end.min(), "rated_in_mva": in_mva, **factors}
 
     def _add_line(
         self, line: Row, ends: list[int], from_siemens: complex, to_siemens: complex, sides: Any
