@@ -1,5 +1,7 @@
 """Q(V) curves, compensators and remote regulation, beside other load flows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower
 import pypowsybl
@@ -9,6 +11,7 @@ from scipy.optimize import brentq
 
 import rpp
 from plf_core import Compensator, PowerFlow, Pv, Regulator, read_case
+from plf_core.network.regulators import Regulators
 from plf_core.powerflow.equipment import Equipment, Plant
 from plf_core.powerflow.solver import EquippedPowerFlow
 from plf_core.uncertainty.controls import with_control_blocks
@@ -161,3 +164,36 @@ def test_a_raw_files_statcom(tmp_path):
     )
     assert large.vm_pu[1] == pytest.approx(1.0, abs=1e-8)
     assert small.q_compensator_mvar[1] == pytest.approx(5 * small.vm_pu[1])
+
+
+def regulating_their_neighbours(network, solved, rng):
+    """Targets that the solved state meets, or that lie beyond the reach of a unit at its limit."""
+    units, lines, rows = network.generators, network.branches, {}
+    is_pv = network.buses.type[network.bus_rows(units.bus)] == 2
+    for unit in np.flatnonzero(is_pv & (rng.random(len(units)) < 0.8)):
+        own = np.flatnonzero(
+            (lines.from_bus == units.bus[unit]) | (lines.to_bus == units.bus[unit])
+        )
+        shortest = own[lines.x_pu[own].argmin()]
+        bus = lines.from_bus[shortest] + lines.to_bus[shortest] - units.bus[unit]
+        q_mvar = solved["q_gen_mvar"][0, unit]
+        way = int(q_mvar > units.q_max_mvar[unit] - 1e-4) - int(
+            q_mvar < units.q_min_mvar[unit] + 1e-4
+        )
+        vm_set_pu = solved.vm_pu[0, network.bus_rows(bus)] + way * rng.uniform(0, 0.06)
+        rows[bus] = {"device": 1, "element": unit + 1, "bus": bus, "vm_set_pu": vm_set_pu}
+    return replace(network, regulators=Regulators.of_rows(list(rows.values())))
+
+
+@pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_remote_controls_near_their_limits_find_the_solution_that_exists(seed):
+    case, rng = read_case("ieee39"), np.random.default_rng(seed)
+    scale = rng.uniform(1.2, 1.28)
+    heavy = case.with_load_mva(scale * case.load_mva).with_generation(scale * case.generators.p_mw)
+    local = PowerFlow(heavy).solve(quantities=["vm_pu", "q_gen_mvar"])
+    remote = regulating_their_neighbours(heavy, local, rng)
+    assert local.converged.all()
+    np.testing.assert_allclose(
+        PowerFlow(remote, controls="automatic").solve().vm_pu, local.vm_pu, atol=1e-6
+    )

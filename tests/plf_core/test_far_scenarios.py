@@ -6,6 +6,10 @@ import pytest
 from scipy.optimize import root
 
 import rpp
+from plf_core.powerflow.base_solution import empty_batch
+from plf_core.powerflow.in_stages import iterate_in_stages
+from plf_core.powerflow.kernel.batch import report_lanes, start_lanes
+from plf_core.powerflow.kernel.layout import SCENARIO
 from plf_core.powerflow.outputs import Outputs
 from tests.support import dense_admittance
 
@@ -53,12 +57,17 @@ def test_strong_wind_beside_statcoms_is_no_collapse():
     flows = flow.solve(scenarios)
     assert flows.converged.all()
 
-    flow._solves_in_stages = False
-    hard = np.flatnonzero(~flow.solve(scenarios).converged)
-    assert hard.size
+    hard = np.argsort(-flows.iterations)[:3]
+    kernel, _ = flow.single_lane(len(inputs))
+    batch = empty_batch(scenarios[hard], np.zeros((3, 0)), 57)
+    kernel.work.lane[SCENARIO, :3] = range(3)
+    start_lanes(kernel.base, kernel.kernel_inputs, batch, kernel.work, 3)
+    iterate_in_stages(kernel.pattern, kernel.grid, kernel.base, kernel.work, flow._base_table)
+    report_lanes(kernel.pattern, kernel.grid, kernel.output_table, batch, kernel.work)
+    np.testing.assert_allclose(batch.values, flows.values[hard], atol=1e-6)
     buses = controls.network.buses
     calm = setup.model.at_scores(np.full((1, len(inputs)), -5.0))[0, -4:]
-    for row in hard[:3]:
+    for row in hard:
         wind_pu = 1.5 * (scenarios[row, -4:] - calm)
         loads_pu = (buses.p_load_mw + 1j * buses.q_load_mvar) / 100
         expected = continued(setup.flow.network, loads_pu, wind_pu)

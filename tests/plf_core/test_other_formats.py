@@ -70,7 +70,11 @@ def test_a_damaged_file_gets_our_error(tmp_path, name, text):
         ("a.epc", "title\n!\nbus data [2]", "PSLF's .epc format is not read"),
         ("a.SAV", "", "A saved case of PSS/E or PSLF is not read"),
         ("a.dgs", "$$General", "PowerFactory's DGS format is not read"),
-        ("a_EQ.xml", "<?xml version='1.0'?><rdf:RDF>", "give its folder, or all of its files in one .zip"),
+        (
+            "a_EQ.xml",
+            "<?xml version='1.0'?><rdf:RDF>",
+            "give its folder, or all of its files in one .zip",
+        ),
     ],
 )
 def test_a_format_that_is_not_offered_is_refused_by_name(tmp_path, name, text, words):

@@ -184,18 +184,21 @@ def stop_at_range_ends(
     """End the step where the first setting leaves its range, and change that one's regime.
 
     Where a regulator has little effect on its bus, the whole step would be huge. To save steps, all
-    that would leave change at once, until the lane has switched often enough to suggest a cycle.
+    that would leave the same way change at once, until the lane has switched often enough to
+    suggest a cycle. One that goes the other way may only be countering them.
     """
-    count, first = regulators.places.shape[0] * regulators.switches, splat(1.0)
+    count, first, way = regulators.places.shape[0] * regulators.switches, splat(1.0), splat(0.0)
     for regulator in range(count):
         if _is_continuous(regulators, regulator):
-            first = smaller(_reach(regulators, work, regulator, tolerance)[0], first)
+            share, beyond = _reach(regulators, work, regulator, tolerance)
+            regime = load(work.voltage, state_row(work, regulator) + at.REGIME)
+            first, way = smaller(share, first), select(share < first, beyond - regime, way)
     latest = select(load(work.lane, SWITCHES) > _HASTY_SWITCHES, first + 1e-9, 1.0)
     for regulator in range(count):
         if _is_continuous(regulators, regulator):
             share, beyond = _reach(regulators, work, regulator, tolerance)
             row = state_row(work, regulator) + at.REGIME
-            stops = (share < latest) & (share < 1.0)
+            stops = (share < latest) & (share < 1.0) & (beyond - load(work.voltage, row) == way)
             store(work.voltage, row, select(stops, beyond, load(work.voltage, row)))
     stopped = select(first < 1.0, 1.0, 0.0)
     store(work.lane, STEP_LENGTH, load(work.lane, STEP_LENGTH) * first)
