@@ -114,6 +114,7 @@ LAYOUTS = {
     "unit as a pair": lines(f"Einheit:,MWh|{NAMES}"),
     "unit in a comment": lines(f"# unit: MWh|{NAMES}"),
     "unit with its step": lines("Time,Hospital [MWh/15 min],Mill Lane - Energy MWh/15min"),
+    "unit on a heading's second line": {"Data": lines("Time,Hospital\nMWh,Mill\nLane\n(MWh)")},
     "energy an hour": lines(f"{NAMES}|,kWh/h,kWh/h", "{t},{ka},{kb}"),
     "unit in words": lines(f"{NAMES}|Quantity,Active energy (MWh),megawatt hours"),
     "units that differ": lines(f"Unit,kW,MWh|{NAMES}", "{t},{ka},{eb}"),
@@ -236,6 +237,12 @@ def test_an_open_question_is_named_and_a_key_settles_it(tmp_path, table, words, 
         (lines("Time,Name,MWh", *LONG, foot=f"{TIMES[0]},Hospital,1"), {}, "lines 2 and 98"),
         (lines("Time,Name,MWh", *LONG), {"where": {"Name": "Dock"}}, "have Hospital, Mill Lane"),
         (lines("Time,Name,MWh", *LONG), {"column": "kWh"}, "choose from: MWh"),
+        (lines("Time,North,Status", "{t},1,ok{n:.0e}"), {}, "found North, Status"),
+        (
+            {"Top": [NAMES.split(","), *[["Max", "1", "1"]] * 3], "Data": lines("Time,A,B")},
+            {},
+            "sheet Data: no heading",
+        ),
         (lines("Time,Name,MW", "{t},North,1", "{t},South,2"), {}, "found North, South"),
         (lines(f"{NAMES}|2025-01-42 00:00,1,1", PLAIN), {}, "line 2: '2025-01-42' is not a date"),
         (
@@ -329,6 +336,16 @@ def test_a_change_of_the_clocks_is_no_gap_and_no_repeat(tmp_path, start, keys):
     np.testing.assert_allclose(values, p_mw)
     np.testing.assert_array_equal(clocks, times)
     assert "missing" not in " ".join(notes)
+
+
+@pytest.mark.parametrize("gaps", ["refuse", "hold"])
+def test_an_empty_row_for_the_hour_that_never_came_is_no_gap(tmp_path, gaps):
+    times = pd.date_range("2025-03-30", periods=48, freq="15min")
+    path = energies(tmp_path / "a.csv", times, np.where(times.hour == 2, np.nan, P_MW[:, 0] / 4))
+    values, _ = both_ways(path, gaps=gaps, time_zone="Europe/Berlin")
+    np.testing.assert_allclose(values, P_MW[times.hour != 2, 0])
+    with pytest.raises(InputError, match=r"line 10: .* is empty"):
+        as_profile(path, time_zone="UTC")
 
 
 def test_rows_in_any_order_are_sorted(tmp_path):

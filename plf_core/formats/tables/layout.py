@@ -25,7 +25,7 @@ from plf_core.formats.tables.zones import Stamp
 
 SAMPLED_ROWS = 100  # enough to show whether a date has its time beside it
 _MOST_QUANTITIES = 4  # in a column of them, for each that is a power
-_GAP_WORD = re.compile(r"#.*|n/?a|nan|null|none|-+", re.IGNORECASE)
+_GAP_WORD = re.compile(r"#.*|n/?a|n/e|nan|null|none|-+", re.IGNORECASE)
 
 
 class Channel(NamedTuple):

@@ -117,11 +117,11 @@ def long_table(sheet: Sheet, fit: Fitting, column: str | None) -> LongTable | No
     others = [
         n for n, name in enumerate(layout.names) if name not in (*layout.times, *ZONE_HEADINGS)
     ]
-    found, count = _distinct(sheet, others)
+    found, count, stamps = _distinct(sheet, others)
 
     cells = {n: {labels[0] for labels in found[n]} for n in others if _may_label(layout, n)}
     cells = {n: own for n, own in cells.items() if len(own) <= min(count / 2, _MOST_ELEMENTS - 1)}
-    if (element := _element_column(layout, cells, fit)) is None:
+    if (element := _element_column(layout, cells, fit, stamps < 0.75 * count)) is None:
         return None
     places = [n for n in others if n != element and _may_hold_values(layout, n)]
     # A meter's number or a rating is the same in all of an element's rows.
@@ -137,16 +137,21 @@ def long_table(sheet: Sheet, fit: Fitting, column: str | None) -> LongTable | No
     return LongTable(sheet, channels, layout.titles, element, sources) if sources else None
 
 
-def _element_column(layout: Layout, cells: Mapping[int, set[str]], fit: Fitting) -> int | None:
+def _element_column(
+    layout: Layout, cells: Mapping[int, set[str]], fit: Fitting, stamps_repeat: bool
+) -> int | None:
     """Names count before numbers. If none is an element's, a column of names serves the message."""
     words = {n for n in cells if layout.names[n] in {*layout.words} - {*layout.qualifiers}}
     fits = {n: Counter(map(fit, own - {""})) for n, own in cells.items()}
     counts = {
         n: own[Fit.SURE] + own[Fit.BARE_NUMBER] * numbers_elements(layout.names[n])
         for n, own in fits.items()
+        if stamps_repeat or n in words or len(cells[n]) == 1
     }
     if any(counts.values()):
         return max(counts, key=lambda n: (counts[n] > 0, n in words, counts[n]))
+    if not stamps_repeat:
+        return None
     if named := [n for n in words if len(cells[n]) > 1]:
         return max(named, key=lambda n: len(cells[n]))
     for n, own in fits.items():
@@ -187,20 +192,23 @@ def _channel(layout: Layout, heading: str, source: _Source) -> Channel:
     return Channel(heading, (column.heading, *source.labels[1:]), tuple(said))
 
 
-def _distinct(sheet: Sheet, places: Sequence[int]) -> tuple[dict[int, dict[Labels, None]], int]:
-    """Each column's cells beside the qualifiers', up to a limit; and the count of lines."""
+def _distinct(
+    sheet: Sheet, places: Sequence[int]
+) -> tuple[dict[int, dict[Labels, None]], int, int]:
+    """Each column's cells beside the qualifiers', up to a limit; and how many lines and stamps."""
     found: dict[int, dict[Labels, None]] = {n: {} for n in places}
-    layout, count = sheet.layout, 0
+    layout, count, stamps = sheet.layout, 0, set[Labels]()
     data, width = Reading(sheet).lines(), len(layout.names)
     qualifiers = [layout.names.index(name) for name in layout.qualifiers]
     while batch := list(islice(data, CELLS_AT_ONCE // width)):
         columns = list(zip(*((line.cells + [""] * width)[:width] for line in batch), strict=True))
         count += len(batch)
+        stamps.update(zip(*(columns[layout.names.index(n)] for n in layout.times), strict=True))
         for n in places:
             if len(found[n]) < _MOST_ELEMENTS:
                 labels = zip(columns[n], *(columns[q] for q in qualifiers), strict=True)
                 found[n] |= dict.fromkeys(labels)
-    return found, count
+    return found, count, len(stamps)
 
 
 def _labelled(reading: Reading, layout: Layout, element: int) -> Iterator[tuple[Line, Labels]]:

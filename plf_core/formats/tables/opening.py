@@ -11,6 +11,7 @@ from plf_core.formats.tables.files import Line, TableFile
 from plf_core.formats.tables.header import Fit, Fitting, header_place
 from plf_core.formats.tables.layout import SAMPLED_ROWS, layout_of
 from plf_core.formats.tables.long import long_table
+from plf_core.formats.tables.measurements import has_figures
 from plf_core.formats.tables.parquet import parquet_headings, parquet_lines
 from plf_core.formats.tables.rows import TITLE_LINES
 from plf_core.formats.tables.stamps import is_date
@@ -46,6 +47,7 @@ def open_tables(
                 tables.append(table)
             else:
                 unnamed.append(table or WideTable.of(sheet))
+    tables = [each for each in tables if not any(_is_aside(each, other, fit) for other in unnamed)]
     if not tables:
         return [max(unnamed, key=lambda each: (each.sheet.layout.rank, len(each.channels)))], []
     summaries = [each for each in tables if any(_sums_up(each, other, fit) for other in tables)]
@@ -58,7 +60,9 @@ def open_tables(
 
 
 def remarks_in(head: Sequence[Line], sheet: str) -> list[Statement]:
-    """The units that a sheet of notes states."""
+    """The units that a sheet of notes states. A sheet with figures speaks of its own."""
+    if 2 * sum(has_figures(line.cells[1:]) for line in head) > len(head):
+        return []
     return [
         said
         for number, cells in head
@@ -138,6 +142,13 @@ def _sums_up(table: Table, other: Table, fit: Fitting) -> bool:
         for each in (table, other)
     ]
     return not own.rank or bool(labels[0] & labels[1]) or 2 * len(own.sample) < len(theirs.sample)
+
+
+def _is_aside(table: Table, unnamed: Table, fit: Fitting) -> bool:
+    """Totals or settings that name an element, beside measurements that name none."""
+    own, theirs = table.sheet.layout, unnamed.sheet.layout
+    is_patchy = 2 * sum(map(bool, map(fit, table.headings))) < len(table.headings) - 1
+    return bool(theirs.times) and not own.times and (not own.rank or is_patchy)
 
 
 def _refuse_times_in_a_row(sheet: Sheet) -> None:

@@ -43,7 +43,7 @@ _UNIT_LABEL = re.compile(
     r"(\w+ )?(units?|uom|(mess|maß|mass)?einheit|unité|unidade?|unità|eenheid|enhed|enhet)"
     r"( of measure(ment)?| name)?"
 )
-_SEPARATOR = r"[ _,;:|/-]+"
+_SEPARATOR = r"[\s_,;:|/-]+"
 _NUMBER = r"[-+]?\d[\d.,' ]*"
 
 
@@ -145,7 +145,7 @@ def labels_in(heading: str) -> Iterator[tuple[str, list[Statement]]]:
     """
     label, said = heading, list[Statement]()
     yield label, said
-    if (found := re.fullmatch(r"(.+?)[ _]*[(\[]([^()\[\]]+)[)\]]", label)) and (
+    if (found := re.fullmatch(r"(?s)(.+?)[\s_]*[(\[]([^()\[\]]+)[)\]]", label)) and (
         own := stated(found[2], "its heading")
     ):
         if own.part == OTHER:

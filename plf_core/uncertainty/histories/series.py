@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +13,13 @@ from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.tables.files import TableFile, TableSource, plain_name
 from plf_core.formats.tables.measured_column import MeasuredRows, measured_rows
-from plf_core.formats.tables.measurements import marks_of_gaps, outliers
+from plf_core.formats.tables.measurements import has_figures, marks_of_gaps, outliers
 from plf_core.formats.tables.numbers import NotANumberError
 from plf_core.formats.tables.rows import Row
 from plf_core.formats.tables.stamps import may_hold_times
 from plf_core.formats.tables.units import MEGA_PER_UNIT, Measure, is_energy, spelt
 from plf_core.uncertainty.histories.energy import refuse_register, step_hours
-from plf_core.uncertainty.histories.timelines import Timeline, Timing
+from plf_core.uncertainty.histories.timelines import Timeline, Timing, never_came
 from plf_core.uncertainty.inputs.blocks import Loads
 from plf_core.uncertainty.inputs.distributions import Distributed
 from plf_core.uncertainty.inputs.table_keys import GAP_WORDS
@@ -89,19 +90,25 @@ class SeriesReader:
         key = file, block.time, *where.items()
         if not (found := key in self._tables and self._tables[key].column(heading, part)):
             others = {plain_name(b.column or "") for b in self._blocks if b.file == file.path}
-            self._tables[key] = measured_rows(
+            table = measured_rows(
                 file, heading, block.time, where, lambda n: n in others or may_hold_times(n)
             )
+            values = [name for name in table.rows[0].cells if name not in table.layout.times]
+            is_empty = np.array([not has_figures(r.cells[n] for n in values) for r in table.rows])
+            void = never_came(table.rows, table.layout.times, self._timing(block), is_empty)
+            self._tables[key] = table._replace(rows=list(compress(table.rows, ~void)))
             self.notes += [note for note in self._tables[key].notes if note not in self.notes]
             found = self._tables[key].column(heading, part)
         if not found:
             raise InputError(f"column {heading} holds no measurements; name another")
         return self._tables[key], *found
 
-    def _timeline(self, block: Distributed, path: Path, table: MeasuredRows) -> Timeline:
+    def _timing(self, block: Distributed) -> Timing:
         keys = (self._key(block, key) for key in ("day_first", "time_zone", "shift_hours"))
-        timing = Timing._make([*keys, block.gaps == "hold"])
-        rows, columns = table.rows, table.layout.times
+        return Timing._make([*keys, block.gaps == "hold"])
+
+    def _timeline(self, block: Distributed, path: Path, table: MeasuredRows) -> Timeline:
+        rows, columns, timing = table.rows, table.layout.times, self._timing(block)
         key = (path, table.sheet, rows[0].line, *(block.where or {}).items(), *columns, timing)
         if key not in self._timelines:
             self._timelines[key] = Timeline(path, rows, columns, timing)

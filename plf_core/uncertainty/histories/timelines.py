@@ -1,6 +1,7 @@
 """The times of a table's rows, and how the rows of several tables are paired."""
 
 import re
+from calendar import SUNDAY
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -179,6 +180,23 @@ class Timeline:
             f"In {self.path.name}, the rows count alike and have no times: {fault}."
             for fault in [fault for place, fault in self._faults.items() if rows[place]][:1]
         ]
+
+
+def never_came(
+    rows: Sequence[Row], columns: Sequence[str], timing: Timing, empty: BoolArray
+) -> BoolArray:
+    """Which of the empty rows are for the hour that the clocks skip, as ENTSO-E lists it."""
+    found, places = np.zeros(len(rows), dtype=bool), np.flatnonzero(empty).tolist()
+    if not (columns and places):
+        return found
+    zone = named_zone(timing.time_zone) if timing.time_zone else None
+    own = stamps([rows[place] for place in places], columns, timing.day_first, zone)
+    for place, stamp in zip(places, own, strict=True):
+        if isinstance(stamp, Stamp) and stamp.clock.weekday() == SUNDAY:
+            later = stamp._replace(clock=stamp.clock + timedelta(hours=1))
+            both = instants([stamp, later], zone)
+            found[place] = both is not None and both.in_utc[0] == both.in_utc[1]
+    return found
 
 
 def _moments(by_place: dict[int, datetime], places: IntArray) -> Moments:

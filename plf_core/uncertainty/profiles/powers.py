@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from plf_core.formats.tables.table import Sheet
 from plf_core.formats.tables.units import is_energy
 from plf_core.formats.tables.values import Columns
 from plf_core.uncertainty.histories.energy import refuse_register, step_hours
-from plf_core.uncertainty.histories.timelines import Timeline, Timing
+from plf_core.uncertainty.histories.timelines import Timeline, Timing, never_came
 from plf_core.uncertainty.histories.times import Times
 from plf_core.uncertainty.inputs.profiles import Profiles
 from plf_core.uncertainty.inputs.table_keys import GAP_WORDS
@@ -33,12 +34,18 @@ class Powers(NamedTuple):
 
 def powers(block: Profiles, sheet: Sheet, columns: Columns, found: Sequence[Match]) -> Powers:
     energies = [n for n, each in enumerate(found) if is_energy(block.unit or each.unit)]
+    timing = Timing(block.day_first, block.time_zone, block.shift_hours, block.gaps == "hold")
+    is_empty = np.isnan(np.fmax.reduce(columns.values, axis=1))
+    if (void := never_came(columns.rows, sheet.layout.times, timing, is_empty)).any():
+        rows = list(compress(columns.rows, ~void))
+        columns = columns._replace(
+            values=columns.values[~void], lines=columns.lines[~void], rows=rows
+        )
     with located(sheet.place):
         notes = _with_gaps_marked(block, sheet, columns, [each.heading for each in found])
         for n in energies:
             refuse_register(found[n].heading, columns.values[:, n])
             _refuse_coarser(found[n].heading, columns.values[:, n])
-    timing = Timing(block.day_first, block.time_zone, block.shift_hours, block.gaps == "hold")
     timeline = Timeline(sheet.file.path, columns.rows, sheet.layout.times, timing)
     values = columns.values
     if not np.array_equal(timeline.rows, np.arange(len(values))):
