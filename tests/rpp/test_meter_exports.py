@@ -9,6 +9,7 @@ import pytest
 import rpp
 from plf_core import InputError, write_case
 from tests.rpp.meter_exports import GRID, as_history, as_profile, workbook
+from tests.rpp.tables import histories
 from tests.support import CASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
@@ -112,9 +113,16 @@ LONG = "{t},Hospital,{ea}", "{t},Mill Lane,{eb}"
 LAYOUTS = {
     "unit in the corner": lines("MWh,Hospital,Mill Lane"),
     "unit as a pair": lines(f"Einheit:,MWh|{NAMES}"),
+    "unit at a title's end": lines(f"Export,Site 7,values in MWh|{NAMES}"),
+    "a figure's unit in a cell of its own": lines(f"Total energy,1200,MWh|{NAMES}", PLAIN),
     "unit in a comment": lines(f"# unit: MWh|{NAMES}"),
     "unit with its step": lines("Time,Hospital [MWh/15 min],Mill Lane - Energy MWh/15min"),
     "unit on a heading's second line": {"Data": lines("Time,Hospital\nMWh,Mill\nLane\n(MWh)")},
+    "units in other scripts": lines("Time,Hospital\uff08MWh\uff09,Mill Lane|,,МВт·ч"),
+    "numbers as text": {"Data": lines(NAMES, "{t},'{a},'{b}")},
+    "long, under Unit": lines("Time,Unit,MWh", *LONG),
+    "long, units in two spellings": lines("Time,Name,Value,Unit", *(r + ",MWH" for r in LONG))[:9]
+    + lines("", *(r + ",MWh" for r in LONG))[9:],
     "energy an hour": lines(f"{NAMES}|,kWh/h,kWh/h", "{t},{ka},{kb}"),
     "unit in words": lines(f"{NAMES}|Quantity,Active energy (MWh),megawatt hours"),
     "units that differ": lines(f"Unit,kW,MWh|{NAMES}", "{t},{ka},{eb}"),
@@ -146,6 +154,8 @@ LAYOUTS = {
     ),
     "long, name first": lines("Site,Unix time,MW", "Hospital,{s},{a}", "Mill Lane,{s},{b}"),
     "long, by bus": lines("Time,Bus,Load (kW)", "{t},2,{ka:.0f}", "{t},3,{kb:.0f}"),
+    "long, under a title with a number": lines("Area,1|Time,Bus,MW", "{t},2,{a}", "{t},3,{b}"),
+    "bus numbers under a full title": lines("Source,SCADA,export|snapshot,2,3", PLAIN),
     "long, merged times": lines("Time,Name,MWh", LONG[0], ",Mill Lane,{eb}"),
     "long, with others": lines("Time,Name,MWh", "{t},Elsewhere,n/a", *LONG, foot="Total,,9"),
     "long, with quantities": lines(
@@ -193,6 +203,7 @@ def test_a_layout_gives_the_loads(tmp_path, name):
         ),
         (lines(f"In kW or MWh|{NAMES}"), "line 1 says kW, and line 1 says MWh", {"unit": "MWh"}),
         (lines(f"Unit,kVA,kVA|{NAMES}", "{t},{ka},{kb}"), "kva, which is not a", {"unit": "kW"}),
+        (lines(f"{NAMES},Unit", PLAIN + ",Mega"), "in mega, which is not a", {"unit": "MW"}),
         (lines(f"Unit,Mvar|{NAMES}", PLAIN), "Hospital holds Mvar", {"unit": "MW"}),
         (lines("Meter,2,3|Time,North,South", PLAIN), "found North, South", {"by": "bus"}),
         (
@@ -257,6 +268,28 @@ def test_what_no_key_can_mend_is_named(tmp_path, table, keys, words):
         as_profile(saved(tmp_path, table), **keys)
 
 
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (LAYOUTS["P and Q"], r'Mill Lane \(Q\) holds Q, and is left out. .*sets = "load_q"'),
+        (LAYOUTS["unit as a pair"], "are read in MWh, as line 1 says"),
+        (LAYOUTS["daily sums on a sheet"], "sheet Days is taken for a summary"),
+        (lines(f"{NAMES}|Multiplier,40,40", PLAIN), "line 2 describes the columns"),
+        (lines(f"{NAMES}|,,MWh"), "column Hospital states no unit, and is read in MW"),
+        (lines(f"{NAMES}|,hp,hp", PLAIN), "line 2 describes the columns"),
+        (lines(NAMES, "step {n},{a},{b}"), "column Time holds no dates that can be read"),
+    ],
+)
+def test_what_is_assumed_or_left_out_is_named(tmp_path, table, words):
+    assert re.search(words, " ".join(as_profile(saved(tmp_path, table))[1]))
+
+
+def test_a_q_of_the_other_sign_is_named(tmp_path):
+    path = saved(tmp_path, lines(NAMES, "{t},-{qa},-{qb}"))
+    assert "opposite sign" in as_profile(path, "load_q")[1][0]
+    assert as_profile(path, "load_q", flip_sign=True)[1] == []
+
+
 def test_a_long_parquet_file_is_read(tmp_path):
     table = pd.DataFrame(P_MW / 4, TIMES.rename("time"), ["Hospital", "Mill Lane"]).reset_index()
     table.melt("time").assign(unit="MWh").to_parquet(tmp_path / "a.parquet")
@@ -283,6 +316,22 @@ def test_a_history_is_turned_into_mw_once(tmp_path, table, column, keys, factor,
     np.testing.assert_allclose(values, factor * P_MW[:, 0])
     np.testing.assert_array_equal(clocks, TIMES)
     assert re.search(words, " ".join(notes))
+
+
+def test_a_value_is_not_taken_for_a_heading(tmp_path):
+    table = [["", *cells] for cells in lines("Time,1", "{t},{b:g}")]
+    np.testing.assert_allclose(as_history(saved(tmp_path, table), "1")[0][0], P_MW[:, 1])
+    with pytest.raises(InputError, match="no header row found"):
+        as_history(tmp_path / "a.csv", "2")
+
+
+def test_a_negative_output_names_the_sign(tmp_path):
+    output = {"file": saved(tmp_path, lines("Time,P", "{t},-{a}")), "column": "P", "divide_by": 4}
+    farm = {"buses": [2], "rated_mw": 4}
+    with pytest.raises(InputError, match=r"P is mostly negative.* flip_sign = true"):
+        rpp.plf(rpp.Study(case=GRID, wind=[farm | {"output": output}]))
+    flipped = rpp.Study(case=GRID, wind=[farm | {"output": output | {"flip_sign": True}}])
+    np.testing.assert_allclose(histories(flipped)[0].values, P_MW[:, 0] / 4)
 
 
 def test_days_with_no_time_of_day_are_still_one_history(tmp_path):
@@ -380,6 +429,13 @@ def test_totals_between_the_days_are_left_out(tmp_path):
 def test_unix_times_are_shown_in_the_given_zone(tmp_path):
     (_, clocks), _ = as_profile(saved(tmp_path, lines(NAMES, "{s},{a},{b}")), time_zone="+02:00")
     np.testing.assert_array_equal(clocks, TIMES + pd.Timedelta("2h"))
+
+
+@pytest.mark.parametrize(("name", "loss_mw"), [("long", 0.93352), ("a03", 0.68860)])
+def test_init_settles_dates_and_missing_rows(command, name, loss_mw):
+    command(["init", str(EXPORTS / "grid.m"), str(EXPORTS / f"{name}.csv")])
+    steps = rpp.plf(rpp.load_study("grid.toml")).steps
+    assert steps.loss_mw.mean() == pytest.approx(loss_mw, abs=5e-6)
 
 
 @pytest.mark.parametrize(

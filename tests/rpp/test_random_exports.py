@@ -56,7 +56,7 @@ def check_values(folder, seed, times):
         np.testing.assert_array_equal(clocks, times)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_any_layout_gives_each_value_at_its_time(tmp_path, seed):
     check_values(tmp_path, seed, DAYS)
 

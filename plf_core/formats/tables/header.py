@@ -11,7 +11,9 @@ from plf_core.formats.tables.stamps import epoch_seconds, is_date, may_hold_time
 from plf_core.formats.tables.units import stated
 
 _ELEMENT_WORD = re.compile(r"bus|node|knoten|area|zone|region|row|load|gen|element|name|variable")
-_METER_WORD = re.compile(r"meter|z(ä|ae)hl|mess|serial|channel|kanal|mpan|ean|nmi|customer|account")
+_METER_WORD = re.compile(
+    r"meter|z(ä|ae)hl|mess|serial|channel|kanal|mpan|customer|account|\b(ean|nmi|id|no|nr)\b"
+)
 
 
 class Fit(IntEnum):
@@ -27,7 +29,10 @@ Fitting = Callable[[str], Fit]
 
 def numbers_elements(label: str) -> bool:
     """Whether bare numbers under or beside this label may be those of buses, areas or rows."""
-    return bool(_ELEMENT_WORD.search(label.lower())) and not _METER_WORD.search(label.lower())
+    text = label.lower()
+    return text.startswith(("bus", "node")) or (
+        bool(_ELEMENT_WORD.search(text)) and not _METER_WORD.search(text)
+    )
 
 
 def header_place(head: Sequence[Line], fit: Fitting) -> int | None:
@@ -68,12 +73,16 @@ def header_place(head: Sequence[Line], fit: Fitting) -> int | None:
     def rank(place: int) -> tuple[int, int, bool, int, int]:
         sure, bare = (fits[place].count(each) for each in (Fit.SURE, Fit.BARE_NUMBER))
         label = lines[place][first] * (first not in values)
-        if numbers_elements(label):
+        filled = [cell for cell in lines[place] if cell]
+        is_above_names = any(has_names(later) for later in fits if later > place)
+        if is_above_names and len(filled) == 2 < usual and is_figure(filled[1]):
+            sure, bare = 0, 0  # a title, such as Area 1
+        elif numbers_elements(label):
             sure, bare = sure + bare, 0
-        elif label and not may_hold_times(plain_name(label)) and any(map(has_names, fits)):
-            bare = bare if has_names(place) else -bare
-        named = len({cell for cell in lines[place] if cell})
-        return sure, bare, has_names(place), named, place if not (sure or bare) else -place
+        elif not has_names(place) and any(map(has_names, fits)):
+            is_unknown = label and not may_hold_times(plain_name(label)) and is_above_names
+            bare = -bare if is_unknown or _METER_WORD.search(label.lower()) else bare
+        return sure, bare, has_names(place), len({*filled}), -place if sure or bare else place
 
     return max(fits, key=rank, default=None)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, takewhile
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from plf_core.errors import InputError, listing
 from plf_core.formats.tables.files import Line, plain_name
 from plf_core.formats.tables.measurements import has_figures, is_figure
+from plf_core.formats.tables.numbers import readings
 from plf_core.formats.tables.rows import TOTAL, Row, is_marked
 from plf_core.formats.tables.stamps import is_date, may_hold_times, stamps, time_columns
 from plf_core.formats.tables.units import (
@@ -49,7 +50,7 @@ class Layout:
     band: list[Line]
     sample: list[Row]
     titles: list[Statement]
-    left_out: list[int]  # lines under the header that hold figures
+    left_out: list[int]  # lines under the header that hold figures, or no unit that is known
 
     @cached_property
     def words(self) -> list[str]:
@@ -63,7 +64,7 @@ class Layout:
         def qualifies(name: str) -> bool:
             cells = {row.cells[name] for row in self.sample} - {""}
             if is_unit_label(name):
-                return any(map(stated, cells))
+                return len(cells) <= _MOST_QUANTITIES or any(map(stated, cells))
             said = [stated(c) for c in cells if (len(c) > 1 or c in "PQ") and not TOTAL.match(c)]
             powers = [s for s in said if s and s.part != OTHER and (s.unit or len(cells) > 1)]
             return _MOST_QUANTITIES * len(powers) >= len(cells) > 0
@@ -130,7 +131,8 @@ def layout_of(
     reach = min((len(line.cells) for line in body[:SAMPLED_ROWS]), default=0)
     headings += [""] * (min(max(len(line.cells) for line in band[-3:]), reach) - len(headings))
     around = [line for line in band if line is not header]
-    headings = _with_label_headings(headings, lead, head[:place], body[:SAMPLED_ROWS])
+    above = [line for line in head[:place][-1:] if sum(map(bool, line.cells)) > 1]
+    headings = _with_label_headings(headings, [*reversed(lead), *above], body[:SAMPLED_ROWS])
     names = _names(headings)
     sample = rows_of(body[:SAMPLED_ROWS], names)
     times = [names[_place(headings, band, each, "time")] for each in time] or _times(sample)
@@ -142,14 +144,23 @@ def layout_of(
     titles = list(in_title(header.cells[: min(values, default=0)], f"line {header.number}"))
     for line in around:
         cells = line.cells + [""] * len(names)
-        filled = [n for n in places if cells[n]]
-        if not filled or (line.number < header.number and len(filled) == 1):
+        own = [cells[n] for n in places]
+        if not any(own) or (line.number < header.number and _is_title(own)):
             titles += in_title(line.cells, f"line {line.number}")
         else:
             channels = _described(channels, line, places)
     if said := stated(sheet, f"the name of sheet {sheet}"):
         titles += [said._replace(reach=Reach.SHEET)] * (said.part != OTHER and said.unit != "w")
-    left_out = [line.number for line in lead if not is_marked(line) and has_figures(line.cells)]
+    described = {
+        line.number: [cell for cell in line.cells[min(values, default=0) :] if cell]
+        for line in lead
+        if not is_marked(line)
+    }
+    left_out = [
+        number
+        for number, cells in described.items()
+        if cells and (has_figures(cells) or not any(map(stated, cells)))
+    ]
     layout = Layout(channels, names, times, band, sample, titles, left_out)
     return replace(layout, channels=_with_merged_names(channels, places))
 
@@ -205,29 +216,23 @@ def _lead(below: Sequence[Line], headings: Sequence[str]) -> list[Line]:
 
 
 def _with_label_headings(
-    headings: list[str], lead: Sequence[Line], above: Sequence[Line], body: Sequence[Line]
+    headings: list[str], others: Sequence[Line], body: Sequence[Line]
 ) -> list[str]:
-    """The columns before the values may have their headings in another line than the names."""
+    """The columns before the values may have their headings in one of these other lines."""
     found = list(headings)
     for n, heading in enumerate(headings):
-        cells = [line.cells[n] for line in body if len(line.cells) > n and line.cells[n]]
-        others = [
-            line.cells[n].lstrip("# ")
-            for line in (*reversed(lead), *above[-1:])
-            if len(line.cells) > n and sum(map(bool, line.cells)) > (line in above)
-        ]
-        others = [each for each in others if each and not is_unit_label(each)]
-        timely = [each for each in others if may_hold_times(plain_name(each))]
-        is_label = bool(cells) and not re.fullmatch(r"[-+]?[\d.,' ]+([eE][-+]?\d+)?", cells[0])
-        is_stamp = any(is_date(cell, plain_name(each)) for cell in cells[:1] for each in timely)
-        if timely and (is_label or is_stamp or not heading or n == 0):
-            own = may_hold_times(plain_name(heading))
-            found[n] = (
-                heading if own and not (is_label and len(timely[0]) > len(heading)) else timely[0]
-            )
-        elif is_label and not heading and others and not any(found[:n][-1:]):
-            found[n] = others[0]
-        elif not is_label and not is_stamp and cells and heading and n:
+        cell = next((line.cells[n] for line in body if any(line.cells[n : n + 1])), "")
+        offered = [line.cells[n].lstrip("# ") for line in others if any(line.cells[n : n + 1])]
+        offered = [each for each in offered if not is_unit_label(each)]
+        timely = next((each for each in offered if may_hold_times(plain_name(each))), "")
+        is_label = bool(cell) and (not readings(cell) or is_date(cell, plain_name(timely)))
+        if timely and (is_label or not heading or n == 0):
+            # Of two such headings, the longer may state the zone.
+            if not may_hold_times(plain_name(heading)) or (is_label and heading in timely):
+                found[n] = timely
+        elif is_label and not heading and offered and not any(headings[:n][-1:]):
+            found[n] = offered[0]
+        elif n and heading and cell and not is_label:
             break
     return found
 
@@ -244,6 +249,13 @@ def _word_columns(names: Sequence[str], times: Sequence[str], sample: Sequence[R
         return 2 * sum(not is_figure(cell) for cell in cells) > len(cells)
 
     return [name for name in names if name not in times and has_words(name)]
+
+
+def _is_title(cells: Sequence[str]) -> bool:
+    """For the cells above the names: whether a unit among them is not just its own column's."""
+    filled = [cell for cell in cells if cell]
+    units = sum(bool(stated(cell)) for cell in filled)
+    return len(filled) == 1 or (units > 0 and not (stated(cells[0]) or units > 1))
 
 
 def _described(channels: list[Channel], line: Line, places: Sequence[int]) -> list[Channel]:
@@ -279,27 +291,3 @@ def _with_merged_names(channels: list[Channel], places: Sequence[int]) -> list[C
         is_part = any(s.reach == Reach.OWN for s in statements) or counts[apart[-1]] > 1
         found[n] = found[n]._replace(heading=found[left].heading if is_part else apart[-1])
     return found
-
-
-def chosen(lines: Iterable[Line], layout: Layout, where: Mapping[str, str]) -> Iterator[Line]:
-    """The lines that have these cells."""
-    wanted = {layout.place(name, "where"): _comparable(cell) for name, cell in where.items()}
-    if not wanted:
-        yield from lines
-        return
-    seen: dict[str, None] = {}
-    is_empty = True
-    for line in lines:
-        own = [(line.cells[n:] or [""])[0] for n in wanted]
-        if list(map(_comparable, own)) == list(wanted.values()):
-            is_empty = False
-            yield line
-        elif len(seen) < SAMPLED_ROWS:
-            seen[" and ".join(own)] = None
-    if is_empty:
-        asked = " and ".join(f"{name} {cell}" for name, cell in where.items())
-        raise InputError(f"where: no row has {asked}; they have {listing(seen) or 'nothing'}")
-
-
-def _comparable(cell: str) -> str:
-    return re.sub(r"(?<=\d)\.0+$", "", cell.casefold())

@@ -20,14 +20,14 @@ from plf_core.formats.tables.repeats import repeated_stamp
 from plf_core.formats.tables.rows import Row, picked_cells
 from plf_core.formats.tables.stamps import ZONE_HEADINGS, is_date, may_hold_times
 from plf_core.formats.tables.table import Reading, Sheet, Table
-from plf_core.formats.tables.units import OTHER, Statement, stated
+from plf_core.formats.tables.units import OTHER, respelt, stated
 from plf_core.formats.tables.values import CELLS_AT_ONCE, Columns, NumberReader
 
 _MOST_COLUMNS = 40
 _MOST_ELEMENTS = 50_000
 _MOST_VALUES = 250_000_000
 _COUNTER = re.compile(r"|#|(\w+_)?(id|no\.?|nr\.?|number)|index|row|version|revision")
-_MOST_REPEATS = 12  # a year, of one element's stamps: an hour of five minutes, as clocks go back
+_MOST_REPEATS = 12  # an hour of five minutes, as the clocks go back
 Labels = tuple[str, ...]  # a row's element, and its cells in the layout's qualifiers
 
 
@@ -118,14 +118,13 @@ def long_table(sheet: Sheet, fit: Fitting, column: str | None) -> LongTable | No
         n for n, name in enumerate(layout.names) if name not in (*layout.times, *ZONE_HEADINGS)
     ]
     found, count, stamps = _distinct(sheet, others)
-
     cells = {n: {labels[0] for labels in found[n]} for n in others if _may_label(layout, n)}
     cells = {n: own for n, own in cells.items() if len(own) <= min(count / 2, _MOST_ELEMENTS - 1)}
-    if (element := _element_column(layout, cells, fit, stamps < 0.75 * count)) is None:
+    if (element := _element_column(layout, cells, fit, count / max(stamps, 1))) is None:
         return None
     places = [n for n in others if n != element and _may_hold_values(layout, n)]
-    # A meter's number or a rating is the same in all of an element's rows.
-    places = [n for n in places if len(found[n]) > len(found[element])] or places
+    few = [n for n in places if len(found[n]) <= len(found[element])]
+    places = [n for n in places if n not in few or not _is_fixed(layout, element, n)] or places
     if column and plain_name(column) in layout.names:
         places = [layout.place(column, "column")]
     sources = [_Source(labels, n) for labels in found[element] if labels[0] for n in places]
@@ -138,10 +137,11 @@ def long_table(sheet: Sheet, fit: Fitting, column: str | None) -> LongTable | No
 
 
 def _element_column(
-    layout: Layout, cells: Mapping[int, set[str]], fit: Fitting, stamps_repeat: bool
+    layout: Layout, cells: Mapping[int, set[str]], fit: Fitting, rows_a_stamp: float
 ) -> int | None:
     """Names count before numbers. If none is an element's, a column of names serves the message."""
-    words = {n for n in cells if layout.names[n] in {*layout.words} - {*layout.qualifiers}}
+    stamps_repeat = rows_a_stamp > 4 / 3
+    words = {n for n in cells if layout.names[n] in layout.words and not any(map(stated, cells[n]))}
     fits = {n: Counter(map(fit, own - {""})) for n, own in cells.items()}
     counts = {
         n: own[Fit.SURE] + own[Fit.BARE_NUMBER] * numbers_elements(layout.names[n])
@@ -149,7 +149,9 @@ def _element_column(
         if stamps_repeat or n in words or len(cells[n]) == 1
     }
     if any(counts.values()):
-        return max(counts, key=lambda n: (counts[n] > 0, n in words, counts[n]))
+        # Whole numbers of MW may be those of buses too, but there are more of them than elements.
+        few = {n for n in counts if len(cells[n]) <= 2 * rows_a_stamp}
+        return max(counts, key=lambda n: (counts[n] > 0, n in words, n in few, counts[n]))
     if not stamps_repeat:
         return None
     if named := [n for n in words if len(cells[n]) > 1]:
@@ -165,6 +167,8 @@ def _element_column(
 
 def _may_label(layout: Layout, place: int) -> bool:
     name = layout.names[place]
+    if stated(name) and name not in layout.words:
+        return False
     cells = {row.cells[name] for row in layout.sample}
     return not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells) and not (
         _is_timely(name, layout.sample)
@@ -179,6 +183,13 @@ def _may_hold_values(layout: Layout, place: int) -> bool:
     return not (name in layout.words or _COUNTER.fullmatch(name) or _is_timely(name, layout.sample))
 
 
+def _is_fixed(layout: Layout, element: int, place: int) -> bool:
+    """As a meter's number is, in all of an element's rows. A power may be so too."""
+    own, name = layout.names[element], layout.names[place]
+    pairs = {(row.cells[own], row.cells[name]) for row in layout.sample}
+    return len(pairs) == len(dict(pairs)) and not stated(name)
+
+
 def _is_timely(name: str, sample: Sequence[Row]) -> bool:
     cell = sample[0].cells[name]
     is_count = may_hold_times(name) and bool(re.fullmatch(r"\d+", cell))
@@ -187,9 +198,12 @@ def _is_timely(name: str, sample: Sequence[Row]) -> bool:
 
 def _channel(layout: Layout, heading: str, source: _Source) -> Channel:
     column = layout.channels[source.place]
-    said: list[Statement] = [*layout.qualified(source.labels[1:]), *column.statements]
-    said += filter(None, [stated(column.heading, f"the heading {column.heading}")])
-    return Channel(heading, (column.heading, *source.labels[1:]), tuple(said))
+    element, *cells = source.labels
+    own = [cell * (cell != element) for cell in cells]  # under Unit, there may be generating units
+    said = [*column.statements, *filter(None, [stated(column.heading, "its heading")])]
+    if not any(each.part == OTHER for each in said):  # a row's unit is not that of its status
+        said += layout.qualified(own)
+    return Channel(heading, (column.heading, *own), tuple(said))
 
 
 def _distinct(
@@ -203,11 +217,11 @@ def _distinct(
     while batch := list(islice(data, CELLS_AT_ONCE // width)):
         columns = list(zip(*((line.cells + [""] * width)[:width] for line in batch), strict=True))
         count += len(batch)
+        said = [list(map(respelt, columns[n])) for n in qualifiers]
         stamps.update(zip(*(columns[layout.names.index(n)] for n in layout.times), strict=True))
         for n in places:
             if len(found[n]) < _MOST_ELEMENTS:
-                labels = zip(columns[n], *(columns[q] for q in qualifiers), strict=True)
-                found[n] |= dict.fromkeys(labels)
+                found[n] |= dict.fromkeys(zip(columns[n], *said, strict=True))
     return found, count, len(stamps)
 
 
@@ -226,4 +240,4 @@ def _labelled(reading: Reading, layout: Layout, element: int) -> Iterator[tuple[
             for n in stamps:
                 cells[n] = cells[n] or before[n]
         before = cells
-        yield Line(line.number, cells), tuple(cells[n] for n in labels)
+        yield Line(line.number, cells), (cells[element], *(respelt(cells[n]) for n in labels[1:]))

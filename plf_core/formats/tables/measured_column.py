@@ -8,11 +8,13 @@ from typing import NamedTuple
 from plf_core.errors import InputError, listing
 from plf_core.formats.tables.cells import splittings
 from plf_core.formats.tables.files import Line, TableFile, plain_name
-from plf_core.formats.tables.layout import SAMPLED_ROWS, Layout, chosen, layout_of
-from plf_core.formats.tables.measurements import FOOTER_ROWS, trimmed
+from plf_core.formats.tables.layout import Layout, layout_of
+from plf_core.formats.tables.measurements import FOOTER_ROWS, is_figure, trimmed
 from plf_core.formats.tables.opening import remarks_in
 from plf_core.formats.tables.repeats import refuse_mixed_series
 from plf_core.formats.tables.rows import TITLE_LINES, Header, Row, headers, rows_under
+from plf_core.formats.tables.selection import chosen
+from plf_core.formats.tables.stamps import is_date
 from plf_core.formats.tables.units import (
     OTHER,
     Measure,
@@ -111,12 +113,20 @@ def _bare(heading: str) -> str:
     return plain_name(heading.lstrip("# ") or heading)
 
 
+def _is_data(line: Line) -> bool:
+    return sum(map(is_figure, line.cells)) > 1 and any(is_date(cell, "") for cell in line.cells)
+
+
 def _opened(header: Header, column: str, time: Sequence[str]) -> tuple[Header, Layout]:
     """A title may have the column's name too, so the last line that has it is the header."""
     body = iter(header.body)
     head = [*header.above, header.line, *islice(body, TITLE_LINES)]
     place = len(header.above)
-    for n, line in enumerate(head[place + 1 : place + SAMPLED_ROWS], place + 1):
-        if plain_name(column) in map(plain_name, line.cells) and n <= place + FOOTER_ROWS:
-            place = n if not any(c[:1].isdigit() for c in head[n - 1].cells[:1]) else place
+    if place and all(_is_data(line) for line in head[place - 1 : place + 1]):
+        raise InputError(f"no header row found; add one with the column {column}")
+    for n, line in enumerate(head[place + 1 : place + FOOTER_ROWS], place + 1):
+        if is_figure(line.cells[0]) or _is_data(line) or is_figure(column):
+            break
+        if plain_name(column) in map(plain_name, line.cells):
+            place = n
     return header._replace(body=chain(head, body)), layout_of(head, place, time, header.sheet)

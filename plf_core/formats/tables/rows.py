@@ -98,7 +98,7 @@ def rows_under(
 
 def is_marked(line: Line) -> bool:
     """Whether it starts with #, other than as a spreadsheet's error does."""
-    return bool(re.match(r"#(?!N/A|[A-Z/0]+[!?])", line.cells[0]))
+    return line.cells[0][:1] == "#" and not re.match(r"#(N/A|[A-Z/0]+[!?])", line.cells[0])
 
 
 def headers(

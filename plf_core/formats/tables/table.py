@@ -9,10 +9,11 @@ from itertools import islice
 from plf_core.errors import listing
 from plf_core.formats.tables.cells import splittings
 from plf_core.formats.tables.files import Line, TableFile
-from plf_core.formats.tables.layout import Channel, Layout, chosen
+from plf_core.formats.tables.layout import Channel, Layout
 from plf_core.formats.tables.measurements import FOOTER_ROWS
 from plf_core.formats.tables.parquet import parquet_headings, parquet_lines
 from plf_core.formats.tables.rows import is_marked
+from plf_core.formats.tables.selection import chosen
 from plf_core.formats.tables.units import Statement
 from plf_core.formats.tables.values import Columns
 

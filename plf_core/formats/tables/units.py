@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from plf_core.errors import InputError
@@ -29,8 +30,9 @@ _POWER = re.compile(
     r"|\d+ ?min\w*|1[/\u2044][24] ?h|hh|interval))?"
     r"(?!\w| ?/ ?(?![kmg]?(?:var|w)))"
 )
+_CYRILLIC = re.compile(r"\b([кмг]?)(вт|вар)(?:[ ·*.-]?(ч))?\b")
 _CODES = {"maw": "mw", "kwt": "kw", "kvr": "kvar"}  # of UN/CEFACT, as ENTSO-E uses them
-_OTHER_UNIT = re.compile(r"%|[km]?(a|v|va|vah)|p\.? ?u\.?|m/s|w/m.*|hz|°c")
+_OTHER_UNIT = re.compile(r"%|[km]?(a|v|va|vah)|p\.? ?u\.?|m/s|w/m.*|hz|°c|twh?|[kmg]j")
 _PART_WORDS = {
     "p": r"p|active|real|wirk\w*|a ?[+-]",
     "q": r"q|reactive|blind\w*|r ?[+-]",
@@ -44,6 +46,7 @@ _UNIT_LABEL = re.compile(
     r"( of measure(ment)?| name)?"
 )
 _SEPARATOR = r"[\s_,;:|/-]+"
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _NUMBER = r"[-+]?\d[\d.,' ]*"
 
 
@@ -86,6 +89,17 @@ def spelt(unit: str) -> str:
     ['MWh', 'kvar', '%']
     """
     return unit.translate(str.maketrans("mgw", "MGW")) if unit in MEGA_PER_UNIT else unit
+
+
+@lru_cache(maxsize=256)
+def respelt(cell: str) -> str:
+    """One spelling for a cell that is only a unit. Any other stays.
+
+    >>> respelt("[KWH]"), respelt("Import kWh")
+    ('kWh', 'Import kWh')
+    """
+    found = _POWER.fullmatch(_plain(cell).strip("()[]. "))
+    return spelt(_unit(found)) if found else cell
 
 
 def is_energy(unit: str) -> bool:
@@ -133,7 +147,8 @@ def in_title(cells: Sequence[str], where: str, reach: Reach = Reach.TITLE) -> It
             lead, rest = text[: found.start()], text[found.end() :]
             has_figure = re.search(r"\d ?$", lead) or re.match(r"[)\]]? ?[:=] ?\d", rest)
             is_plain = is_named or re.search(r"\bin $", lead)
-            if not has_figure and (is_plain or (reach == Reach.TITLE and len(found.group()) > 1)):
+            is_clear = len(found.group()) > 1 or lead.endswith(("(", "["))  # W may be west
+            if not has_figure and (is_plain or (reach == Reach.TITLE and is_clear)):
                 yield _of_power(_unit(found), where)._replace(reach=reach)
 
 
@@ -145,6 +160,7 @@ def labels_in(heading: str) -> Iterator[tuple[str, list[Statement]]]:
     """
     label, said = heading, list[Statement]()
     yield label, said
+    label = label.translate(_WIDE_BRACKETS)
     if (found := re.fullmatch(r"(?s)(.+?)[\s_]*[(\[]([^()\[\]]+)[)\]]", label)) and (
         own := stated(found[2], "its heading")
     ):
@@ -192,7 +208,13 @@ def _measure(found: list[Statement], part: str) -> Measure:
 
 def _plain(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell[:300]).lower().replace("_", " ")
+    text = _CYRILLIC.sub(_in_latin, text)
     return _CODES.get(text := " ".join(text.split()), text)
+
+
+def _in_latin(found: re.Match[str]) -> str:
+    prefix = found[1].translate(str.maketrans("кмг", "kmg"))
+    return prefix + ("w" if found[2] == "вт" else "var") + "h" * bool(found[3])
 
 
 def _powers(text: str) -> Iterator[re.Match[str]]:

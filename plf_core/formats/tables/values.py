@@ -42,13 +42,18 @@ class NumberReader:
 
     def add(self, lines: list[Line], cells: list[list[str]]) -> None:
         if self._is_text and not self._mark and re.search("[.,]", "".join(chain(*cells))):
-            rows = [dict(zip(self._headings, each, strict=True)) for each in cells]
-            self._mark = NumberForms(rows, self._delimiter).mark()
+            texts = [dict(zip(self._headings, each, strict=True)) for each in cells]
+            self._mark = NumberForms(texts, self._delimiter).mark()
         first = len(self.values)
         self.values.resize((first + len(cells), len(self._headings)), refcheck=False)  # no copy
-        for row, line, own in zip(self.values[first:], lines, cells, strict=True):
-            if not self._read_plain(row, own):
-                self._read_each(row, line.number, own)
+        if self._read_plain(self.values[first:].reshape(-1), list(chain(*cells))):
+            return
+        rows = zip(self.values[first:], lines, cells, strict=True)
+        others = [(row, line, own) for row, line, own in rows if not self._read_plain(row, own)]
+        texts = [dict(zip(self._headings, own, strict=True)) for _, _, own in others]
+        forms = NumberForms(texts, self._delimiter, self._mark)
+        for row, line, own in others:
+            self._read_each(row, line.number, own, forms)
 
     def _read_plain(self, row: FloatArray, cells: list[str]) -> bool:
         text = "\n".join(cells)
@@ -62,9 +67,7 @@ class NumberReader:
             return False
         return bool(np.isfinite(row).all())
 
-    def _read_each(self, row: FloatArray, line: int, cells: list[str]) -> None:
-        own = dict(zip(self._headings, cells, strict=True))
-        forms = NumberForms([own], self._delimiter, self._mark)
+    def _read_each(self, row: FloatArray, line: int, cells: list[str], forms: NumberForms) -> None:
         for place, (heading, cell) in enumerate(zip(self._headings, cells, strict=True)):
             try:
                 row[place] = forms.value(cell, heading)

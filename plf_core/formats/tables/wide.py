@@ -18,6 +18,7 @@ from plf_core.formats.tables.repeats import refuse_mixed_series
 from plf_core.formats.tables.rows import Row, picked_cells
 from plf_core.formats.tables.stamps import may_hold_times
 from plf_core.formats.tables.table import Reading, Sheet, Table
+from plf_core.formats.tables.units import respelt
 from plf_core.formats.tables.values import CELLS_AT_ONCE, Columns, NumberReader
 
 
@@ -83,7 +84,7 @@ def refuse_other_units(rows: Sequence[Row], layout: Layout) -> None:
     for name in layout.qualifiers if rows else ():
         first, heading = rows[0].cells[name], layout.heading(name)
         for row in rows:
-            if row.cells[name].casefold() not in ("", first.casefold()):
+            if respelt(row.cells[name]) not in ("", respelt(first)):
                 raise InputError(
                     f"line {row.line}: {heading} is {row.cells[name]!r}, and {first!r} in line "
                     f"{rows[0].line}; use one, or choose rows, as with "

@@ -101,7 +101,10 @@ class SeriesReader:
             found = self._tables[key].column(heading, part)
         if not found:
             raise InputError(f"column {heading} holds no measurements; name another")
-        return self._tables[key], *found
+        name, measure = found
+        # A title's kWh are not those of a wind speed.
+        is_own = isinstance(block, Loads) or not measure.note
+        return self._tables[key], name, measure if is_own else Measure()
 
     def _timing(self, block: Distributed) -> Timing:
         keys = (self._key(block, key) for key in ("day_first", "time_zone", "shift_hours"))
@@ -161,7 +164,8 @@ class SeriesReader:
                 faults[place] = problem
         absent, largest = marks_of_gaps(values)
         values = -values if block.flip_sign else values
-        if not signed and np.where(absent, 0, np.nan_to_num(values)).sum() < 0:
+        signs = np.sign(values[~absent & (np.abs(values) > _SENSOR_OFFSET * largest)])
+        if not signed and signs.sum() < -signs.size / 2:
             raise InputError(
                 f"{block.column} is mostly negative; if the table gives it a minus sign, set "
                 "flip_sign = true"

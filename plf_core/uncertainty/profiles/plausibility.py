@@ -7,7 +7,7 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing
 from plf_core.formats.tables.measurements import outliers
-from plf_core.formats.tables.units import MEGA_PER_UNIT
+from plf_core.formats.tables.units import MEGA_PER_UNIT, spelt
 from plf_core.uncertainty.inputs.profiles import FACTOR, Profiles
 from plf_core.uncertainty.profiles.elements import Elements
 from plf_core.uncertainty.profiles.matching import Match
@@ -15,6 +15,15 @@ from plf_core.uncertainty.profiles.matching import Match
 _MOST_RATIO = 30  # about the root of 1,000: beyond it, the next unit fits better
 _OVER_RATING = 1.05
 _STANDBY_SHARE, _NOISE_SHARE = 0.1, 0.01  # of a unit's largest output
+
+
+def unit_notes(found: Sequence[Match], block: Profiles) -> list[str]:
+    """On the columns that state no unit of their own."""
+    usual = "mvar" if block.is_q else "mw"
+    notes = [each.measure.note for each in found if each.measure.note]
+    if (bare := [m.heading for m in found if not m.unit]) and {m.unit for m in found} - {"", usual}:
+        notes.append(f"column {listing(bare)} states no unit, and is read in {spelt(usual)}.")
+    return notes
 
 
 def value_notes(

@@ -27,7 +27,7 @@ from plf_core.uncertainty.profiles.matching import (
     matches,
     named_columns,
 )
-from plf_core.uncertainty.profiles.plausibility import value_notes, without_standby
+from plf_core.uncertainty.profiles.plausibility import unit_notes, value_notes, without_standby
 from plf_core.uncertainty.profiles.powers import powers
 from plf_core.uncertainty.profiles.tables import ProfileTable, stacked
 from plf_core.uncertainty.profiles.unused import Opened, unused_notes
@@ -115,7 +115,7 @@ class ProfileReader:
         values, line_of, timeline, times, notes = powers(block, table.sheet, columns, found)
         self._timelines.append(timeline)
         with located(table.sheet.place):
-            doubtful = [each.measure.note for each in found if each.measure.note and not block.unit]
+            doubtful = [] if block.unit else unit_notes(found, block)
             doubtful += value_notes(values, line_of, found, elements, block)
             if elements.kind == "generator" and self._idle_is_off:
                 doubtful += without_standby(values, found, elements)

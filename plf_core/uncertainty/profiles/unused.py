@@ -12,7 +12,7 @@ from plf_core.formats.tables.table import Table
 from plf_core.uncertainty.profiles.matching import Match, shown_headings
 
 _HOURS_IN_A_ROW = [
-    [str(n + first) for n in range(count)] for count in (24, 48, 96) for first in (0, 1)
+    list(map(str, range(first, first + count))) for count in (24, 48, 96) for first in (0, 1)
 ]
 
 

@@ -32,6 +32,7 @@ _HINTS = {
 }
 _KINDS = ("load", "generator", "static_generator", "storage", "load_q", "static_generator_q")
 _REACTIVE = re.compile(r"(^|[\W_])q($|[\W_])|reactive|blind|[km]var", re.IGNORECASE)
+_BREAK = re.compile(r"steps are missing|time jumps")
 _BALANCING = ({"method": "merit-order", "idle_units": "regulate"}, {"method": "participation"})
 
 
@@ -105,22 +106,34 @@ def _blocks(network: Network, path: Path) -> Iterator[tuple[Keys, frozenset[str]
 
 
 def _readable(network: Network, block: Keys) -> Keys:
-    """With `gaps` and a `unit` where the table needs them."""
-    keys, faults = block, list[InputError]()
-    for more in ({}, {"gaps": "skip"}):
-        for unit in (None, "kvar" if block["sets"].endswith("_q") else "kW", "factor"):
-            keys = block | more | ({"unit": unit} if unit else {})
-            reader = ProfileReader(network, TableSource(read_table_bytes))
-            try:
-                reader.read([Profiles(**keys)])
-            except InputError as error:
-                faults.append(error)
-                if "set unit" not in str(error):
-                    break
-            else:
-                if unit and any("check the unit" in note for note in reader.notes):
-                    continue
-                note = f'By the size of its values, {block["file"][0].name} has unit = "{unit}".'
-                warn([note] * bool(unit))
-                return keys
-    raise faults[-1]
+    """With `day_first`, `gaps` and a `unit` where the table needs them."""
+    name, said = block["file"][0].name, _reading(network, block)
+    if "set day_first" in str(said):
+        orders = [block | {"day_first": each} for each in (True, False)]
+        unbroken = [each for each in orders if not _BREAK.search(str(_reading(network, each)))]
+        if len(unbroken) == 1:
+            block, said = unbroken[0], _reading(network, unbroken[0])
+            first = "day" if block["day_first"] else "month"
+            warn([f"The dates of {name} follow one another if the {first} comes first."])
+    if isinstance(said, InputError) and "set gaps" in str(said):
+        block = block | {"gaps": "hold" if _BREAK.search(str(said)) else "skip"}
+        said = _reading(network, block)
+    if not isinstance(said, InputError):
+        return block
+    if "set unit" in str(said):
+        for unit in ("kvar" if block["sets"].endswith("_q") else "kW", "factor"):
+            notes = _reading(network, block | {"unit": unit})
+            if not isinstance(notes, InputError) and "check the unit" not in str(notes):
+                warn([f'By the size of its values, {name} has unit = "{unit}".'])
+                return block | {"unit": unit}
+    raise said
+
+
+def _reading(network: Network, block: Keys) -> list[str] | InputError:
+    """The notes on a table, or why it cannot be read."""
+    reader = ProfileReader(network, TableSource(read_table_bytes))
+    try:
+        reader.read([Profiles(**block)])
+    except InputError as error:
+        return error
+    return reader.notes
