@@ -117,9 +117,8 @@ def _variables(row: Row, controls: Controls) -> list[int]:
     if np.unique(controls.element[found]).size > 1:
         raise InputError(f"several windings have this name; give one of {listing(named)}")
     if not found.any():
-        if any(
-            DEVICE_SET_POINTS[d.kind] == control for d in controls.devices if d.set_point is None
-        ):
+        stated = [each.kind for each in controls.devices if each.set_point is None]
+        if control in map(DEVICE_SET_POINTS.get, stated):
             raise InputError(f"the study gives this set point; remove it here, or from plan.{key}")
         candidates = listing(np.unique(controls.element[controls.kind == control])) or "none"
         raise InputError(
