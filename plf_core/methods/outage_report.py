@@ -148,7 +148,7 @@ class StateTally:
             state, counts = self._open.pop()
             lost = lost_supply(
                 self._selection,
-                analyse_topology(self._selection.setup.flow.network.without(*state)),
+                analyse_topology(self._selection.setup.flow._network_without(*state)),
             )
             outside = counts.violations[self._selection.limited] / counts.samples
             found = StateRisk(state, counts.unsolved / counts.samples, outside, *lost)

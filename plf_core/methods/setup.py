@@ -14,7 +14,7 @@ from plf_core.methods.limits import Limits, LimitSet, limit_set
 from plf_core.methods.sample import HISTORY, Sample
 from plf_core.network.model import Network
 from plf_core.network.topology import unsupplied_buses
-from plf_core.outages.load_flows import StateLoadFlows
+from plf_core.outages.load_flows import StateLoadFlows, Trial
 from plf_core.outages.options import Outages, outage_states
 from plf_core.outages.states import OutageStates
 from plf_core.powerflow.batch_flow import BatchLoadFlow
@@ -34,7 +34,7 @@ from plf_core.uncertainty.model_building import built_model
 Streams = Callable[..., np.random.Generator]  # the generator for a purpose, named by any words
 SizeCheck = Callable[[UncertaintyModel, OutageStates | None], None]  # before any load flow
 _ROWS_PER_RISK, _COMMON_RISK = 3.7, 0.01  # n clean rows bound a risk at 3.7 / n, at 97.5 %
-_MARGIN_PAIRS = 32
+_MARGIN_PAIRS, _FAR_OUT = 32, 2.0
 _CERTAIN_TOLERANCE_PU = 1e-11  # with one scenario, slopes by differences are worth the steps
 
 
@@ -88,8 +88,12 @@ class GridSetup:
         if len(flows) == 1:
             return StateLoadFlows(flows, outputs, input_map)
         scores = balanced_scores(_MARGIN_PAIRS, len(self.model.inputs), self.streams("mixed sides"))
-        margins = mixed_margins(flows, outputs, input_map, self.model.at_scores(scores))
-        return StateLoadFlows(flows, outputs, input_map, margins, bounds)
+        margins = mixed_margins(flows, outputs, input_map, self.model.at_scores(scores.copy()))
+        trial = None
+        if bounds is not None:  # banks may act only in the tails, so half of it lies far out
+            spread = scores * np.resize([1, _FAR_OUT], (len(scores), 1))
+            trial = Trial(bounds, self.model.at_scores(spread if scores.size else spread[:1]))
+        return StateLoadFlows(flows, outputs, input_map, margins, trial)
 
     def sample_size(self, least: int) -> int:
         """Every measured step counts equally often. With nothing else random, once is all."""

@@ -24,7 +24,7 @@ from plf_core.network.elements import (
 from plf_core.network.profiles import CaseProfiles
 from plf_core.network.regulators import Compensators, Regulators
 from plf_core.network.tables import Branches, Buses, BusType, DcLines, Generators, Table
-from plf_core.network.takeover import Supply, successors
+from plf_core.network.takeover import Supply, after_takeover
 from plf_core.network.taps import TapPositions, with_ratios
 
 Cells = tuple[tuple["FloatArray | str | Cells", ...], ...]
@@ -231,12 +231,19 @@ class Network:
         """A copy in which every regulator acts."""
         return replace(self, regulators=self.regulators.changed(acts=np.ones(len(self.regulators))))
 
-    def without(self, branch_rows: Sequence[int] = (), generator_rows: Sequence[int] = ()) -> Self:
+    def without(
+        self,
+        branch_rows: Sequence[int] = (),
+        generator_rows: Sequence[int] = (),
+        *,
+        q_limits_hold: bool = True,
+    ) -> Self:
         """A copy with these 0-based rows out of service.
 
         A branch loses one of its parallel circuits each time that it is listed. A winding takes
         its whole three-winding transformer out. Where the slack is lost, or cut off from the
-        larger part of its island, the largest generator that is left takes over.
+        larger part of its island, the largest generator that is left takes over. If
+        `q_limits_hold`, it needs a Q range for that.
         """
         changes: dict[str, Any] = {}
         if len(branch_rows):
@@ -246,19 +253,16 @@ class Network:
             in_service[list(generator_rows)] = False
             changes["generators"] = self.generators.changed(in_service=in_service)
         after = replace(self, **changes)
-        rows = successors(after.buses, self._supply, after._supply, self.load_mva.real)
-        if not rows.size:
-            return after
-        takes_over = after.generators.takes_over | np.isin(np.arange(len(self.generators)), rows)
-        return replace(after, generators=after.generators.changed(takes_over=takes_over))
+        tables = after_takeover(self._supply, after._supply, self.load_mva.real, q_limits_hold)
+        return replace(after, buses=tables[0], generators=tables[1]) if tables else after
 
     @cached_property
     def _supply(self) -> Supply:
-        present = self.buses.type != BusType.ISOLATED
+        present, units = self.buses.type != BusType.ISOLATED, self.generators
         ends = self.node_rows[self.bus_rows([self.branches.from_bus, self.branches.to_bus])]
         closed = self.branches.in_service & present[ends].all(axis=0)
         island = components(present.size, *ends[:, closed])[self.node_rows]
-        return Supply(island, closed, self.generators, self.bus_rows(self.generators.bus))
+        return Supply(island, closed, self.buses, units, self.bus_rows(units.bus), self.node_rows)
 
     @cached_property
     def _rows_by_number(self) -> IntArray:

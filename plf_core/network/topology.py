@@ -11,6 +11,7 @@ from plf_core.network.admittance import SWITCH_IMPEDANCE_PU, series_impedances
 from plf_core.network.model import NOTES, Network, components
 from plf_core.network.regulator_notes import fight_notes, held_notes, plant_notes
 from plf_core.network.tables import BusType
+from plf_core.network.takeover import capacities_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +135,7 @@ def _shortfalls_mw(network: Network, island: IntArray, taking_over: BoolArray) -
     if not taking_over.any():
         return np.zeros(island.size)
     units, lines = network.generators, network.dc_lines
-    known_mw = np.where(np.isfinite(units.p_max_mw), units.p_max_mw, 0)
-    most_mw = np.maximum(known_mw, units.p_mw) * units.in_service
+    most_mw = capacities_mw(units) * units.in_service
     lacking_mw = network.buses.p_load_mw - network.bus_totals(units.bus, most_mw)
     if lines is not None:
         lacking_mw += network.bus_totals(lines.from_bus, lines.p_from_mw * lines.in_service)
@@ -162,9 +162,9 @@ def _settle_references(network: Network, bus_type: IntArray, island: IntArray) -
     """Give each island a reference, in place, or mark it dead."""
     sources = np.flatnonzero((bus_type == BusType.PV) | (bus_type == BusType.REFERENCE))
     declared = bus_type == BusType.REFERENCE
-    marked = network.buses.type == BusType.REFERENCE
+    marked = (network.buses.type == BusType.REFERENCE) | declared
     if marked.any():  # a generator that is cut off from every reference bus trips
-        bus_type[~np.isin(island, island[marked | declared])] = BusType.ISOLATED
+        bus_type[~np.isin(island, island[marked])] = BusType.ISOLATED
         sources = sources[bus_type[sources] != BusType.ISOLATED]
     if sources.size == 0:
         raise InputError(

@@ -144,7 +144,7 @@ class Circuit:
 
     def without(self, branches: Sequence[int], generators: Sequence[int]) -> "Circuit":
         """The circuit after an outage. It keeps the pattern unless a bus loses its supply."""
-        network = self.network.without(branches, generators)
+        network = self.network.without(branches, generators, q_limits_hold=self.enforce_q_limits)
         return self._of_other(network)
 
     def with_generation(self, p_mw: FloatArray) -> "Circuit":

@@ -10,7 +10,7 @@ from plf_core.network.topology import Topology
 from plf_core.network.voltage_dependence import zip_parts
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.kernel.layout import LEAST_RUNNING_PU, Devices
-from plf_core.powerflow.sharing import Response, Sharing
+from plf_core.powerflow.sharing import Carriers, Response, Sharing
 from plf_core.powerflow.switched_units import SwitchedUnits
 
 
@@ -35,6 +35,7 @@ class InjectionLayout:
         self._regulators = regulators
         self.switched = SwitchedUnits.of(network, topology, equipment.switched, enforce_q_limits)
         self.sharing = Sharing.of(network, topology, equipment)
+        self.carriers = Carriers.of(network, topology, equipment)
         self.first_plant = self.first_unit + len(network.generators)
         sites = dict.fromkeys((plant.kind, plant.bus_row) for plant in plants)
         first_total = self.first_plant + len(plants)
@@ -123,6 +124,8 @@ class InjectionLayout:
             switched_bus=_indices(self._position[node[switched]]),
             switched_row=_indices(self.first_unit + switched),
             switched_terms=self.switched.terms.ravel(),
+            carrying_row=_indices(self.first_unit + self.carriers.units),
+            carrying_terms=self.carriers.terms_pu.ravel(),
             number=self._regulators
             + sum(map(len, (places, units, self._zip_buses, sloping, curved, in_turn, switched))),
         )

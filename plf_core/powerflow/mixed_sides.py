@@ -1,6 +1,6 @@
 """How much further an output goes when some regulators rest low and others high."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,22 +15,12 @@ def mixed_margins(
 ) -> FloatArray:
     """For each output, the most in any of these (scenarios, inputs).
 
-    Regulators that move an output against the others cancel when all come from one side, and add
-    up when they do not.
+    From below and from above, each regulator in turn crosses its band. Those that move an output
+    against the others cancel when all come from one side, and add up when they do not.
     """
-    if len(sides[0].groups_at_band_edges()) < 2:
-        return np.zeros(len(outputs))
-    found = crossings(sides, outputs, input_map, inputs)
-    return np.max([np.minimum(rises, falls).max(axis=0) for _, rises, falls in found], axis=0)
-
-
-def crossings(
-    sides: Sequence[PowerFlow], outputs: Outputs, input_map: InputMap, inputs: FloatArray
-) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
-    """From below, and then from above: the (scenarios, outputs) values, and the sums of their
-    rises and of their falls as each regulator in turn crosses its band.
-    """
-    groups = sides[0].groups_at_band_edges()
+    groups, margins = sides[0].groups_at_band_edges(), np.zeros(len(outputs))
+    if len(groups) < 2:
+        return margins
     across = InputMap.of([Effect(Target.REGULATOR, g.rows[0], g.play_pu)] for g in groups)
     for side, way in zip(sides, (1, -1), strict=False):
         flow = side.batch_flow(outputs, input_map.joined(across, inputs.shape[1]))
@@ -39,4 +29,5 @@ def crossings(
         for chosen in way * np.eye(len(groups)):
             changes = np.nan_to_num(flow.solve_pairs(inputs, chosen[None]).values - start)
             rises, falls = rises + changes.clip(min=0), falls - changes.clip(max=0)
-        yield start, rises, falls
+        margins = np.maximum(margins, np.minimum(rises, falls).max(axis=0))
+    return margins

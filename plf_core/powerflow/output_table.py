@@ -33,7 +33,7 @@ _BOTH_ENDS_CODES = {
     "branch_loss_mvar": codes.Q_BOTH_ENDS,
 }
 _EXTREMES = {"vm_min_pu": codes.VM_LOWEST, "vm_max_pu": codes.VM_HIGHEST}
-REGULATOR_STATE = "regulator_state"  # not for users: its rows are groups, and it counts from 0
+REGULATOR_STATE = "regulator_state"  # not for users: a stepped group's state, counted from 0
 _SETTINGS = ("tap_ratio", "tap_position", "bank_state", REGULATOR_STATE)
 
 
@@ -96,7 +96,7 @@ def _setting(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     present = network.banks.state if device == Device.BANK else network.branches.tap_ratio
     layout = circuit.regulators
     states = [
-        (row, layout.counts[row])
+        (row, np.arange(layout.steps[row].size + 1.0))
         if name == REGULATOR_STATE
         else layout.states.get((device, row), (0, present[[row]]))
         for row in rows.tolist()
@@ -113,14 +113,27 @@ def _setting(circuit: Circuit, name: str, rows: IntArray) -> _Group:
 
 def _system(circuit: Circuit, name: str, rows: IntArray) -> _Group:
     if name == "buses_unsupplied":
-        count = float(unsupplied_buses(circuit.network, circuit.topology).sum())
-        return _Group(np.full(rows.size, codes.FIXED), rows, rows, np.full((rows.size, 1), count))
+        return _unsupplied(circuit, rows)
     if name in _EXTREMES:
         counted = np.zeros((rows.size, circuit.grid.kind.size))
         counted[:, circuit.position[circuit.topology.live_buses & circuit.network.real_buses]] = 1
         return _Group(np.full(rows.size, _EXTREMES[name]), rows, rows, counted)
     last_bus = np.full(rows.size, circuit.grid.kind.size - 1)
     return _Group(np.full(rows.size, _SYSTEM_CODES[name]), rows, last_bus, np.zeros((rows.size, 0)))
+
+
+def _unsupplied(circuit: Circuit, rows: IntArray) -> _Group:
+    """Whether generators can carry an island that has lost its slack depends on the scenario."""
+    topology, lost = circuit.topology, unsupplied_buses(circuit.network, circuit.topology)
+    if (slack := circuit.injections.carriers.slack) is None:
+        return _Group(
+            np.full(rows.size, codes.FIXED), rows, rows, np.full((rows.size, 1), 1.0 * lost.sum())
+        )
+    node = topology.generator_rows[slack]
+    inside = (topology.island == topology.island[node]) & (circuit.network.load_mva != 0)
+    counts = np.array([(lost & ~inside).sum(), (lost | inside).sum()], dtype=float)
+    bus = np.full(rows.size, circuit.position[node])
+    return _Group(np.full(rows.size, codes.UNSUPPLIED), bus, rows, np.tile(counts, (rows.size, 1)))
 
 
 def _end_scales(circuit: Circuit, name: str, rows: IntArray) -> FloatArray:

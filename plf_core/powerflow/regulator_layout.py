@@ -86,7 +86,6 @@ class RegulatorLayout:
         self.plant_ranges_pu: dict[int, tuple[float, float]] = {}  # of nodes that regulate as one
         self.unit_shares = np.ones(len(network.generators))  # in the Q of such a node
         self.steps: list[FloatArray] = [np.zeros(0)] * len(wired)  # each group's, by their size
-        self.counts: dict[int, FloatArray] = {}  # for a group's settings, the number of its state
         self._stamps: list[list[int]] = []
         self._tables: list[FloatArray] = []
         self._sources: list[list[int]] = []
@@ -191,11 +190,9 @@ class RegulatorLayout:
         """What turns (states, ...) values into the table's. Newton's method needs even steps."""
         steps = self.steps[number] = np.abs(np.diff(values, axis=0)).max(axis=1)
         if self.wired[number].group.is_stepped and not self._continuous[number]:
-            self.counts[number] = np.arange(steps.size + 1.0)
             return np.asarray, _Range(0, present, steps.size, float(steps.mean()))
         along = np.r_[0, steps.cumsum()] / steps.sum() * max(steps.size, _FEWEST_EVEN_STEPS)
         even = np.arange(round(along[-1]) + 1)
-        self.counts[number] = np.interp(even, along, np.arange(along.size))
 
         def spaced(columns: Any) -> Any:
             return np.column_stack([np.interp(even, along, each) for each in columns.T])

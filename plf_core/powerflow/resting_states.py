@@ -1,122 +1,153 @@
 """The outputs' extremes over the states in which several taps and banks can really rest.
 
-Regulators that affect one another are first taken to the edges of their deadbands, which real
-steps seldom reach. Near a limit that decides a verdict, so there the states are tried one by one.
+Regulators that affect one another are first taken to the edges of their deadbands. Real steps
+seldom reach those, and regulators that offset each other can take other buses beyond them. So near
+a limit the states are tried one by one.
 """
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.powerflow.batch_flow import BatchLoadFlow
-from plf_core.powerflow.flows import Flows, TwoSidedFlows
+from plf_core.powerflow.flows import Flows, Status, TwoSidedFlows
 from plf_core.powerflow.input_map import Effect, InputMap, Target
-from plf_core.powerflow.mixed_sides import crossings
 from plf_core.powerflow.output_table import REGULATOR_STATE
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import PowerFlow
 
-MOST_REGULATORS, MOST_STATES = 6, 256  # beyond these, the edges of the deadbands stand
+MOST_STATES = 4096  # that are tried in one scenario
+_STATES_PER_SCENARIO, _STATES_AT_ONCE = 32, 65_536  # for a batch: on average, and in any case
+_MOST_COMBINATIONS = 2**46  # so that a scenario and a state fit into one integer
 _NEAR_SHARE = 0.25  # of an output's span between the edges: a search needs to see that much room
-_SPARE_STEPS = 0.25  # since the crossings of several regulators do not quite add up
+_ROUNDED_STEPS = 0.6  # half a step, and more since its effect differs from scenario to scenario
 _ROUNDING_PU = 1e-9
-_STATES_AT_ONCE = 16_384
+
+
+class Found(NamedTuple):
+    """For each scenario: the outputs' extremes over the resting states that were found, whether
+    those are all, and how many states were tried.
+    """
+
+    lowest: FloatArray
+    highest: FloatArray
+    is_whole: BoolArray
+    tried: IntArray
 
 
 class RestingStates:
-    """`flows` are `PowerFlow.bounding_flows`. `bounds` are (2, n) limits of the first n outputs."""
+    """For a load flow with its real steps. Its input map has `inputs` inputs."""
 
-    def __init__(
-        self, flows: Sequence[PowerFlow], outputs: Outputs, input_map: InputMap, bounds: FloatArray
-    ) -> None:
-        *self._sides, self._stepping = flows
-        self._outputs, self._input_map, self._bounds = outputs, input_map, bounds
-        stepped = self._stepping._stepped_groups()
-        self._groups = {number: group for number, (group, _) in stepped.items()}
-        self._last_states = np.array([last for _, last in stepped.values()])
-        self._prepared: dict[int, tuple[BatchLoadFlow, BatchLoadFlow]] = {}
+    def __init__(self, flow: PowerFlow, outputs: Outputs, input_map: InputMap, inputs: int) -> None:
+        numbers, groups, self._last, effects_pu = flow._stepped_regulators()
+        self._strides = np.cumprod(self._last + 1) // (self._last + 1)
+        self._combinations = int(np.prod(self._last + 1))
+        self._set_pu = np.array([group.vm_set_pu for group in groups])
+        self._half_pu = np.array([group.deadband_pu / 2 + _ROUNDING_PU for group in groups])
+        self._rounding_pu = _ROUNDED_STEPS * np.abs(effects_pu).sum(axis=1)
+        settings = InputMap.of([Effect(Target.SETTING, group.rows[0], 1)] for group in groups)
+        held, with_states = flow.with_steps_held(given=True), input_map.joined(settings, inputs)
+        regulated = Outputs({"vm_pu": np.array([group.node for group in groups])})
+        self._reached = flow.batch_flow(Outputs({REGULATOR_STATE: numbers}), input_map)
+        self._voltages = held.batch_flow(regulated, with_states)
+        self._watched = held.batch_flow(outputs, with_states)
 
     @staticmethod
-    def can_be_tried(flows: Sequence[PowerFlow]) -> bool:
-        """Whether they are few, and no continuous regulator has a deadband as well."""
-        real = flows[-1]
-        is_few = len(flows) > 2 and 0 < len(real._stepped_groups()) <= MOST_REGULATORS
-        return is_few and not real.groups_at_band_edges()
+    def can_be_tried(flow: PowerFlow) -> bool:
+        """Not if a continuous regulator has a deadband too, or the grid has no base solution."""
+        _, groups, last, effects_pu = flow._stepped_regulators()
+        is_few = math.prod((last + 1).tolist()) <= _MOST_COMBINATIONS
+        has_base = bool(effects_pu.any())
+        return len(groups) > 1 and is_few and has_base and not flow.groups_at_band_edges()
 
-    def narrowed(self, edges: TwoSidedFlows, stepped: Flows, inputs: FloatArray) -> TwoSidedFlows:
-        """`stepped` is the one resting state that the regulators reach from the case's own."""
-        near = np.flatnonzero(self._is_near_a_limit(edges))
-        if not near.size:
-            return edges
-        first, last = self._ranges(inputs[near])
-        counts = (last - first + 1).clip(0).prod(axis=1)
-        chosen = np.flatnonzero((counts > 0) & (counts <= MOST_STATES))
-        lowest, highest = edges.lowest.copy(), edges.highest.copy()
-        parts = np.cumsum(counts[chosen]) // _STATES_AT_ONCE
-        for part in np.split(chosen, np.flatnonzero(np.diff(parts)) + 1) if chosen.size else ():
-            rows = near[part]
-            least, most, solved = self._extremes(inputs[rows], first[part], last[part])
-            rows = rows[solved]
-            lowest[rows] = np.minimum(least[solved], stepped.values[rows])
-            highest[rows] = np.maximum(most[solved], stepped.values[rows])
-        return replace(edges, lowest=lowest, highest=highest)
+    def find(self, inputs: FloatArray, most_states: int = MOST_STATES) -> Found:
+        """It spreads out, a step at a time, from the state that the regulators reach by themselves.
 
-    def _is_near_a_limit(self, edges: TwoSidedFlows) -> BoolArray:
-        lower, upper = self._bounds
-        lowest, highest = (each[:, : lower.size] for each in edges._extremes)
-        reach = _NEAR_SHARE * (highest - lowest)
-        return edges.converged & ((lowest - reach < lower) | (highest + reach > upper)).any(axis=1)
-
-    def _ranges(self, inputs: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """(scenarios, regulators): the first and last state in which each can rest, or NaN."""
-        states = Outputs({REGULATOR_STATE: np.array(list(self._groups))})
-        found = list(crossings(self._sides, states, self._input_map, inputs))
-        least = np.min([start - falls for start, _, falls in found], axis=0)
-        most = np.max([start + rises for start, rises, _ in found], axis=0)
-        first, last = np.ceil(least - _SPARE_STEPS), np.floor(most + _SPARE_STEPS)
-        return first.clip(0), np.minimum(last, self._last_states)
-
-    def _extremes(
-        self, inputs: FloatArray, first: FloatArray, last: FloatArray
-    ) -> tuple[FloatArray, FloatArray, BoolArray]:
-        """Over each scenario's resting states, and whether all its states had a solution."""
-        owner, states = _combinations(first.astype(int), last.astype(int))
-        voltages, watched = self._given(inputs.shape[1])
-        tried = voltages.solve(inputs[owner], states)
-        surplus_pu = tried.values - [group.vm_set_pu for group in self._groups.values()]
-        half_pu = np.array(
-            [group.deadband_pu / 2 + _ROUNDING_PU for group in self._groups.values()]
+        If steps were continuous, a way through resting states would lead from any one to any other.
+        Rounded to whole steps, that way stays near the deadbands. So it follows all such states.
+        """
+        count, reached = len(inputs), self._reached.solve(inputs)
+        is_whole, tried = reached.converged.copy(), np.zeros(count, dtype=int)
+        first = reached.values[is_whole].round().astype(int) @ self._strides
+        seen = front = np.flatnonzero(is_whole) * self._combinations + first
+        lowest, highest = (
+            np.full((count, len(self._watched.outputs)), x) for x in (np.inf, -np.inf)
         )
-        rises = (surplus_pu < -half_pu) & (states < self._last_states)
-        falls = (surplus_pu > half_pu) & (states > 0)
-        rests = tried.converged & ~(rises | falls).any(axis=1)
-        values = watched.solve(inputs[owner[rests]], states[rests]).values
-        least, most = (np.full((len(inputs), values.shape[1]), way * np.inf) for way in (1, -1))
-        np.minimum.at(least, owner[rests], values)
-        np.maximum.at(most, owner[rests], values)
-        return least, most, np.bincount(owner, ~tried.converged, len(inputs)) == 0
-
-    def _given(self, inputs: int) -> tuple[BatchLoadFlow, BatchLoadFlow]:
-        """For the regulated voltages and for the outputs, with the states as further inputs."""
-        if inputs not in self._prepared:
-            groups, flow = self._groups.values(), self._stepping.with_steps_held(given=True)
-            settings = InputMap.of([Effect(Target.SETTING, group.rows[0], 1)] for group in groups)
-            input_map = self._input_map.joined(settings, inputs)
-            regulated = Outputs({"vm_pu": np.array([group.node for group in groups])})
-            self._prepared[inputs] = (
-                flow.batch_flow(regulated, input_map),
-                flow.batch_flow(self._outputs, input_map),
+        while front.size:
+            owner, states = front // self._combinations, self._states(front)
+            tried += np.bincount(owner, minlength=count)
+            flows = self._voltages.solve(inputs[owner], states)
+            is_whole[owner[~flows.converged]] = False
+            rests = flows.converged & self._rests(flows.values, states, self._half_pu)
+            values = self._watched.solve(inputs[owner[rests]], states[rests]).values
+            owners, starts = np.unique(owner[rests], return_index=True)
+            if owners.size:
+                lowest[owners] = np.fmin(lowest[owners], np.fmin.reduceat(values, starts))
+                highest[owners] = np.fmax(highest[owners], np.fmax.reduceat(values, starts))
+            near = flows.converged & self._rests(
+                flows.values, states, self._half_pu + self._rounding_pu
             )
-        return self._prepared[inputs]
+            up, down = states[near] < self._last, states[near] > 0
+            beside = front[near, None] + np.c_[up * self._strides, down * -self._strides]
+            front = np.setdiff1d(beside, seen)
+            too_many = (
+                tried + np.bincount(front // self._combinations, minlength=count) > most_states
+            )
+            is_whole &= ~too_many
+            front = front[~too_many[front // self._combinations]]
+            seen = np.union1d(seen, front)
+        return Found(lowest, highest, is_whole, tried)
+
+    def narrowed(
+        self,
+        edges: TwoSidedFlows,
+        stepped: Flows,
+        inputs: FloatArray,
+        bounds: FloatArray,
+        usual: int,
+    ) -> TwoSidedFlows:
+        """With the real extremes in scenarios near the (2, n) `bounds` of the first n outputs.
+
+        `stepped` has the state that the regulators reach by themselves. With `usual` states in
+        each, not all scenarios may be affordable. Those that can change the verdict come first.
+        """
+        affordable = (_STATES_AT_ONCE + _STATES_PER_SCENARIO * len(inputs)) // usual
+        doubtful = _by_doubt(edges, stepped, bounds)[:affordable]
+        if not doubtful.size:
+            return edges
+        values, lowest, highest = (x.copy() for x in (edges.values, edges.lowest, edges.highest))
+        status = edges.status.copy()
+        for rows in np.array_split(doubtful, math.ceil(doubtful.size * usual / _STATES_AT_ONCE)):
+            found, own = self.find(inputs[rows]), stepped.values[rows]
+            whole = found.is_whole[:, None]
+            lowest[rows] = np.minimum(found.lowest, np.where(whole, own, lowest[rows]))
+            highest[rows] = np.maximum(found.highest, np.where(whole, own, highest[rows]))
+            solved = rows[found.is_whole & ~edges.converged[rows]]
+            values[solved], status[solved] = stepped.values[solved], Status.CONVERGED
+        return replace(edges, values=values, status=status, lowest=lowest, highest=highest)
+
+    def _states(self, keys: IntArray) -> FloatArray:
+        return (keys[:, None] % self._combinations // self._strides % (self._last + 1)).astype(
+            float
+        )
+
+    def _rests(self, vm_pu: FloatArray, states: FloatArray, half_pu: FloatArray) -> BoolArray:
+        rises = (vm_pu < self._set_pu - half_pu) & (states < self._last)
+        falls = (vm_pu > self._set_pu + half_pu) & (states > 0)
+        return ~(rises | falls).any(axis=1)
 
 
-def _combinations(first: IntArray, last: IntArray) -> tuple[IntArray, FloatArray]:
-    """Every point of each row's box: that row, and the point."""
-    sizes = last - first + 1
-    counts = sizes.prod(axis=1)
-    owner = np.repeat(np.arange(counts.size), counts)
-    place = np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]
-    strides = np.cumprod(sizes, axis=1) // sizes
-    return owner, (first[owner] + place[:, None] // strides[owner] % sizes[owner]).astype(float)
+def _by_doubt(edges: TwoSidedFlows, stepped: Flows, bounds: FloatArray) -> IntArray:
+    """First the scenarios that only the edges fail, and then those that come near a limit."""
+    lower, upper = bounds
+    lowest, highest, real = (
+        each[:, : lower.size] for each in (edges.lowest, edges.highest, stepped.values)
+    )
+    beyond = np.maximum(lower - lowest, highest - upper) / (highest - lowest).clip(_ROUNDING_PU)
+    is_broken = (real < lower) | (real > upper)
+    doubt = np.where(is_broken, -_NEAR_SHARE / 2, beyond).max(axis=1, initial=-np.inf)
+    doubt[~edges.converged] = np.inf
+    rows = np.flatnonzero(stepped.converged & (doubt > -_NEAR_SHARE))
+    return rows[np.argsort(-doubt[rows], kind="stable")]

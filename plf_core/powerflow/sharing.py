@@ -7,10 +7,11 @@ import numpy as np
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.network.model import Network
 from plf_core.network.tables import Generators
-from plf_core.network.takeover import can_take_over
+from plf_core.network.takeover import capacities_mw
 from plf_core.network.topology import Topology
 from plf_core.powerflow.equipment import Equipment, Followers, Headroom
 from plf_core.powerflow.input_map import Links
+from plf_core.powerflow.kernel.layout import LEAST_RUNNING_PU
 
 _LEAST_SHARE_LEFT = 1e-6
 
@@ -65,6 +66,26 @@ def _main_part(network: Network, topology: Topology, units: IntArray) -> BoolArr
     return topology.live_generators & (island == parts[load_mw[parts].argmax()])
 
 
+class Carriers(NamedTuple):
+    """The main island that has lost its slack: its new one, the units whose P can follow the load,
+    and for each its capacity and the schedule below which it is off.
+    """
+
+    slack: int | None
+    units: IntArray
+    terms_pu: FloatArray
+
+    @classmethod
+    def of(cls, network: Network, topology: Topology, equipment: Equipment) -> Self:
+        left = _main_part(network, topology, np.flatnonzero(topology.taking_over))
+        slack = int((left & topology.taking_over).argmax()) if left.any() else None
+        left[list(equipment.given)] = False
+        units = np.flatnonzero(left)
+        at_times_off = [*equipment.switched, *(each.unit for each in equipment.merit_order)]
+        most_pu = capacities_mw(network.generators)[units] / network.base_mva
+        return cls(slack, units, np.c_[most_pu, LEAST_RUNNING_PU * np.isin(units, at_times_off)])
+
+
 def _responses(
     units: Generators, topology: Topology, equipment: Equipment, slack: int
 ) -> list[Response]:
@@ -77,13 +98,19 @@ def _responses(
     if equipment.hand_over is not None:
         named, most_mw = equipment.hand_over
         if helpers := [row for row in named if left[row] and row != slack]:
+            if has_taken_over and slack not in named:  # it has no turn of its own
+                own = np.arange(len(units)) == slack
+                ends = {
+                    n: np.where(own, units.p_mw, getattr(units, n))
+                    for n in ("p_min_mw", "p_max_mw")
+                }
+                units = units.changed(**ends)
             return _handed_over(units, slack, helpers, None if has_taken_over else most_mw)
     weights = left * np.array(equipment.weights or 0.0)
     if has_taken_over and not weights.any():  # as governors share it
-        left &= topology.regulating_generators & can_take_over(units)
+        left &= topology.regulating_generators & ~units.reactive_only
         left[list(equipment.given)] = False
-        sizes_mw = np.where(np.isfinite(units.p_max_mw), units.p_max_mw, units.p_mw.clip(0))
-        weights = left * sizes_mw
+        weights = left * capacities_mw(units)
     helping = np.flatnonzero(weights * ~topology.slack_generators).tolist()
     return [Response(unit, weights[unit] / weights.sum()) for unit in helping]
 

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, Self, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from plf_core.arrays import FloatArray
+from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError, ModelWarning, suggestion
 from plf_core.network.admittance import USUAL_TOLERANCE_PU
 from plf_core.network.model import Network
@@ -26,7 +27,12 @@ from plf_core.powerflow.kernel.regulator_arrays import CONTINUOUS, KIND, MOST, S
 from plf_core.powerflow.load_tables import load_arrays, refuse_missing
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.regulator_layout import FROM_ABOVE, FROM_BELOW, Approach
-from plf_core.powerflow.step_effects import interacting, step_effects_pu, step_notes
+from plf_core.powerflow.step_effects import (
+    cross_effects_pu,
+    interacting,
+    step_effects_pu,
+    step_notes,
+)
 
 QLimits = Literal["enforce", "ignore"]
 Controls = Literal["fixed", "automatic"]
@@ -135,7 +141,7 @@ class PowerFlow:
         """The load flow of `network.without(...)`, with its own islands and bus types."""
         circuit = self._circuit.without(branch_rows, generator_rows)
         hint = self._base
-        if circuit.topology.taking_over.any():
+        if circuit.network.buses is not self.network.buses:  # it has other references
             return self._on(circuit, None)
         if len(generator_rows):
             hint = hint._replace(at_limit=0 * hint.at_limit)
@@ -167,14 +173,21 @@ class PowerFlow:
         )
         return [one.group for one, at in pairs if at[KIND] == CONTINUOUS and one.group.play_pu]
 
-    def _stepped_groups(self) -> dict[int, tuple[Group, float]]:
-        """Those that take steps, by their number among all groups, each with its last state."""
-        places, terms = self._circuit.grid.regulators[:2]
-        return {
-            number: (each.group, terms[number, MOST])
-            for number, each in enumerate(self._circuit.regulators.wired)
-            if places[number, KIND] >= STEPPED_TAP
-        }
+    def _stepped_regulators(self) -> tuple[IntArray, list[Group], IntArray, FloatArray]:
+        """Their numbers among all groups, the groups, their last states, and the (groups, groups)
+        effects of their steps on each other's buses.
+        """
+        (places, terms), wired = self._circuit.grid.regulators[:2], self._circuit.regulators.wired
+        rows = np.flatnonzero(places[:, KIND] >= STEPPED_TAP)
+        effects_pu = cross_effects_pu(self._circuit, self._base)[np.ix_(rows, rows)]
+        return rows, [wired[row].group for row in rows], terms[rows, MOST].astype(int), effects_pu
+
+    def _network_without(
+        self, branch_rows: Sequence[int], generator_rows: Sequence[int]
+    ) -> Network:
+        return self.network.without(
+            branch_rows, generator_rows, q_limits_hold=self._circuit.enforce_q_limits
+        )
 
     def _sides(self, continuous: tuple[bool, ...]) -> list[Self]:
         groups = [each.group for each in self._circuit.regulators.wired]

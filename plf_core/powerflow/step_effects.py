@@ -22,14 +22,14 @@ _LEAST_INTERACTION = 0.02  # of a step of its own
 
 def step_effects_pu(circuit: Circuit, base: BaseSolution) -> FloatArray:
     """For each group, that of its largest step at the base solution. 0 if it takes no steps."""
-    return np.diag(_effects_pu(circuit, base)).copy()
+    return np.diag(cross_effects_pu(circuit, base)).copy()
 
 
 def interacting(circuit: Circuit, base: BaseSolution) -> tuple[bool, ...]:
     """For each group, whether where it can rest depends on where another one rests."""
     kinds = circuit.grid.regulators.places[:, at.KIND]
     banded = np.array([each.group.play_pu > 0 for each in circuit.regulators.wired], dtype=bool)
-    stepped, effects_pu = kinds >= at.STEPPED_TAP, np.abs(_effects_pu(circuit, base))
+    stepped, effects_pu = kinds >= at.STEPPED_TAP, np.abs(cross_effects_pu(circuit, base))
     own_pu = np.diag(effects_pu)
     moved = (effects_pu - np.diag(own_pu)).max(axis=1) > (_LEAST_INTERACTION * own_pu).clip(
         _NO_EFFECT_PU
@@ -40,7 +40,7 @@ def interacting(circuit: Circuit, base: BaseSolution) -> tuple[bool, ...]:
     return tuple((stepped & (moved | unknown)).tolist())
 
 
-def _effects_pu(circuit: Circuit, base: BaseSolution) -> FloatArray:
+def cross_effects_pu(circuit: Circuit, base: BaseSolution) -> FloatArray:
     """(groups, groups): on the first one's bus, from a step of the second."""
     places, terms = circuit.grid.regulators[:2]
     effects_pu = np.zeros((len(places), len(places)))

@@ -233,6 +233,3 @@ def test_every_state_in_which_regulators_can_rest_lies_within_a_verdicts_bounds(
     assert len(resting) > 1
     assert (np.min(resting, axis=0) >= bounds[0] - 1e-6).all()
     assert (np.max(resting, axis=0) <= bounds[1] + 1e-6).all()
-    near_a_limit = setup.batch_flows(outputs, both_sides=True, bounds=np.ones((2, 5)))()
-    exact = np.concatenate(near_a_limit.solve(np.zeros((1, 0)))._extremes)
-    np.testing.assert_allclose(exact, [np.min(resting, axis=0), np.max(resting, axis=0)], atol=1e-6)

@@ -179,3 +179,44 @@ def test_no_outage_leaves_most_of_a_grid_dead_while_a_unit_could_carry_it(seed):
     fresh = PowerFlow(network.without(*state), "ignore").solve()
     assert fresh.converged.all()
     np.testing.assert_allclose(flow.solve().vm_pu, fresh.vm_pu, atol=1e-7)
+
+
+def test_another_unit_at_the_lost_slacks_bus_keeps_its_limits():
+    network = grid("mpc.gen(4, :) = [1 5 0 2 -2 1.03 100 1 10 0];")
+    flows = after(network, SLACK)
+    assert flows["q_gen_mvar"][0, 3] == pytest.approx(2)
+    assert (flows["p_gen_mw"][0, 3] - 5) / (flows["p_gen_mw"][0, 1] - 80) == pytest.approx(10 / 250)
+
+
+@pytest.mark.parametrize(
+    ("edits", "q_limits"),
+    [("mpc.gen(2:3, 4:5) = 0;", "ignore"), ("mpc.gen(2:3, PMAX) = 0;", "enforce")],
+)
+def test_units_whose_case_gives_no_limits_take_over_too(edits, q_limits):
+    flows = after(grid(edits), STEP_UP, power_flow={"q_limits": q_limits})
+    assert flows.vm_pu[0, [1, 3]] == pytest.approx([0.954, 0.954], abs=0.002)
+
+
+def test_a_hand_over_keeps_to_its_list_when_another_unit_is_the_reference():
+    p_mw = after(grid(), SLACK, balancing={"method": "hand-over", "generators": [3]})["p_gen_mw"][0]
+    assert p_mw[1] == pytest.approx(80)
+
+
+def test_supply_is_lost_in_the_scenarios_whose_load_the_running_units_cannot_carry():
+    network = grid("mpc.gen(2:3, PMAX) = [120; 70]; mpc.branch(:, BR_R) = 0;")
+    setup = prepare(rpp.Study(case=network, loads=[{"buses": [4], "cv": 0.1}]))
+    flow = setup.batch_flows(Outputs.every(network, ["buses_unsupplied"]))(STEP_UP)
+    mw = setup.model.input_map.gain[0].real
+    assert flow.solve(np.c_[[-20, 9.9, 10.1, 20], np.zeros(4)] / mw).values.ravel().tolist() == [
+        0,
+        0,
+        2,
+        2,
+    ]
+
+
+@pytest.mark.parametrize(("branch", "dead"), [(0, []), (4, [5])])
+def test_closed_switches_do_not_confuse_the_islands(branch, dead):
+    edits = "mpc.bus = mpc.bus([1 1:5], :); mpc.bus(2, 1:2) = [6 1]; mpc.switch = [1 6 0 0 1 0 1];"
+    vm_pu = PowerFlow(grid(edits)).without([branch]).solve().vm_pu[0]
+    assert np.flatnonzero(np.isnan(vm_pu)).tolist() == dead

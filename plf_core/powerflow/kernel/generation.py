@@ -100,3 +100,14 @@ def curtailment(devices: Devices, work: Workspace) -> Lanes:
     for row in devices.curtailed_row:
         total += load(work.fixed, row) - load(work.demand, row)
     return total
+
+
+@inlined
+def shortfall(devices: Devices, work: Workspace, slack_bus: int) -> Lanes:
+    """What the carrying units give beyond the capacity of those that run."""
+    total = load(work.power, 2 * slack_bus) + load(work.demand, 2 * slack_bus)
+    for unit in range(devices.carrying_row.size):
+        row = devices.carrying_row[unit]
+        capacity, idle_below = load_pair(devices.carrying_terms, unit)
+        total += load(work.demand, row) - if_running(work, row, idle_below, capacity)
+    return total

@@ -89,7 +89,9 @@ class Devices(NamedTuple):
     switched_bus: IntArray  # all regulating units of the buses where some are at times off
     switched_row: IntArray
     switched_terms: FloatArray  # SWITCHED_TERMS each
-    number: int  # of all of them together, and of the regulators
+    carrying_row: IntArray  # the units that must carry an island which has lost its slack
+    carrying_terms: FloatArray  # two each: its capacity, and IDLE_BELOW
+    number: int  # of those that respond, and of the regulators
 
 
 class Grid(NamedTuple):

@@ -8,7 +8,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.arctangent import angle
 from plf_core.powerflow.kernel.elimination import factorise, substitute
-from plf_core.powerflow.kernel.generation import curtailment, switched_q
+from plf_core.powerflow.kernel.generation import curtailment, shortfall, switched_q
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
@@ -28,7 +28,8 @@ from plf_core.powerflow.kernel.regulated_power import add_regulated_admittances,
 
 VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
 DEVIATION, Q_REMOTE, SETTING, Q_SWITCHED, VM_LOWEST, VM_HIGHEST, CURTAILED = range(12, 19)
-S_END, P_BOTH_ENDS, Q_BOTH_ENDS, S_LARGER_END = range(19, 23)
+UNSUPPLIED = 19
+S_END, P_BOTH_ENDS, Q_BOTH_ENDS, S_LARGER_END = range(20, 24)
 
 # Columns of `OutputTable.moved`: an output, and the rows of the currents that a tap adds to it.
 OUTPUT, NEAR_ROW, FAR_ROW = range(3)
@@ -84,6 +85,12 @@ def compute_outputs(
             value = _extreme_voltage(output_table, work, output)
         elif code == CURTAILED:
             value = curtailment(grid.devices, work) / grid.per_mva
+        elif code == UNSUPPLIED:  # terms: the count if the units carry their island, and if not
+            first = output_table.first_term[output]
+            lacks = shortfall(grid.devices, work, bus) > grid.tolerance
+            value = select(
+                lacks, load(output_table.terms, first + 1), load(output_table.terms, first)
+            )
         elif code == FIXED:
             value = load(output_table.terms, output_table.first_term[output])
         else:

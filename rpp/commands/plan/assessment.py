@@ -143,7 +143,7 @@ def _condition(before: SampleStatistics, after: SampleStatistics) -> dict[str, A
                 flow.network,
                 flow.topology
                 if state == INTACT
-                else analyse_topology(flow.network.without(*state)),
+                else analyse_topology(flow._network_without(*state)),
             )
             for state, _ in after.sample.states
         ]

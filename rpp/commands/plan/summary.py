@@ -73,8 +73,8 @@ def _both_sides(result: PlanData) -> list[str]:
     if sum(group.deadband_pu > 0 for group in groups_of(result.planned_case)) > 1:
         note += (
             " Near a limit, every state is tried in which those that affect one another can rest. "
-            "Where these are too many, they are taken to the very edges of their deadbands, so "
-            "that the risks lie on the safe side."
+            "Where these are too many, they are taken to the edges of their deadbands, with a "
+            "margin that was measured in 64 scenarios and is no proof."
         )
     return [note] * bool(banded.any())
 
