@@ -56,6 +56,8 @@ def after_takeover(
     """The tables in which others have taken over from each slack that is lost or cut off."""
     slacks, units = before.slacks, after.generators
     lost = slacks[~units.in_service[slacks]]
+    if not lost.size and np.array_equal(before.island, after.island):
+        return None
     kept = np.union1d(after.islands_of(np.setdiff1d(slacks, lost)), _never_had_one(before, after))
     supplied = np.r_[
         before.islands_of(slacks), before.island[before.buses.type == BusType.REFERENCE]

@@ -86,8 +86,8 @@ class StateLoadFlows:
         affordable = _MOST_TRIAL_BUS_SOLUTIONS // (len(inputs) * len(stepping.network.buses))
         found = resting.find(inputs, min(max(affordable, _FEWEST_TRIAL_STATES), MOST_STATES))
         edges = TwoSidedFlows.of(sides[0].solve(inputs), sides[1].solve(inputs))
-        beyond = np.fmax(edges.lowest - found.lowest, found.highest - edges.highest)
-        margins = np.fmax(self._margins, np.fmax.reduce(beyond))
+        beyond = np.array([edges.lowest - found.lowest, found.highest - edges.highest])
+        margins = np.fmax(self._margins, np.fmax.reduce(beyond, axis=1))
         if found.is_whole.mean() < 0.5:
             return SidedLoadFlow(sides, margins)
         return SidedLoadFlow(sides, margins, resting, bounds, round(found.tried.mean()) + 1)

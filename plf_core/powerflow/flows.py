@@ -74,7 +74,11 @@ class TwoSidedFlows(Flows):
     def of(
         cls, below: Flows, above: Flows, *others: Flows, margins: FloatArray | float = 0.0
     ) -> Self:
-        """A scenario is solved only if it is in all. `others` and `margins` widen its extremes."""
+        """A scenario is solved only if it is in all. `others` and `margins` widen its extremes.
+
+        Those are one for each output, or a row for the lowest values and one for the highest.
+        """
+        down, up = np.broadcast_to(margins, (2, len(below.outputs)))
         every, known = [below, above, *others], [each.values for each in others]
         status = reduce(lambda old, new: np.where(old, old, new), (e.status for e in every[::-1]))
         values = (below.values + above.values) / 2
@@ -84,8 +88,8 @@ class TwoSidedFlows(Flows):
             values,
             status,
             below.iterations + above.iterations,
-            reduce(np.minimum, known, np.minimum(below.values, above.values) - margins),
-            reduce(np.maximum, known, np.maximum(below.values, above.values) + margins),
+            reduce(np.minimum, known, np.minimum(below.values, above.values) - down),
+            reduce(np.maximum, known, np.maximum(below.values, above.values) + up),
         )
 
     @property

@@ -22,6 +22,7 @@ MOST_STATES = 4096  # that are tried in one scenario
 _STATES_PER_SCENARIO, _STATES_AT_ONCE = 32, 65_536  # for a batch: on average, and in any case
 _MOST_COMBINATIONS = 2**46  # so that a scenario and a state fit into one integer
 _NEAR_SHARE = 0.25  # of an output's span between the edges: a search needs to see that much room
+_FEW_STATES = 256  # with more in each, only scenarios that can change the verdict are tried
 _ROUNDED_STEPS = 0.6  # half a step, and more since its effect differs from scenario to scenario
 _ROUNDING_PU = 1e-9
 
@@ -114,7 +115,8 @@ class RestingStates:
         each, not all scenarios may be affordable. Those that can change the verdict come first.
         """
         affordable = (_STATES_AT_ONCE + _STATES_PER_SCENARIO * len(inputs)) // usual
-        doubtful = _by_doubt(edges, stepped, bounds)[:affordable]
+        near_share = _NEAR_SHARE if usual <= _FEW_STATES else 0.0
+        doubtful = _by_doubt(edges, stepped, bounds, near_share)[:affordable]
         if not doubtful.size:
             return edges
         values, lowest, highest = (x.copy() for x in (edges.values, edges.lowest, edges.highest))
@@ -139,7 +141,9 @@ class RestingStates:
         return ~(rises | falls).any(axis=1)
 
 
-def _by_doubt(edges: TwoSidedFlows, stepped: Flows, bounds: FloatArray) -> IntArray:
+def _by_doubt(
+    edges: TwoSidedFlows, stepped: Flows, bounds: FloatArray, near_share: float
+) -> IntArray:
     """First the scenarios that only the edges fail, and then those that come near a limit."""
     lower, upper = bounds
     lowest, highest, real = (
@@ -149,5 +153,5 @@ def _by_doubt(edges: TwoSidedFlows, stepped: Flows, bounds: FloatArray) -> IntAr
     is_broken = (real < lower) | (real > upper)
     doubt = np.where(is_broken, -_NEAR_SHARE / 2, beyond).max(axis=1, initial=-np.inf)
     doubt[~edges.converged] = np.inf
-    rows = np.flatnonzero(stepped.converged & (doubt > -_NEAR_SHARE))
+    rows = np.flatnonzero(stepped.converged & (doubt > -near_share))
     return rows[np.argsort(-doubt[rows], kind="stable")]

@@ -121,3 +121,18 @@ def test_a_dispatch_is_compared_as_closely_as_it_is_solved(dispatched, name, col
 
     assert found(noise) == []
     assert found(real)[0].startswith(f"{name}.csv: {column} differs in {len(table)} rows")
+
+
+@pytest.mark.parametrize(
+    ("row", "is_same"),
+    [
+        ("9,1010,10,0.06,1100,False", True),
+        ("9,1100,10,0.06,1100,False", False),
+        ("9,1010,10,0.06,1000,False", False),
+        ("8,1010,10,0.06,1100,False", False),
+    ],
+)
+def test_reasons_from_a_sample_of_another_size_agree_within_their_noise(row, is_same):
+    head = "element,annual_profit,annual_profit_standard_error,worst_risk,samples,whole_sample\n"
+    old = f"{head}9,1000.0,10.0,0.05,1000,False\n"
+    assert (not differences("reasons.csv", old.encode(), f"{head}{row}\n".encode())) == is_same

@@ -20,6 +20,11 @@ from rpp.results.tolerance import PLANNED_CASE, POINT, ROUNDING, Tolerance
 
 TIME_COLUMN = "seconds"  # no two runs agree in it
 _PROSE = ("headline", "reason", "warnings", "change")  # keys and columns that hold sentences
+_STANDARD_ERRORS = 3
+_SAMPLED_REASONS = [
+    *("samples", "loss_saved_mw", "annual_savings", "annual_profit_standard_error"),
+    *("worst_risk", "worst_risk_upper", "hours_per_year"),
+]
 
 
 def without_times(table: bytes) -> list[list[str]]:
@@ -35,6 +40,10 @@ def differences(name: str, old: bytes, new: bytes, tolerance: Tolerance = ROUNDI
     try:
         if name.endswith(".csv"):
             then, now = (pd.read_csv(io.BytesIO(text)) for text in (old, new))
+            if name == "reasons.csv" and _has_another_short_sample(then, now):
+                errors = _STANDARD_ERRORS * now.annual_profit_standard_error.max()
+                then = then.drop(columns=_SAMPLED_REASONS, errors="ignore")
+                tolerance = tolerance._replace(solved_to={"annual_profit": errors})
             found = list(_in_tables(then, now, tolerance))
         elif name.endswith(".json"):
             found = list(_in_records(json.loads(old), json.loads(new), "", tolerance))
@@ -43,6 +52,13 @@ def differences(name: str, old: bytes, new: bytes, tolerance: Tolerance = ROUNDI
     except ValueError:
         found = ["the stored file cannot be read"]
     return [f"{name}: {line}" for line in found]
+
+
+def _has_another_short_sample(old: pd.DataFrame, new: pd.DataFrame) -> bool:
+    """Its size follows the search's effort, which may differ on the way to the same plan."""
+    if len(old) != len(new) or "samples" not in old or new.whole_sample.any():
+        return False
+    return bool((old.samples != new.samples).any())
 
 
 def _in_tables(old: pd.DataFrame, new: pd.DataFrame, tolerance: Tolerance) -> Iterator[str]:
