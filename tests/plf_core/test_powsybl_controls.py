@@ -260,3 +260,20 @@ def test_a_rating_limits_what_the_file_says(kind, limit, tmp_path):
     line = theirs.get_lines().loc["a"]
     flow = line.i2 if kind == "CURRENT" else np.hypot(line.p2, line.q2)
     assert ours.branches.loading_percent[0] == pytest.approx(100 * flow / limit)
+
+
+@pytest.mark.filterwarnings("ignore:Column .* is deprecated")
+def test_a_tap_that_watches_an_open_winding_of_its_own_transformer_stays(tmp_path):
+    theirs = pypowsybl.network.create_micro_grid_be_network()
+    (key,) = theirs.get_3_windings_transformers().index
+    theirs.update_3_windings_transformers(id=key, connected3=False)
+    text = theirs.save_to_string("XIIDM", {"iidm.export.xml.version": "1.14"})
+    relay = (
+        r'<iidm:ratioTapChanger2 regulating="true" lowTapPosition="1" tapPosition="17" '
+        'loadTapChangingCapabilities="true" regulationMode="VOLTAGE" regulationValue="21" '
+        f'targetDeadband="0.5"><iidm:terminalRef id="{key}" side="THREE"/>'
+    )
+    text = re.sub(r"<iidm:ratioTapChanger2 [^>]*>(\s*<iidm:terminalRef[^>]*>)?", relay, text)
+    (tmp_path / "a.xiidm").write_text(text)
+    result = rpp.pf(tmp_path / "a.xiidm", controls="automatic")
+    assert says(result, "the terminal that it regulates is disconnected")

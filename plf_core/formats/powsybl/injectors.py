@@ -38,7 +38,7 @@ def add_batteries(model: Model, units: UnitReader) -> None:
 def _regulated_bus(model: Model, battery: Row) -> Row:
     """Their table names the regulated element alone."""
     if (element := battery.get("regulated_element_id", battery["id"])) == battery["id"]:
-        return {}
+        return {"regulated_bus_id": battery.get("bus_id", "")}
     side = model.unlisted.regulated_sides.get(battery["id"], "")
     for end in model.rows("terminals"):
         if end["element_id"] == element and end.get("element_side", "") == side:

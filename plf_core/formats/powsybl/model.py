@@ -65,9 +65,7 @@ class Model:
     def rows(self, table: str) -> list[Row]:
         """Without their empty cells."""
         if table not in self._tables:
-            with warnings.catch_warnings(
-                action="ignore", category=DeprecationWarning
-            ):  # of columns
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 frame = getattr(self.network, f"get_{table}")(all_attributes=True).reset_index()
             extra = extension_columns(self.network, table)
             self._tables[table] = [
@@ -99,11 +97,7 @@ class Model:
     def regulated(self, row: Row, own_bus: int) -> int:
         """The bus whose voltage it regulates. 0, with a remark, if that control cannot act."""
         node = row.get("regulated_bus_id") or row.get("regulating_bus_id", "")
-        names_another = row.get("regulated_element_id", row["id"]) != row["id"]
-        if node == self.node_of.get(own_bus) or not (node or names_another):
-            bus = own_bus
-        else:
-            bus = self.first_bus.get(node, 0)
+        bus = own_bus if node == self.node_of.get(own_bus, "") else self.first_bus.get(node, 0)
         home = self._island_of.get(own_bus, -1)
         if not bus or (home >= 0 and self._island_of[bus] != home):
             self.remark(_NO_LINK, row)

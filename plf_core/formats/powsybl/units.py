@@ -51,9 +51,8 @@ class UnitReader:
         columns = self._columns(unit, bus, regulated)
         if unit["connected"] and _is_not_started(unit):
             self._model.remark(_NOT_STARTED, unit)
-            columns["fixed_q" if unit.get("target_q") else "in_service"] = bool(
-                unit.get("target_q")
-            )
+            gives_q = bool(unit.get("target_q"))  # if not, a profile may yet start it
+            columns |= {"fixed_q": gives_q or not regulated, "in_service": gives_q}
             self.note_fixed_q(unit, bus)
         elif not regulated:
             columns["fixed_q"] = True
