@@ -1,7 +1,7 @@
 """The problem interface, the driver and the solvers. Nothing here knows of grids."""
 
 from algorithms.driver import Search, Solution, Solver, minimise
-from algorithms.on_pymoo import to_pymoo
+from algorithms.population.on_pymoo import to_pymoo
 from algorithms.problem import Evaluation, Problem, SearchSpace, SetupError
 from algorithms.registry import solver_named
 

@@ -5,18 +5,18 @@ from difflib import get_close_matches
 from typing import Any
 
 from algorithms.driver import Solver
-from algorithms.gsa import Gsa
-from algorithms.milp import Milp
-from algorithms.mpsogsa import Mpsogsa
-from algorithms.on_cmaes import CmaEs
-from algorithms.on_deap import BinaryGa
-from algorithms.on_pymoo import De, Ga, Nsga2
-from algorithms.on_pyswarms import Pso
+from algorithms.local.milp import Milp
+from algorithms.local.slsqp import Slsqp
 from algorithms.options import Options
+from algorithms.population.gsa import Gsa
+from algorithms.population.mpsogsa import Mpsogsa
+from algorithms.population.on_cmaes import CmaEs
+from algorithms.population.on_deap import BinaryGa
+from algorithms.population.on_pymoo import De, Ga, Nsga2
+from algorithms.population.on_pyswarms import Pso
+from algorithms.population.psogsa import Psogsa
+from algorithms.population.random_search import RandomSearch
 from algorithms.problem import SetupError
-from algorithms.psogsa import Psogsa
-from algorithms.random_search import RandomSearch
-from algorithms.slsqp import Slsqp
 
 SOLVERS: dict[str, Any] = {
     "milp": Milp,

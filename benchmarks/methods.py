@@ -13,13 +13,13 @@ from measuring import machine, markdown_table
 
 import rpp
 from experiments import stream
-from plf_core.methods.designs import DESIGNS
 from plf_core.methods.load_flow import analyse
 from plf_core.methods.options import AUTO, TAIL, PlfOptions
+from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.methods.result import ProbabilisticFlows
-from plf_core.methods.schemes import SCHEMES
+from plf_core.methods.sampling.designs import DESIGNS
+from plf_core.methods.sampling.tallies import MomentTally, ViolationTally
 from plf_core.methods.selection import FAR_TAIL
-from plf_core.methods.tallies import MomentTally, ViolationTally
 from plf_core.runtime import Runtime
 from rpp.study.setup import Setup, prepare
 

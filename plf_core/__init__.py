@@ -1,5 +1,6 @@
 """Grids and probability: cases, the batched AC load flow, and probabilistic load flow."""
 
+from plf_core.controls.blocks import Bank, Compensator, Regulator
 from plf_core.errors import InputError, ModelWarning
 from plf_core.formats.cases import read_case
 from plf_core.formats.matpower_writer import write_case
@@ -21,7 +22,6 @@ from plf_core.uncertainty.inputs.blocks import (
     VoltageDependence,
     Wind,
 )
-from plf_core.uncertainty.inputs.controls import Bank, Compensator, Regulator
 from plf_core.uncertainty.inputs.profiles import Profiles
 
 __all__ = [

@@ -28,7 +28,7 @@ NO: Any = np.False_
 
 @cache
 def _folder_digest(folder: Path) -> str:
-    sources = [*sorted(folder.glob("*.py")), Path(__file__)]
+    sources = [*sorted(folder.rglob("*.py")), Path(__file__)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 
@@ -76,6 +76,7 @@ class _CheckedFiles:
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk where that is possible."""
     # numba notices edits to the function's own file only, not to the files that it calls into.
+    # Those must lie in its folder or below, which tests/test_layout.py checks.
     function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
     try:
         dispatcher: Any = njit(cache=True, **_OPTIONS)(function)

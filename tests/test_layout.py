@@ -1,13 +1,17 @@
 """What docs/development.md promises of the layout and the public names."""
 
 import inspect
+import pkgutil
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from numba.core.caching import NullCache
+from numba.extending import is_jitted
 
 import algorithms
 import experiments
@@ -71,3 +75,18 @@ def test_public_functions_document_every_argument(package):
         _, found, arguments = function.__doc__.partition("Args:")
         missing = [name for name in inspect.signature(function).parameters if name not in arguments]
         assert (found, missing) == ("Args:", []), function.__name__
+
+
+def test_compiled_code_calls_only_files_that_its_cache_key_covers():
+    """Otherwise an edit would leave stale machine code in use."""
+    modules = pkgutil.walk_packages(plf_core.__path__, "plf_core.")
+    found = [vars(import_module(module.name)).values() for module in modules]
+    functions = {each.py_func: each for values in found for each in values if is_jitted(each)}
+    cached = [own for own, each in functions.items() if not isinstance(each._cache, NullCache)]
+    assert len(cached) > 10
+    for function in cached:
+        folder, called = Path(inspect.getfile(function)).parent, [function]
+        for caller in called:
+            assert Path(inspect.getfile(caller)).is_relative_to(folder), (function, caller)
+            named = map(caller.__globals__.get, caller.__code__.co_names)
+            called += [e.py_func for e in named if is_jitted(e) and e.py_func not in called]

@@ -12,7 +12,8 @@ import numpy as np
 from plf_core.errors import InputError, listing
 from plf_core.formats.matpower_layout import dc_lines_of
 from plf_core.network.banks import block_totals
-from plf_core.network.elements import (
+from plf_core.network.model import ADDED_BUSES, BUS_XY, NOTES, TAP_RANGE, Annex, Field, Network
+from plf_core.network.tables.elements import (
     ZIP_SHARES,
     Banks,
     BankStates,
@@ -23,10 +24,17 @@ from plf_core.network.elements import (
     Storage,
     Switches,
 )
-from plf_core.network.model import ADDED_BUSES, BUS_XY, NOTES, TAP_RANGE, Annex, Field, Network
-from plf_core.network.regulators import Compensators, Device, Regulators
-from plf_core.network.tables import RATINGS, Branches, Buses, BusType, Generators, RowError, Table
-from plf_core.network.taps import TapPositions, is_monotonic
+from plf_core.network.tables.main import (
+    RATINGS,
+    Branches,
+    Buses,
+    BusType,
+    Generators,
+    RowError,
+    Table,
+)
+from plf_core.network.tables.regulators import Compensators, Device, Regulators
+from plf_core.network.tables.taps import TapPositions, is_monotonic
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 _LEAST_REACTANCE_PU = 1e-12  # stands for none, and is solved as a closed switch

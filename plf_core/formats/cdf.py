@@ -8,10 +8,10 @@ from typing import Any
 from plf_core.errors import InputError
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.extras import library
-from plf_core.network.elements import LoadTable
 from plf_core.network.model import Network
-from plf_core.network.regulators import Device, Side
-from plf_core.network.tables import RATINGS, BusType
+from plf_core.network.tables.elements import LoadTable
+from plf_core.network.tables.main import RATINGS, BusType
+from plf_core.network.tables.regulators import Device, Side
 
 _BUS_TYPES = {
     "PQ": BusType.PQ,

@@ -8,9 +8,9 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError
-from plf_core.network.elements import CapabilityCurves, Switches
 from plf_core.network.model import NOTES, Annex, Field, Network
-from plf_core.network.tables import Generators, Table
+from plf_core.network.tables.elements import CapabilityCurves, Switches
+from plf_core.network.tables.main import Generators, Table
 
 # Network's tables that are stored whole, and those whose further columns are stored by row.
 _WHOLE = {

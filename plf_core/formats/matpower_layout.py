@@ -15,7 +15,7 @@ from plf_core.formats.matpower_extensions import (
 )
 from plf_core.formats.matpower_stand_ins import without_stand_ins
 from plf_core.network.model import Annex, Field, Network
-from plf_core.network.tables import RATINGS, Branches, Buses, DcLines, Generators, Table
+from plf_core.network.tables.main import RATINGS, Branches, Buses, DcLines, Generators, Table
 
 _MODELLED = ("version", "baseMVA", "bus", "gen", "branch", *OWN_FIELDS)
 

@@ -6,7 +6,7 @@ from plf_core.formats.matlab.parser import parse
 from plf_core.formats.matlab.values import Value
 from plf_core.formats.matpower_layout import network_from_fields
 from plf_core.network.model import Field, Network
-from plf_core.network.tables import RowError
+from plf_core.network.tables.main import RowError
 from plf_core.network.topology import analyse_topology
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from plf_core.errors import InputError
 from plf_core.formats.matpower_extensions import matrix_of
 from plf_core.network.model import Field, Network
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 
 _ADDED_SHUNTS = "rpp_added_shunt"  # rows of bus, its own Gs and Bs, and those that were written
 # For each table: the field with its rows' buses as written, and those that go by its rows.

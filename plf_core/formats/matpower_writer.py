@@ -12,7 +12,7 @@ from plf_core.formats.matpower_stand_ins import with_stand_ins
 from plf_core.formats.saving import save_text
 from plf_core.formats.text import user_path
 from plf_core.network.model import Field, Network
-from plf_core.network.tables import Branches, Buses, Generators
+from plf_core.network.tables.main import Branches, Buses, Generators
 from plf_core.network.voltage_dependence import zip_parts
 
 _HEADINGS = {table.label: column_names(table) for table in (Buses, Generators, Branches)}

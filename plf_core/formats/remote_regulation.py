@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from plf_core.errors import listing
 from plf_core.formats.assembly import Assembly
-from plf_core.network.regulators import Device
-from plf_core.network.tables import BusType, Generators
+from plf_core.network.tables.main import BusType, Generators
+from plf_core.network.tables.regulators import Device
 
 
 class Target(NamedTuple):

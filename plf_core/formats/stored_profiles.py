@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 
 from plf_core.errors import InputError
-from plf_core.network.profiles import CaseProfiles
+from plf_core.network.tables.profiles import CaseProfiles
 
 
 def profile_bytes(profiles: CaseProfiles) -> bytes:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from plf_core.methods.point_estimate import input_slopes
+from plf_core.methods.point_estimates.point_estimate import input_slopes
 from plf_core.methods.selection import OutputSelection
 from plf_core.powerflow.outputs import Outputs
 

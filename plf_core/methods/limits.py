@@ -12,10 +12,10 @@ from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing, located
 from plf_core.network.model import Network
 from plf_core.network.selection import bus_rows
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.network.topology import Topology
-from plf_core.powerflow.circuit import check_q_ranges
 from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution
+from plf_core.powerflow.preparation.circuit import check_q_ranges
 from plf_core.schema.section import (
     BusChoice,
     NonNegative,

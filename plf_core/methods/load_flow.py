@@ -11,17 +11,17 @@ import numpy as np
 from plf_core.errors import InputError, suggestion, warn
 from plf_core.formats.tables.files import TableSource
 from plf_core.formats.text import read_table_bytes
-from plf_core.methods.auto import confirmed_or_sampled
-from plf_core.methods.fast import estimated
+from plf_core.methods.checked.auto import confirmed_or_sampled
+from plf_core.methods.checked.fast import estimated
 from plf_core.methods.importance.method import tail_sampled
 from plf_core.methods.limits import Limits
 from plf_core.methods.monte_carlo import sampled
 from plf_core.methods.options import AUTO, TAIL, PlfOptions
 from plf_core.methods.result import ProbabilisticFlows
+from plf_core.methods.sample_pass import MAIN_SAMPLE
 from plf_core.methods.selection import OutputSelection
 from plf_core.methods.setup import GridSetup, grid_setup
 from plf_core.methods.sizes import check_sizes
-from plf_core.methods.sweeping import MAIN_SAMPLE
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.network.model import Network
 from plf_core.outages.options import Outages

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from plf_core.errors import InputError
-from plf_core.methods.histogram import HistogramTally
 from plf_core.methods.outage_report import StateTally
 from plf_core.methods.result import ProbabilisticFlows
-from plf_core.methods.sample import HISTORY, Tally
+from plf_core.methods.sample_pass import WIDEST_FACTOR, main_sample, new_histogram, new_tails, sweep
+from plf_core.methods.sampling.histogram import HistogramTally
+from plf_core.methods.sampling.sample import HISTORY, Tally
+from plf_core.methods.sampling.tails import TailTally
+from plf_core.methods.sampling.tallies import MomentTally, Risks, ViolationTally
 from plf_core.methods.selection import FAR_TAIL, QUANTILES, OutputSelection
-from plf_core.methods.step_results import StepResults
-from plf_core.methods.step_tally import StepTally
-from plf_core.methods.sweeping import WIDEST_FACTOR, main_sample, new_histogram, new_tails, sweep
-from plf_core.methods.tails import TailTally
-from plf_core.methods.tallies import MomentTally, Risks, ViolationTally
-from plf_core.methods.unseen import unseen_upper
+from plf_core.methods.steps.results import StepResults
+from plf_core.methods.steps.tally import StepTally
+from plf_core.methods.steps.unseen import unseen_upper
 
 _SAMPLES, _MOST_SAMPLES = 1_000_000, 20_000_000
 

@@ -5,10 +5,10 @@ from typing import Annotated
 from pydantic import Field
 
 from plf_core.errors import InputError
-from plf_core.methods.designs import DESIGNS
-from plf_core.methods.estimate import DENSITIES
-from plf_core.methods.sample import HISTORY
-from plf_core.methods.schemes import SCHEMES
+from plf_core.methods.point_estimates.estimate import DENSITIES
+from plf_core.methods.point_estimates.schemes import SCHEMES
+from plf_core.methods.sampling.designs import DESIGNS
+from plf_core.methods.sampling.sample import HISTORY
 from plf_core.powerflow.outputs import QUANTITIES
 from plf_core.schema.section import Count, Number, Section, choice
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from plf_core.arrays import FloatArray
-from plf_core.methods.sample import Chunk
+from plf_core.methods.sampling.sample import Chunk
+from plf_core.methods.sampling.tallies import ViolationTally
 from plf_core.methods.selection import OutputSelection
-from plf_core.methods.tallies import ViolationTally
 from plf_core.network.topology import Topology, analyse_topology
 from plf_core.outages.states import OutageStates, State
 from plf_core.powerflow.flows import Flows

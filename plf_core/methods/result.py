@@ -15,11 +15,11 @@ from plf_core.distributions.base import Distribution, Distributions
 from plf_core.errors import InputError, listing, suggestion
 from plf_core.methods.contributions import contributions
 from plf_core.methods.outage_report import OutageReport
-from plf_core.methods.schemes import SCHEMES
+from plf_core.methods.point_estimates.schemes import SCHEMES
+from plf_core.methods.sampling.tails import TailTally
+from plf_core.methods.sampling.tallies import Risks
 from plf_core.methods.selection import OutputSelection
-from plf_core.methods.step_results import StepResults
-from plf_core.methods.tails import TailTally
-from plf_core.methods.tallies import Risks
+from plf_core.methods.steps.results import StepResults
 from plf_core.network.names import NameIndex
 from plf_core.powerflow.outputs import QUANTITIES
 

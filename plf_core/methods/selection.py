@@ -11,12 +11,12 @@ import pandas as pd
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.distributions.moments import Moments
 from plf_core.methods.options import PlfOptions
-from plf_core.methods.sample import HISTORY
+from plf_core.methods.sampling.sample import HISTORY
+from plf_core.methods.sampling.tallies import Risks
 from plf_core.methods.setup import GridSetup
-from plf_core.methods.step_tally import step_quantities
-from plf_core.methods.tallies import Risks
-from plf_core.network.regulators import Device
-from plf_core.network.tables import BusType
+from plf_core.methods.steps.tally import step_quantities
+from plf_core.network.tables.main import BusType
+from plf_core.network.tables.regulators import Device
 from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution, with_names
 from plf_core.runtime import Runtime
 

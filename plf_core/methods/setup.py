@@ -9,9 +9,9 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, located, warn
 from plf_core.formats.tables.files import TableSource
-from plf_core.methods.designs import balanced_scores
 from plf_core.methods.limits import Limits, LimitSet, limit_set
-from plf_core.methods.sample import HISTORY, Sample
+from plf_core.methods.sampling.designs import balanced_scores
+from plf_core.methods.sampling.sample import HISTORY, Sample
 from plf_core.network.model import Network
 from plf_core.network.topology import unsupplied_buses
 from plf_core.outages.load_flows import StateLoadFlows, Trial
@@ -22,14 +22,14 @@ from plf_core.powerflow.mixed_sides import mixed_margins
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import EquippedPowerFlow, PowerFlow
 from plf_core.runtime import Runtime
+from plf_core.uncertainty.building.assembly import built_model
+from plf_core.uncertainty.building.idle_units import freed_buses
 from plf_core.uncertainty.histories.grouping import History
-from plf_core.uncertainty.idle_units import freed_buses
 from plf_core.uncertainty.inputs.blocks import (
     Balancing,
     Input,
 )
 from plf_core.uncertainty.model import UncertaintyModel
-from plf_core.uncertainty.model_building import built_model
 
 Streams = Callable[..., np.random.Generator]  # the generator for a purpose, named by any words
 SizeCheck = Callable[[UncertaintyModel, OutageStates | None], None]  # before any load flow

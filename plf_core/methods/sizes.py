@@ -1,7 +1,7 @@
 """What is too large for a method, which is known before any load flow."""
 
-from plf_core.methods.designs import check_sobol_inputs
 from plf_core.methods.options import AUTO, PlfOptions
+from plf_core.methods.sampling.designs import check_sobol_inputs
 from plf_core.outages.options import check_count
 from plf_core.outages.states import OutageStates
 from plf_core.uncertainty.model import UncertaintyModel

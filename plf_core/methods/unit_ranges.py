@@ -9,15 +9,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.methods.sample import Chunk
+from plf_core.methods.sampling.sample import Chunk
 from plf_core.methods.setup import GridSetup
 from plf_core.network.model import Network
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.network.topology import Topology
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.input_map import Target
 from plf_core.powerflow.outputs import Outputs
-from plf_core.powerflow.sharing import Sharing
+from plf_core.powerflow.preparation.sharing import Sharing
 from plf_core.wording import share, situation
 
 _SAMPLES, _FEWEST_SAMPLES, _MOST_BUS_SOLUTIONS = 1000, 100, 1_000_000

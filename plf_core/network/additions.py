@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from plf_core.arrays import FloatArray
-from plf_core.network.elements import Banks, BankStates
 from plf_core.network.model import Annex, Network
-from plf_core.network.regulators import Compensators, Device, Regulators
-from plf_core.network.tables import Table
+from plf_core.network.tables.elements import Banks, BankStates
+from plf_core.network.tables.main import Table
+from plf_core.network.tables.regulators import Compensators, Device, Regulators
 
 
 def with_bank(

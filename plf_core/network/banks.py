@@ -10,7 +10,7 @@ import numpy as np
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import InputError
 from plf_core.network.model import Network
-from plf_core.network.regulators import Device
+from plf_core.network.tables.regulators import Device
 
 _MOST_COMBINATIONS, _MOST_STEPS = 1_000_000, 1000
 

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray, frozen_copy
 from plf_core.errors import InputError
-from plf_core.network.elements import (
+from plf_core.network.tables.elements import (
     Banks,
     BankStates,
     CapabilityCurves,
@@ -21,11 +21,11 @@ from plf_core.network.elements import (
     Storage,
     Switches,
 )
-from plf_core.network.profiles import CaseProfiles
-from plf_core.network.regulators import Compensators, Regulators
-from plf_core.network.tables import Branches, Buses, BusType, DcLines, Generators, Table
+from plf_core.network.tables.main import Branches, Buses, BusType, DcLines, Generators, Table
+from plf_core.network.tables.profiles import CaseProfiles
+from plf_core.network.tables.regulators import Compensators, Regulators
+from plf_core.network.tables.taps import TapPositions, with_ratios
 from plf_core.network.takeover import Supply, after_takeover
-from plf_core.network.taps import TapPositions, with_ratios
 
 Cells = tuple[tuple["FloatArray | str | Cells", ...], ...]
 Field = FloatArray | str | Cells

@@ -9,7 +9,7 @@ import numpy as np
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError, listing
 from plf_core.network.model import TAP_RANGE, Network
-from plf_core.network.tables import Table
+from plf_core.network.tables.main import Table
 
 Label = int | str  # a bus's number or a row counted from 1, or else a name
 

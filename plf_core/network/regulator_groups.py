@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import listing
 from plf_core.network.model import TAP_RANGE, Network
-from plf_core.network.regulators import Device, Side
+from plf_core.network.tables.regulators import Device, Side
 
 _USUAL_POSITIONS = 33  # for a range with no step
 

@@ -10,7 +10,7 @@ from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import listing
 from plf_core.network.model import Network
 from plf_core.network.regulator_groups import Group, groups_of
-from plf_core.network.regulators import Device
+from plf_core.network.tables.regulators import Device
 
 SWITCH = 'controls = "automatic" (in a study, under [power_flow]; or --controls automatic)'
 _SAME_PU = 1e-6

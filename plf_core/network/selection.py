@@ -8,7 +8,7 @@ from plf_core.arrays import BoolArray, IntArray
 from plf_core.errors import InputError
 from plf_core.network.model import Network
 from plf_core.network.names import Label, NameIndex
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.network.topology import Topology
 
 Choice = str | tuple[Label, ...]

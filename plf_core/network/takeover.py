@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.network.tables import Buses, BusType, Generators
+from plf_core.network.tables.main import Buses, BusType, Generators
 
 
 class Supply(NamedTuple):

@@ -10,7 +10,7 @@ from plf_core.errors import InputError, listing
 from plf_core.network.admittance import SWITCH_IMPEDANCE_PU, series_impedances
 from plf_core.network.model import NOTES, Network, components
 from plf_core.network.regulator_notes import fight_notes, held_notes, plant_notes
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.network.takeover import capacities_mw
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.network.elements import ZIP_SHARES, Injectors, LoadTable
 from plf_core.network.model import Network
+from plf_core.network.tables.elements import ZIP_SHARES, Injectors, LoadTable
 
 
 class ZipParts(NamedTuple):

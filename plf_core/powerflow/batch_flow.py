@@ -10,13 +10,9 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError
 from plf_core.parallel import share_out
-from plf_core.powerflow.base_solution import empty_batch
-from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.flows import Flows
-from plf_core.powerflow.in_stages import iterate_in_stages
 from plf_core.powerflow.input_map import InputMap, Target
 from plf_core.powerflow.kernel.batch import Batch, report_lanes, solve_batch, start_lanes
-from plf_core.powerflow.kernel.compensation import new_small_system
 from plf_core.powerflow.kernel.iteration import iterate_newton
 from plf_core.powerflow.kernel.lanes import WIDTH
 from plf_core.powerflow.kernel.layout import (
@@ -33,11 +29,15 @@ from plf_core.powerflow.kernel.layout import (
     queue_beside,
 )
 from plf_core.powerflow.kernel.outputs import OutputTable
-from plf_core.powerflow.kernel_inputs import build_kernel_inputs, with_admittances
-from plf_core.powerflow.output_table import build_output_table
+from plf_core.powerflow.kernel.shared.compensation import new_small_system
+from plf_core.powerflow.operating_point.base_solution import empty_batch
+from plf_core.powerflow.operating_point.in_stages import iterate_in_stages
+from plf_core.powerflow.operating_point.pivoting import iterate_with_pivoting
+from plf_core.powerflow.operating_point.roots import settle_doubt
 from plf_core.powerflow.outputs import Outputs
-from plf_core.powerflow.pivoting import iterate_with_pivoting
-from plf_core.powerflow.roots import settle_doubt
+from plf_core.powerflow.preparation.circuit import Circuit
+from plf_core.powerflow.preparation.kernel_inputs import build_kernel_inputs, with_admittances
+from plf_core.powerflow.preparation.output_table import build_output_table
 
 _LEAST_JOB = 50_000  # bus solutions: about a millisecond, which outweighs starting a job
 

@@ -15,7 +15,7 @@ from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_
 from plf_core.powerflow.kernel.layout import LIMIT_EXCESS, NORM, SWITCH_ABOVE
 from plf_core.powerflow.kernel.outputs import compute_outputs
 from plf_core.powerflow.kernel.q_limits import measure_limit_excess, switch_limits
-from plf_core.powerflow.pivoting import first_lane_jacobian
+from plf_core.powerflow.operating_point.pivoting import first_lane_jacobian
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.04, 1e-6  # of the variable that moves most
 _MOST_POINTS, _CORRECTIONS = 2000, 12

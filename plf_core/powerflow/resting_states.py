@@ -14,8 +14,8 @@ import numpy as np
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.powerflow.flows import Flows, Status, TwoSidedFlows
 from plf_core.powerflow.input_map import Effect, InputMap, Target
-from plf_core.powerflow.output_table import REGULATOR_STATE
 from plf_core.powerflow.outputs import Outputs
+from plf_core.powerflow.preparation.output_table import REGULATOR_STATE
 from plf_core.powerflow.solver import PowerFlow
 
 MOST_STATES = 4096  # that are tried in one scenario

@@ -16,23 +16,26 @@ from plf_core.network.model import Network
 from plf_core.network.regulator_groups import Group
 from plf_core.network.topology import Topology
 from plf_core.parallel import thread_count
-from plf_core.powerflow.base_solution import absurd_voltage_notes, find_base_solution
 from plf_core.powerflow.batch_flow import BatchLoadFlow
-from plf_core.powerflow.circuit import Circuit
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
 from plf_core.powerflow.input_map import InputMap
 from plf_core.powerflow.kernel.layout import BaseSolution
 from plf_core.powerflow.kernel.regulator_arrays import CONTINUOUS, KIND, MOST, STEPPED_TAP
 from plf_core.powerflow.load_tables import load_arrays, refuse_missing
-from plf_core.powerflow.outputs import Outputs
-from plf_core.powerflow.regulator_layout import FROM_ABOVE, FROM_BELOW, Approach
-from plf_core.powerflow.step_effects import (
+from plf_core.powerflow.operating_point.base_solution import (
+    absurd_voltage_notes,
+    find_base_solution,
+)
+from plf_core.powerflow.operating_point.step_effects import (
     cross_effects_pu,
     interacting,
     step_effects_pu,
     step_notes,
 )
+from plf_core.powerflow.outputs import Outputs
+from plf_core.powerflow.preparation.circuit import Circuit
+from plf_core.powerflow.preparation.regulator_layout import FROM_ABOVE, FROM_BELOW, Approach
 
 QLimits = Literal["enforce", "ignore"]
 Controls = Literal["fixed", "automatic"]

@@ -5,7 +5,7 @@ import numpy as np
 from plf_core.arrays import ComplexArray, FloatArray, IntArray
 from plf_core.network.admittance import pi_admittances, series_impedances
 from plf_core.network.model import Network
-from plf_core.network.taps import FOLLOWERS, following_changes
+from plf_core.network.tables.taps import FOLLOWERS, following_changes
 from plf_core.powerflow.input_map import BRANCH_ENTRIES, Effect, Target
 
 

@@ -3,8 +3,8 @@
 import textwrap
 
 from algorithms.registry import SOLVERS
-from plf_core.methods.estimate import DENSITIES
 from plf_core.methods.options import METHODS
+from plf_core.methods.point_estimates.estimate import DENSITIES
 from plf_core.network.bundled import bundled_cases
 from rpp.commands.compare.experiment import bundled_experiments
 from rpp.study.dispatch_schema import CONE_SOLVER

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from plf_core.arrays import FloatArray
-from plf_core.methods.step_results import MONTH_NAMES, StepResults
+from plf_core.methods.steps.results import MONTH_NAMES, StepResults
 from plf_core.uncertainty.histories.times import Times
 from rpp.report.hours import duration
 from rpp.report.plots import AFTER, ALARMS, LIMIT, as_text, new_axes

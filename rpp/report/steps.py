@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from plf_core.methods.step_results import StepResults
+from plf_core.methods.steps.results import StepResults
 from plf_core.wording import situation
 from rpp.report.summary import Table
 from rpp.report.wording import element_label, number

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from plf_core.methods.step_results import StepResults
-from plf_core.methods.unseen import (
+from plf_core.methods.steps.results import StepResults
+from plf_core.methods.steps.unseen import (
     BLOCK_DAYS,
     DOUBT,
     days_missing,

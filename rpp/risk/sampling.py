@@ -8,7 +8,7 @@ import numpy as np
 from plf_core.methods.importance.pilot import Tails
 from plf_core.methods.importance.sample import TailSample
 from plf_core.methods.importance.steering import PILOT_DRAWS, obstacle, steer
-from plf_core.methods.sample import Sample
+from plf_core.methods.sampling.sample import Sample
 from plf_core.powerflow.outputs import resolution
 from rpp.study.setup import Setup
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from plf_core import Flows
 from plf_core.arrays import FloatArray
-from plf_core.methods.held_out import held_out_depth
 from plf_core.methods.importance.sample import PlainDraws, TailSample, WeightedViolations
 from plf_core.methods.limits import OBJECTIVES
-from plf_core.methods.sample import Chunk, Sample, Tally
-from plf_core.methods.step_tally import StepTally, step_quantities
-from plf_core.methods.tails import TailTally
-from plf_core.methods.tallies import Risks, ViolationTally
+from plf_core.methods.sampling.sample import Chunk, Sample, Tally
+from plf_core.methods.sampling.tails import TailTally
+from plf_core.methods.sampling.tallies import Risks, ViolationTally
+from plf_core.methods.steps.held_out import held_out_depth
+from plf_core.methods.steps.tally import StepTally, step_quantities
 from plf_core.powerflow.outputs import Outputs
 from rpp.study.setup import Setup
 

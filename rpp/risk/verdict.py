@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from plf_core.arrays import FloatArray
-from plf_core.methods.held_out import held_out_shares
-from plf_core.methods.sample import Tally
-from plf_core.methods.unseen import unseen_upper
+from plf_core.methods.sampling.sample import Tally
+from plf_core.methods.steps.held_out import held_out_shares
+from plf_core.methods.steps.unseen import unseen_upper
 from rpp.risk.sampling import FEWEST_SAMPLES, drawn, verdict_draws
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.study.setup import Setup

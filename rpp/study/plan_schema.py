@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from algorithms import solver_named
+from plf_core.controls.blocks import Deadband, SetPoint, Slope
 from plf_core.schema.section import (
     BusChoice,
     BusList,
@@ -18,7 +19,6 @@ from plf_core.schema.section import (
     Section,
     choice,
 )
-from plf_core.uncertainty.inputs.controls import Deadband, SetPoint, Slope
 
 
 def _known_solver(text: str) -> str:

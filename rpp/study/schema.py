@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, PrivateAttr, model_validator
 
 from plf_core import Network, Outages, Profiles, read_case
+from plf_core.controls.blocks import Bank, Compensator, ControlBlock, Regulator
 from plf_core.methods.limits import Limits
 from plf_core.methods.options import PlfOptions
 from plf_core.schema.section import Count, NonNegative, Positive, Section, choice, one_message
@@ -21,7 +22,6 @@ from plf_core.uncertainty.inputs.blocks import (
     VoltageDependence,
     Wind,
 )
-from plf_core.uncertainty.inputs.controls import Bank, Compensator, ControlBlock, Regulator
 from plf_core.uncertainty.inputs.distributions import DistributionKeys
 from rpp.study.dispatch_schema import DispatchOptions, StabilityOptions
 from rpp.study.limit_schema import OutageOptions, Rating

@@ -8,10 +8,10 @@ import pytest
 from scipy.sparse import csr_array
 
 from algorithms import Evaluation, SearchSpace, minimise
-from algorithms.dense_qp import QuadraticProgramme, solve_relaxed
-from algorithms.integer_qp import LocalSearch, rounded
-from algorithms.local_model import Sensitivities
-from algorithms.milp import Milp
+from algorithms.local.dense_qp import QuadraticProgramme, solve_relaxed
+from algorithms.local.integer_qp import LocalSearch, rounded
+from algorithms.local.local_model import Sensitivities
+from algorithms.local.milp import Milp
 
 
 def random_programme(seed, variables, rows):

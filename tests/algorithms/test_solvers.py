@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from algorithms import Evaluation, SearchSpace, SetupError, minimise, solver_named, to_pymoo
-from algorithms.gravity import accelerations, gravitational_masses
-from algorithms.milp import Milp
-from algorithms.mpsogsa import Mpsogsa
+from algorithms.local.milp import Milp
+from algorithms.population.gravity import accelerations, gravitational_masses
+from algorithms.population.mpsogsa import Mpsogsa
 from algorithms.registry import SOLVERS as REGISTRY
 from algorithms.registry import name_of
 from tests.algorithms.problems import Formula, constrained_bowl

@@ -11,10 +11,10 @@ from scipy.optimize import brentq
 
 import rpp
 from plf_core import Compensator, PowerFlow, Pv, Regulator, read_case
-from plf_core.network.regulators import Regulators
+from plf_core.controls.placement import with_control_blocks
+from plf_core.network.tables.regulators import Regulators
 from plf_core.powerflow.equipment import Equipment, Plant
 from plf_core.powerflow.solver import EquippedPowerFlow
-from plf_core.uncertainty.controls import with_control_blocks
 from tests.support import CASES, edited, from_text, textbook_voltages, two_bus, two_bus_vm_pu
 
 pytestmark = pytest.mark.filterwarnings(

@@ -8,7 +8,7 @@ from plf_core.distributions.base import Distribution
 from plf_core.distributions.binomial import lower_bound, upper_bound
 from plf_core.distributions.cornish_fisher import CornishFisher
 from plf_core.distributions.moments import cumulants_from_moments
-from plf_core.methods.estimate import DENSITIES
+from plf_core.methods.point_estimates.estimate import DENSITIES
 
 
 def series(*cumulants):

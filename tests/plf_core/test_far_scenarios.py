@@ -6,10 +6,10 @@ import pytest
 from scipy.optimize import root
 
 import rpp
-from plf_core.powerflow.base_solution import empty_batch
-from plf_core.powerflow.in_stages import iterate_in_stages
 from plf_core.powerflow.kernel.batch import report_lanes, start_lanes
 from plf_core.powerflow.kernel.layout import SCENARIO
+from plf_core.powerflow.operating_point.base_solution import empty_batch
+from plf_core.powerflow.operating_point.in_stages import iterate_in_stages
 from plf_core.powerflow.outputs import Outputs
 from tests.support import dense_admittance
 

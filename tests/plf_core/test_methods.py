@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from plf_core import Flows
-from plf_core.methods.designs import design
-from plf_core.methods.histogram import HistogramTally
-from plf_core.methods.points import estimate_points, three_points, two_points
-from plf_core.methods.sample import Chunk
-from plf_core.methods.tails import TailTally
-from plf_core.methods.tallies import MomentTally, ViolationTally
+from plf_core.methods.point_estimates.points import estimate_points, three_points, two_points
+from plf_core.methods.sampling.designs import design
+from plf_core.methods.sampling.histogram import HistogramTally
+from plf_core.methods.sampling.sample import Chunk
+from plf_core.methods.sampling.tails import TailTally
+from plf_core.methods.sampling.tallies import MomentTally, ViolationTally
 from plf_core.outages.states import INTACT
 from plf_core.powerflow.outputs import Outputs
 from plf_core.uncertainty.marginals import STANDARD_NORMAL, Quadrature, from_scipy
@@ -148,7 +148,7 @@ def test_sobol_chunks_are_scipys_sequence():
 
 
 def test_compiled_draws_are_numpys_own():
-    from plf_core.methods.designs import design
+    from plf_core.methods.sampling.designs import design
 
     draws = design("mc", 5000, 7, np.random.default_rng(0))
     np.testing.assert_array_equal(draws.scores(64, 999), draws.stream(64).standard_normal((999, 7)))

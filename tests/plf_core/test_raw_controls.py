@@ -7,8 +7,8 @@ import pytest
 
 import rpp
 from plf_core import Regulator, read_case, write_case
-from plf_core.network.regulators import Side
-from plf_core.uncertainty.controls import with_control_blocks
+from plf_core.controls.placement import with_control_blocks
+from plf_core.network.tables.regulators import Side
 from tests.plf_core.test_other_formats import CDF
 from tests.support import CASES, from_text, solved
 

@@ -10,8 +10,8 @@ import pytest
 
 from plf_core import InputError, ModelWarning, PowerFlow, read_case
 from plf_core.formats.structures import network_from_dict
-from plf_core.powerflow import roots
 from plf_core.powerflow.input_map import Effect, InputMap, Target
+from plf_core.powerflow.operating_point import roots
 from plf_core.powerflow.outputs import Outputs
 from tests.support import (
     CASES,
@@ -198,7 +198,9 @@ def test_series_capacitors_do_not_look_like_a_low_root(name, monkeypatch):
     def also_by_eigenvalues(pattern, grid, work):
         ratios.append(roots._nose_ratio(pattern, grid, work))
 
-    monkeypatch.setattr("plf_core.powerflow.base_solution.settle_doubt", also_by_eigenvalues)
+    monkeypatch.setattr(
+        "plf_core.powerflow.operating_point.base_solution.settle_doubt", also_by_eigenvalues
+    )
     assert PowerFlow(network).solve().converged.all()
     assert 0 < ratios[0] < 1
 

@@ -3,8 +3,8 @@
 import pytest
 
 import rpp
-from algorithms import local_model
-from algorithms.sqp import Sqp
+from algorithms.local import local_model
+from algorithms.local.sqp import Sqp
 from rpp.commands.plan import effort, problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")

@@ -5,8 +5,8 @@ from scipy import integrate, stats
 
 import rpp
 from experiments import stream
-from plf_core.methods.sample import Sample
-from plf_core.methods.tallies import ViolationTally
+from plf_core.methods.sampling.sample import Sample
+from plf_core.methods.sampling.tallies import ViolationTally
 from plf_core.powerflow.outputs import Outputs
 from rpp.study.setup import prepare
 from tests.support import three_bus, two_bus, two_bus_vm_pu

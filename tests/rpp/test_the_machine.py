@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 import plf_core
 import rpp
-from algorithms.highs import Programme, solve_programme
+from algorithms.local.highs import Programme, solve_programme
 from plf_core.parallel import thread_count
 from plf_core.powerflow import solver
 from rpp.commands.plan import rounds, run

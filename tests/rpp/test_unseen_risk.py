@@ -10,8 +10,8 @@ from scipy.stats import beta, binom
 
 import rpp
 from plf_core.formats.matpower_reader import parse_case
-from plf_core.methods.tallies import ViolationTally
-from plf_core.methods.unseen import unseen_upper
+from plf_core.methods.sampling.tallies import ViolationTally
+from plf_core.methods.steps.unseen import unseen_upper
 from rpp.study.setup import prepare
 from tests.rpp.years import written
 from tests.support import two_bus_vm_pu

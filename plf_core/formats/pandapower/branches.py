@@ -9,8 +9,8 @@ from plf_core.errors import InputError, listing, located
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.pandapower.rows import Element, elements, option
 from plf_core.formats.pandapower.transformers import Transformer
-from plf_core.network.elements import Switches
-from plf_core.network.tables import Branches, BusType
+from plf_core.network.tables.elements import Switches
+from plf_core.network.tables.main import Branches, BusType
 
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _ALPHA_PER_KELVIN = 4e-3  # pandapower's, where the lines have no alpha

@@ -15,7 +15,7 @@ from plf_core.formats.pandapower.reader import ReadNet, read_net
 from plf_core.formats.pandapower.rows import set_cell
 from plf_core.formats.pandapower.transformers import Transformer
 from plf_core.network.model import Network
-from plf_core.network.regulators import Device
+from plf_core.network.tables.regulators import Device
 
 
 def net_with_changes(

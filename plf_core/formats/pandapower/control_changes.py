@@ -15,7 +15,7 @@ from plf_core.formats.pandapower.reader import ReadNet
 from plf_core.formats.pandapower.rows import Element, elements
 from plf_core.network.model import Network
 from plf_core.network.regulator_groups import tap_ratios
-from plf_core.network.regulators import Device, Regulators
+from plf_core.network.tables.regulators import Device, Regulators
 
 _TIME_SERIES = "ConstControl"  # it gives the net its next step, and does nothing in one load flow
 

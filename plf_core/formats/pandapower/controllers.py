@@ -9,7 +9,7 @@ import numpy as np
 from plf_core.formats.assembly import Assembly
 from plf_core.formats.pandapower.rows import Element, elements
 from plf_core.formats.pandapower.transformers import Transformer
-from plf_core.network.regulators import USUAL_DEADBAND_STEPS, Device
+from plf_core.network.tables.regulators import USUAL_DEADBAND_STEPS, Device
 
 TAP_CONTROLLERS, SHUNT_CONTROLLER = (
     ("DiscreteTapControl", "ContinuousTapControl"),

@@ -10,7 +10,13 @@ from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.assembly import Assembly
 from plf_core.formats.pandapower.rows import Element, characteristics, elements, option
-from plf_core.network.elements import ZIP_SHARES, Injectors, LoadTable, StaticGenerators, Storage
+from plf_core.network.tables.elements import (
+    ZIP_SHARES,
+    Injectors,
+    LoadTable,
+    StaticGenerators,
+    Storage,
+)
 
 ZIP_COLUMNS = ("const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent")
 _TABLES: dict[str, type[Injectors]] = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plf_core.network.profiles import CaseProfiles
+from plf_core.network.tables.profiles import CaseProfiles
 
 # The table of the net, the ending of the profile's name, and the group of profiles.
 _SOURCES = {

@@ -23,7 +23,7 @@ from plf_core.formats.pandapower.profiles import case_profiles
 from plf_core.formats.pandapower.rows import Element, elements, option
 from plf_core.formats.pandapower.transformers import Transformer
 from plf_core.network.model import Network
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.network.topology import analyse_topology
 
 _REFUSED = ("ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")

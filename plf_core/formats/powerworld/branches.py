@@ -6,8 +6,8 @@ from plf_core.errors import InputError
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.powerworld.objects import Object
 from plf_core.formats.raw.branches import is_by_angle
-from plf_core.network.regulators import Device
-from plf_core.network.tables import RATINGS
+from plf_core.network.tables.main import RATINGS
+from plf_core.network.tables.regulators import Device
 
 _UNSET_RANGE = (0.51, 1.5)  # what a transformer has until its limits are entered
 

@@ -9,10 +9,10 @@ from plf_core.formats.powerworld.branches import add_branch, add_line_shunt
 from plf_core.formats.powerworld.objects import Object, read_objects
 from plf_core.formats.powerworld.stored_solution import check_stored_solution
 from plf_core.formats.remote_regulation import Target, add_remote_regulation
-from plf_core.network.elements import StaticGenerators
 from plf_core.network.model import Network
-from plf_core.network.regulators import Device
-from plf_core.network.tables import Branches, BusType, Generators
+from plf_core.network.tables.elements import StaticGenerators
+from plf_core.network.tables.main import Branches, BusType, Generators
+from plf_core.network.tables.regulators import Device
 
 _REFUSED = {
     "dctransmissionline": "DC lines",

@@ -8,7 +8,7 @@ from plf_core.arrays import BoolArray, ComplexArray, FloatArray
 from plf_core.errors import InputError
 from plf_core.network.admittance import branch_admittances
 from plf_core.network.model import Network, components
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.network.topology import Topology, analyse_topology
 from plf_core.network.voltage_dependence import zip_parts
 

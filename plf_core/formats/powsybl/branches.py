@@ -7,9 +7,9 @@ import numpy as np
 
 from plf_core.formats.assembly import Name, PiSection
 from plf_core.formats.powsybl.model import Model, Row, name_of, pair
-from plf_core.network.elements import LoadTable
-from plf_core.network.regulators import USUAL_DEADBAND_STEPS, Device
-from plf_core.network.tables import Branches
+from plf_core.network.tables.elements import LoadTable
+from plf_core.network.tables.main import Branches
+from plf_core.network.tables.regulators import USUAL_DEADBAND_STEPS, Device
 
 _SIDES = {"1": "ONE", "2": "TWO", "3": "THREE", "": "NONE"}
 _WIDE_DEADBAND = (

@@ -6,8 +6,8 @@ import numpy as np
 
 from plf_core.formats.powsybl.model import NO_LIMIT, Model, Row, name_of, pair
 from plf_core.formats.powsybl.units import UnitReader
-from plf_core.network.elements import StaticGenerators
-from plf_core.network.regulators import Device
+from plf_core.network.tables.elements import StaticGenerators
+from plf_core.network.tables.regulators import Device
 
 _STANDBY = [
     f"{side}_voltage_{what}" for side in ("low", "high") for what in ("threshold", "setpoint")

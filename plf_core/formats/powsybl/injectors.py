@@ -6,7 +6,7 @@ from plf_core.errors import InputError
 from plf_core.formats.assembly import Name
 from plf_core.formats.powsybl.model import Model, Row, name_of, pair
 from plf_core.formats.powsybl.units import UnitReader
-from plf_core.network.elements import LoadTable, StaticGenerators, Storage
+from plf_core.network.tables.elements import LoadTable, StaticGenerators, Storage
 
 
 def add_loads(model: Model) -> None:

@@ -8,7 +8,7 @@ from plf_core.errors import listing
 from plf_core.formats.assembly import Assembly, Name
 from plf_core.formats.powsybl.regulation import extension_columns, with_regulation
 from plf_core.formats.powsybl.unlisted import Unlisted
-from plf_core.network.elements import Switches
+from plf_core.network.tables.elements import Switches
 
 BASE_MVA = 100.0  # these formats have physical units
 NO_LIMIT = 1e8  # the largest float stands for none

@@ -17,7 +17,7 @@ from plf_core.formats.powsybl.notes import note_unmodelled
 from plf_core.formats.powsybl.units import UnitReader
 from plf_core.formats.text import read_text
 from plf_core.network.model import Network
-from plf_core.network.tables import BusType, Generators
+from plf_core.network.tables.main import BusType, Generators
 from plf_core.network.topology import analyse_topology
 
 

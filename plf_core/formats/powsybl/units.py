@@ -5,8 +5,8 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from plf_core.formats.powsybl.model import NO_LIMIT, Model, Row, name_of, pair
-from plf_core.network.elements import StaticGenerators
-from plf_core.network.regulators import Device
+from plf_core.network.tables.elements import StaticGenerators
+from plf_core.network.tables.regulators import Device
 
 _IDLE_MW = 0.01
 _PLAUSIBLE_RANGE_MVAR = (1, 10_000)  # as powsybl's load flow has it

@@ -9,8 +9,8 @@ from plf_core.arrays import ComplexArray, FloatArray
 from plf_core.errors import InputError, located
 from plf_core.formats.assembly import Assembly, Name, PiSection
 from plf_core.formats.raw.sections import RawFile, Record, to_number
-from plf_core.network.regulators import Device, Side
-from plf_core.network.tables import RATINGS, Branches, BusType
+from plf_core.network.tables.main import RATINGS, Branches, BusType
+from plf_core.network.tables.regulators import Device, Side
 
 Corrections = dict[int, tuple[FloatArray, ComplexArray]]
 ZERO_IMPEDANCE_PU = 1e-4  # the format's threshold, and a switching device's default

@@ -2,9 +2,9 @@
 
 from plf_core.formats.assembly import Assembly, Name
 from plf_core.formats.raw.sections import Record
-from plf_core.network.elements import StaticGenerators
-from plf_core.network.regulators import Device
-from plf_core.network.tables import BusType
+from plf_core.network.tables.elements import StaticGenerators
+from plf_core.network.tables.main import BusType
+from plf_core.network.tables.regulators import Device
 
 NO_LIMIT = 9999.0  # the format's default for a limit on P or Q
 _CONTINUOUS, _ANY_ORDER = 2, 1  # of MODSW and ADJM

@@ -9,8 +9,8 @@ from plf_core.formats.raw.branches import ZERO_IMPEDANCE_PU, ends_of
 from plf_core.formats.raw.buses import regulated_bus
 from plf_core.formats.raw.facts import is_modelled
 from plf_core.formats.raw.sections import RawFile, Record
-from plf_core.network.regulators import Device, Regulators
-from plf_core.network.tables import Generators
+from plf_core.network.tables.main import Generators
+from plf_core.network.tables.regulators import Device, Regulators
 
 _INFEED = 4  # of WMOD
 _USUAL_PQBRAK = 0.7

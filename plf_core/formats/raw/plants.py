@@ -8,7 +8,7 @@ from plf_core.formats.assembly import Assembly
 from plf_core.formats.raw.buses import NO_LIMIT, element_name, regulated_bus
 from plf_core.formats.raw.sections import Record
 from plf_core.formats.remote_regulation import Target
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 
 _WITHIN_FACTOR, _AT_FACTOR = 2, 3  # of WMOD
 

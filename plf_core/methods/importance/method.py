@@ -12,10 +12,10 @@ from plf_core.methods.importance.steering import PILOT_DRAWS, obstacle, steer, s
 from plf_core.methods.monte_carlo import sampled, sampled_table
 from plf_core.methods.options import TAIL
 from plf_core.methods.result import ProbabilisticFlows
-from plf_core.methods.sample import HISTORY
+from plf_core.methods.sample_pass import MAIN_SAMPLE, new_histogram, new_tails, sweep
+from plf_core.methods.sampling.sample import HISTORY
+from plf_core.methods.sampling.tallies import MomentTally
 from plf_core.methods.selection import FAR_TAIL, OutputSelection
-from plf_core.methods.sweeping import MAIN_SAMPLE, new_histogram, new_tails, sweep
-from plf_core.methods.tallies import MomentTally
 
 LOAD_FLOWS = 100_000  # in all, unless `samples` is given
 FEWEST_SAMPLES = 40_000  # by default, however many load flows the points take

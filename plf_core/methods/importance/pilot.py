@@ -11,7 +11,7 @@ from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.methods.importance.mixture import ShiftMixture
 from plf_core.methods.importance.sample import TailSample
 from plf_core.methods.limits import SIDES
-from plf_core.methods.sample import Chunk
+from plf_core.methods.sampling.sample import Chunk
 from plf_core.methods.setup import GridSetup
 from plf_core.outages.load_flows import SidedLoadFlow
 from plf_core.parallel import ordered_map

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.distributions.betting import STAKES, log_gains, lower_mean, upper_mean
 from plf_core.methods.importance.mixture import ShiftMixture
-from plf_core.methods.ordered_sums import OrderedSums
-from plf_core.methods.sample import BatchLoadFlows, Chunk, Sample, Tally
+from plf_core.methods.sampling.ordered_sums import OrderedSums
+from plf_core.methods.sampling.sample import BatchLoadFlows, Chunk, Sample, Tally
 from plf_core.outages.states import INTACT
 from plf_core.powerflow.flows import Flows, Status
 from plf_core.uncertainty.model import UncertaintyModel

@@ -6,7 +6,6 @@ import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import NO, YES, compiled, inlined, internal
-from plf_core.powerflow.kernel.compensation import SmallSystem
 from plf_core.powerflow.kernel.iteration import iterate_newton
 from plf_core.powerflow.kernel.lanes import (
     WIDTH,
@@ -41,7 +40,8 @@ from plf_core.powerflow.kernel.layout import (
 )
 from plf_core.powerflow.kernel.outputs import OutputTable, compute_outputs
 from plf_core.powerflow.kernel.runs import load_run, prefetch_run, store_run, transpose
-from plf_core.powerflow.kernel.shared_iteration import iterate_shared
+from plf_core.powerflow.kernel.shared.compensation import SmallSystem
+from plf_core.powerflow.kernel.shared.iteration import iterate_shared
 
 
 class Batch(NamedTuple):

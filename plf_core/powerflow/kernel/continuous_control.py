@@ -2,6 +2,7 @@
 
 from plf_core.compiled import compiled, inlined, internal
 from plf_core.powerflow.kernel import regulator_arrays as at
+from plf_core.powerflow.kernel.equipment.regulated_power import state_row
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
@@ -27,7 +28,6 @@ from plf_core.powerflow.kernel.layout import (
     SWITCHES,
     Workspace,
 )
-from plf_core.powerflow.kernel.regulated_power import state_row
 from plf_core.powerflow.kernel.regulator_arrays import Regulators
 
 # With no slope, the equation lacks its own unknown. This stands in for it in the Jacobian alone,

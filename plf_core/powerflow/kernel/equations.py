@@ -3,7 +3,8 @@
 from plf_core.arrays import FloatArray
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.continuous_control import add_regulator_mismatch, fill_regulator_rows
-from plf_core.powerflow.kernel.devices import add_device_slopes, respond
+from plf_core.powerflow.kernel.equipment.devices import add_device_slopes, respond
+from plf_core.powerflow.kernel.equipment.regulated_power import add_regulated_slopes
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     Mask,
@@ -34,7 +35,6 @@ from plf_core.powerflow.kernel.layout import (
     Workspace,
     power_rows,
 )
-from plf_core.powerflow.kernel.regulated_power import add_regulated_slopes
 
 _LEAST_ANCHOR = 1e-6  # where no bus holds its own voltage, the idle Jacobian would be singular
 

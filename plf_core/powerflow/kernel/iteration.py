@@ -8,9 +8,10 @@ from plf_core.powerflow.kernel.continuous_control import (
     stop_at_range_ends,
     take_out_changes,
 )
-from plf_core.powerflow.kernel.devices import stop_on_curves
 from plf_core.powerflow.kernel.elimination import factorise, substitute
 from plf_core.powerflow.kernel.equations import advance, compute_mismatch, fill_jacobian
+from plf_core.powerflow.kernel.equipment.devices import stop_on_curves
+from plf_core.powerflow.kernel.equipment.stepped_control import step_regulators
 from plf_core.powerflow.kernel.inertia import reject_low_roots
 from plf_core.powerflow.kernel.lanes import WIDTH, absolute, larger, load, load_pair, splat, store
 from plf_core.powerflow.kernel.layout import (
@@ -35,7 +36,6 @@ from plf_core.powerflow.kernel.layout import (
     Workspace,
 )
 from plf_core.powerflow.kernel.q_limits import measure_limit_excess, switch_limits
-from plf_core.powerflow.kernel.stepped_control import step_regulators
 
 _HOPELESS_NORM_PU = 1e9
 _EAGER_SWITCH_NORM_PU = 0.1

@@ -8,7 +8,8 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.compiled import compiled, inlined
 from plf_core.powerflow.kernel.arctangent import angle
 from plf_core.powerflow.kernel.elimination import factorise, substitute
-from plf_core.powerflow.kernel.generation import curtailment, shortfall, switched_q
+from plf_core.powerflow.kernel.equipment.generation import curtailment, shortfall, switched_q
+from plf_core.powerflow.kernel.equipment.regulated_power import add_regulated_admittances, state_row
 from plf_core.powerflow.kernel.lanes import (
     Lanes,
     absolute,
@@ -24,7 +25,6 @@ from plf_core.powerflow.kernel.lanes import (
     store_pair,
 )
 from plf_core.powerflow.kernel.layout import Grid, Pattern, Workspace
-from plf_core.powerflow.kernel.regulated_power import add_regulated_admittances, state_row
 
 VM, VA, L_INDEX, P_END, Q_END, CURRENT, P_SLACK, Q_GEN, P_LOSS, Q_LOSS, ROW, FIXED = range(12)
 DEVIATION, Q_REMOTE, SETTING, Q_SWITCHED, VM_LOWEST, VM_HIGHEST, CURTAILED = range(12, 19)

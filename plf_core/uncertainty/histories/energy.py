@@ -2,7 +2,7 @@
 
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError
-from plf_core.formats.tables.measurements import is_register
+from plf_core.formats.tables.measured.measurements import is_register
 from plf_core.uncertainty.histories.timelines import Timeline
 
 

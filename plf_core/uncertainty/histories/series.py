@@ -12,8 +12,8 @@ import numpy as np
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.tables.files import TableFile, TableSource, plain_name
-from plf_core.formats.tables.measured_column import MeasuredRows, measured_rows
-from plf_core.formats.tables.measurements import has_figures, marks_of_gaps, outliers
+from plf_core.formats.tables.measured.column import MeasuredRows, measured_rows
+from plf_core.formats.tables.measured.measurements import has_figures, marks_of_gaps, outliers
 from plf_core.formats.tables.numbers import NotANumberError
 from plf_core.formats.tables.rows import Row
 from plf_core.formats.tables.stamps import may_hold_times

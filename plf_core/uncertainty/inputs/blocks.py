@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from plf_core.arrays import FloatArray
+from plf_core.controls.blocks import ControlBlock
 from plf_core.schema.section import (
     BusChoice,
     BusList,
@@ -22,7 +23,6 @@ from plf_core.schema.section import (
 )
 from plf_core.schema.tables import participation
 from plf_core.uncertainty.inputs.coefficients import Coefficients
-from plf_core.uncertainty.inputs.controls import ControlBlock
 from plf_core.uncertainty.inputs.distributions import Distributed, DistributionKeys
 from plf_core.uncertainty.inputs.profiles import Profiles
 

@@ -10,7 +10,7 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import listing
 from plf_core.network.model import Network
 from plf_core.network.names import table_of
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.network.topology import Topology
 from plf_core.uncertainty.profiles.elements import Elements
 from plf_core.uncertainty.profiles.tables import ProfileTable

@@ -8,11 +8,11 @@ import numpy as np
 
 from plf_core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from plf_core.errors import InputError, listing
-from plf_core.formats.tables.header import Fit
+from plf_core.formats.tables.measured.header import Fit
 from plf_core.formats.tables.units import Statement, labels_in
-from plf_core.network.elements import LoadTable
 from plf_core.network.model import Network
 from plf_core.network.names import NameIndex, element_names, table_of
+from plf_core.network.tables.elements import LoadTable
 
 _NONE = np.zeros(0, dtype=int)
 _ROUNDING_MVA = 1e-9

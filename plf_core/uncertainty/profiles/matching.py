@@ -9,7 +9,7 @@ import numpy as np
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import InputError, choices, listing
 from plf_core.formats.tables.files import plain_name
-from plf_core.formats.tables.table import Table
+from plf_core.formats.tables.measured.table import Table
 from plf_core.formats.tables.units import (
     MEGA_PER_UNIT,
     OTHER,

@@ -6,7 +6,7 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing
-from plf_core.formats.tables.measurements import outliers
+from plf_core.formats.tables.measured.measurements import outliers
 from plf_core.formats.tables.units import MEGA_PER_UNIT, spelt
 from plf_core.uncertainty.inputs.profiles import FACTOR, Profiles
 from plf_core.uncertainty.profiles.elements import Elements

@@ -9,11 +9,11 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, listing, located
-from plf_core.formats.tables.measurements import marks_of_gaps
+from plf_core.formats.tables.measured.measurements import marks_of_gaps
+from plf_core.formats.tables.measured.table import Sheet
+from plf_core.formats.tables.measured.values import Columns
 from plf_core.formats.tables.numbers import NotANumberError
-from plf_core.formats.tables.table import Sheet
 from plf_core.formats.tables.units import is_energy
-from plf_core.formats.tables.values import Columns
 from plf_core.uncertainty.histories.energy import refuse_register, step_hours
 from plf_core.uncertainty.histories.timelines import Timeline, Timing, never_came
 from plf_core.uncertainty.histories.times import Times

@@ -10,8 +10,8 @@ import numpy as np
 
 from plf_core.errors import InputError, listing, located
 from plf_core.formats.tables.files import TableSource
-from plf_core.formats.tables.opening import open_tables
-from plf_core.formats.tables.table import Table
+from plf_core.formats.tables.measured.opening import open_tables
+from plf_core.formats.tables.measured.table import Table
 from plf_core.formats.tables.zones import Stamp, instants, named_zone
 from plf_core.network.model import Network
 from plf_core.uncertainty.histories.timelines import Timeline, doubts

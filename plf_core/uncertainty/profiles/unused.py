@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from plf_core.errors import listing
 from plf_core.formats.tables.files import plain_name
+from plf_core.formats.tables.measured.table import Table
 from plf_core.formats.tables.stamps import may_hold_times
-from plf_core.formats.tables.table import Table
 from plf_core.uncertainty.profiles.matching import Match, shown_headings
 
 _HOURS_IN_A_ROW = [

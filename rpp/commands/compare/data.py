@@ -8,8 +8,8 @@ import pandas as pd
 
 import experiments
 from algorithms import Solver
-from algorithms.milp import Milp
-from algorithms.slsqp import Slsqp
+from algorithms.local.milp import Milp
+from algorithms.local.slsqp import Slsqp
 from plf_core import Network
 from rpp.commands.compare.problems import ComparedStudy
 from rpp.commands.dispatch.cone import Socp

@@ -13,10 +13,10 @@ from plf_core import InputError
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.distributions.cornish_fisher import CornishFisher
 from plf_core.methods.limits import SIDES
-from plf_core.methods.point_estimate import input_slopes, own_cumulants
+from plf_core.methods.point_estimates.point_estimate import input_slopes, own_cumulants
 from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.powerflow.outputs import Outputs
-from plf_core.uncertainty.following import deviations_mw
+from plf_core.uncertainty.building.following import deviations_mw
 from rpp.commands.dispatch.units import DispatchUnits
 
 _NUDGE_MW = 1e-3

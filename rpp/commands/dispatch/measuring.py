@@ -8,8 +8,8 @@ import numpy as np
 
 from plf_core import Flows
 from plf_core.arrays import FloatArray
-from plf_core.methods.histogram import HistogramTally
-from plf_core.methods.sample import Chunk
+from plf_core.methods.sampling.histogram import HistogramTally
+from plf_core.methods.sampling.sample import Chunk
 from plf_core.powerflow.input_map import Target
 from plf_core.powerflow.outputs import resolution
 from rpp.commands.dispatch.units import Decision, DispatchUnits

@@ -14,7 +14,7 @@ import numpy as np
 from algorithms import Evaluation, SearchSpace
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.methods.limits import SIDES
-from plf_core.uncertainty.following import deviations_mw
+from plf_core.uncertainty.building.following import deviations_mw
 from rpp.commands.dispatch.costs import SCORES, WEIGHTS
 from rpp.commands.dispatch.linear import Linearisation
 from rpp.commands.dispatch.units import Decision

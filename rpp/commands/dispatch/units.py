@@ -12,9 +12,9 @@ from plf_core.errors import located
 from plf_core.methods.limits import LimitSet, loading_bounds
 from plf_core.network.selection import generator_rows
 from plf_core.powerflow.input_map import Target
-from plf_core.uncertainty.balancing import refuse_several_infeeds
-from plf_core.uncertainty.dependence import selected
-from plf_core.uncertainty.following import deviations_mw, following
+from plf_core.uncertainty.building.balancing import refuse_several_infeeds
+from plf_core.uncertainty.building.dependence import selected
+from plf_core.uncertainty.building.following import deviations_mw, following
 from rpp.commands.dispatch.costs import CostCurve, cost_curves
 from rpp.study.setup import Setup
 

@@ -17,8 +17,8 @@ from plf_core.formats.cases import lists_tap_changers
 from plf_core.formats.saving import save_text
 from plf_core.formats.text import user_path
 from plf_core.network.model import TAP_RANGE
-from plf_core.network.regulators import Device
 from plf_core.network.selection import bus_rows, one_for_each_node
+from plf_core.network.tables.regulators import Device
 from rpp.commands.init.profiles import Year, first_year
 from rpp.commands.init.ratings import LOAD_CV, rating_keys
 from rpp.commands.init.sizes import VOLTAGE_STEP_PU, catalogue, largest_banks_mvar, level_of

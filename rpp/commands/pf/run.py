@@ -12,8 +12,8 @@ from plf_core.errors import located, warn
 from plf_core.formats.cases import find_case, is_simbench_code
 from plf_core.methods.unit_ranges import notes_of_one_flow
 from plf_core.network.names import name_columns
-from plf_core.network.regulators import Device
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
+from plf_core.network.tables.regulators import Device
 from plf_core.network.topology import Topology, unsupplied_buses
 from plf_core.powerflow.outputs import QUANTITIES
 from plf_core.powerflow.solver import Controls, QLimits

@@ -9,7 +9,7 @@ import pandas as pd
 from plf_core.arrays import FloatArray
 from plf_core.errors import listing, warn
 from plf_core.methods.limits import DEVIATION, LOSS
-from plf_core.methods.step_results import StepResults
+from plf_core.methods.steps.results import StepResults
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.network.topology import analyse_topology, unsupplied_buses
 from plf_core.outages.states import INTACT

@@ -7,10 +7,10 @@ import numpy as np
 from plf_core.arrays import BoolArray
 from plf_core.errors import InputError, located
 from plf_core.methods.limits import Limits, LimitSet, limit_set
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.outages.options import check_count
 from plf_core.outages.states import INTACT, OutageStates
-from plf_core.uncertainty.idle_units import freed_buses
+from plf_core.uncertainty.building.idle_units import freed_buses
 from plf_core.uncertainty.model import UncertaintyModel
 from rpp.study.schema import Study
 from rpp.study.setup import Setup

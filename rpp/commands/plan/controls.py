@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from algorithms import SearchSpace
 from plf_core import InputError, Network
 from plf_core.arrays import BoolArray, FloatArray, IntArray
+from plf_core.controls.placement import with_control_blocks
 from plf_core.errors import located
 from plf_core.network.banks import with_banks_at
 from plf_core.network.parallels import faces_the_other_way
 from plf_core.network.topology import Topology
-from plf_core.uncertainty.controls import with_control_blocks
 from rpp.commands.plan.new_devices import NewDevice, with_bought_devices, with_continuous_devices
 from rpp.commands.plan.offers import offers
 from rpp.commands.plan.ranges import BANKS, COMPENSATORS, PURCHASES, Range, ranges

@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.methods.designs import balanced_scores
 from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS
+from plf_core.methods.sampling.designs import balanced_scores
 from plf_core.outages.states import INTACT, State
 from rpp.commands.plan.candidates import CandidateEvaluator, Scenarios
 from rpp.commands.plan.controls import Controls

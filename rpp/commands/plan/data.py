@@ -13,7 +13,7 @@ from algorithms import Solver
 from plf_core import Network
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, suggestion
-from plf_core.methods.step_results import StepResults
+from plf_core.methods.steps.results import StepResults
 from rpp.commands.plan.controls import DEVICE_SET_POINTS, KINDS
 from rpp.commands.plan.economics import annuity
 from rpp.commands.plan.loadings import WorstLoading

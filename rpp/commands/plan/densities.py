@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.methods.sample import Sample
+from plf_core.methods.sampling.sample import Sample
 from plf_core.powerflow.outputs import Outputs
 from plf_core.wording import situation
 from rpp.commands.plan.data import PlanData

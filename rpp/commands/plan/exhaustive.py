@@ -10,7 +10,7 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.distributions.binomial import lower_bound
 from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS, OBJECTIVES
-from plf_core.methods.tallies import ViolationTally
+from plf_core.methods.sampling.tallies import ViolationTally
 from plf_core.outages.states import INTACT
 from plf_core.parallel import ordered_map
 from rpp.commands.plan.candidates import CandidateEvaluator, suits_lanes

@@ -22,8 +22,8 @@ from plf_core.network.selection import bus_rows
 from plf_core.network.topology import analyse_topology
 from plf_core.network.voltage_dependence import zip_parts
 from plf_core.powerflow.equipment import Machine
-from plf_core.powerflow.injections import within_q_limits
-from plf_core.uncertainty.plants import sets_q, sites, wind_machine
+from plf_core.powerflow.preparation.injections import within_q_limits
+from plf_core.uncertainty.building.plants import sets_q, sites, wind_machine
 from rpp.study.setup import Setup
 
 _SAME_POWER, _SAME_PU = 1e-3, 1e-5  # as a share, and of a voltage

@@ -8,7 +8,7 @@ import numpy as np
 
 from plf_core import Flows, Network
 from plf_core.arrays import BoolArray, IntArray
-from plf_core.methods.sample import Chunk
+from plf_core.methods.sampling.sample import Chunk
 from plf_core.network.names import element_names
 from plf_core.powerflow.outputs import Outputs
 from plf_core.wording import share, situation

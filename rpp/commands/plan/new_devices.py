@@ -9,7 +9,7 @@ import numpy as np
 from plf_core import Network
 from plf_core.arrays import FloatArray
 from plf_core.network.additions import with_bank, with_compensators
-from plf_core.network.regulators import Compensators, Device, Regulators
+from plf_core.network.tables.regulators import Compensators, Device, Regulators
 
 _Q_SHARES = {"capacitor": (0, 1), "switched_capacitor": (0, 1), "reactor": (-1, 0)}
 

@@ -5,7 +5,7 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.errors import listing
 from plf_core.network.parallels import faces_the_other_way, parallel_transformers
-from plf_core.network.regulators import Device
+from plf_core.network.tables.regulators import Device
 from rpp.commands.plan.controls import DEVICE_SET_POINTS, KINDS, Controls
 from rpp.commands.plan.economics import Economics
 from rpp.commands.plan.ranges import PURCHASES

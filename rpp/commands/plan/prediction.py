@@ -9,9 +9,9 @@ from scipy.special import ndtri
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.distributions.base import Roots
 from plf_core.distributions.cornish_fisher import CornishFisher
-from plf_core.methods.estimate import squared_columns
 from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS, SIDES, LimitSet
-from plf_core.methods.point_estimate import PointScheme
+from plf_core.methods.point_estimates.estimate import squared_columns
+from plf_core.methods.point_estimates.point_estimate import PointScheme
 from plf_core.outages.states import INTACT
 from rpp.commands.plan.candidates import CandidateEvaluator, Scenarios
 

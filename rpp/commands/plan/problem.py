@@ -17,12 +17,12 @@ import pandas as pd
 
 from algorithms import Evaluation, SearchSpace
 from algorithms.driver import Costs
-from algorithms.local_model import Sensing
+from algorithms.local.local_model import Sensing
 from plf_core import InputError
 from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import located
 from plf_core.methods.limits import LOSS, OBJECTIVES
-from plf_core.methods.point_estimate import PointScheme
+from plf_core.methods.point_estimates.point_estimate import PointScheme
 from plf_core.parallel import ordered_map
 from plf_core.runtime import Runtime
 from rpp.commands.plan.candidates import CandidateEvaluator, suits_lanes, under_plan

@@ -10,11 +10,11 @@ from plf_core.arrays import FloatArray, IntArray
 from plf_core.errors import choices, listing
 from plf_core.network.banks import BusBanks, settable_banks
 from plf_core.network.model import SHUNT_RANGE, TAP_RANGE
-from plf_core.network.regulators import Device
 from plf_core.network.selection import branch_rows, bus_rows, one_for_each_node
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
+from plf_core.network.tables.regulators import Device
 from plf_core.network.topology import Topology
-from plf_core.powerflow.regulator_wiring import wiring
+from plf_core.powerflow.preparation.regulator_wiring import wiring
 from rpp.study.plan_schema import SetPoints, Shunts, Taps
 from rpp.study.schema import Study
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from plf_core.errors import listing
 from plf_core.network.regulator_notes import SWITCH
-from plf_core.network.regulators import Device
+from plf_core.network.tables.regulators import Device
 from rpp.commands.plan.regulation import voltage_rises_pu
 from rpp.risk.risk_table import failures_in_words, narrowest_spreads
 from rpp.risk.verdict import Verdict

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from algorithms import SetupError, Solver
-from algorithms.milp import Milp
-from algorithms.on_pymoo import Nsga2
+from algorithms.local.milp import Milp
+from algorithms.population.on_pymoo import Nsga2
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, warn
 from plf_core.runtime import Progress, Runtime

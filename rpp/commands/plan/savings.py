@@ -8,7 +8,7 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.methods.limits import LOSS, OBJECTIVES
-from plf_core.methods.unseen import blocks_of
+from plf_core.methods.steps.unseen import blocks_of
 from rpp.risk.statistics import SampleStatistics, paired_size
 
 # If the plan changes the share of solved scenarios by more, its losses cannot be compared.

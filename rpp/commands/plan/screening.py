@@ -7,11 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from algorithms import Evaluation
-from algorithms.local_model import Sensitivities
+from algorithms.local.local_model import Sensitivities
 from experiments import stream
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.methods.designs import balanced_scores
 from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS, OBJECTIVES
+from plf_core.methods.sampling.designs import balanced_scores
 from plf_core.outages.states import INTACT
 from plf_core.parallel import ordered_map
 from plf_core.powerflow.outputs import Outputs

@@ -6,9 +6,9 @@ import numpy as np
 
 from algorithms import Solver
 from algorithms.driver import pareto_rows
-from algorithms.milp import Milp
-from algorithms.on_pymoo import BriefGa
+from algorithms.local.milp import Milp
 from algorithms.options import FIRST_RELEASE
+from algorithms.population.on_pymoo import BriefGa
 from plf_core.arrays import FloatArray
 from rpp.commands.plan.deadline import Deadline, OutOfTimeError
 from rpp.commands.plan.exhaustive import ExhaustiveSearch, legal_plans

@@ -12,8 +12,8 @@ from plf_core import Network
 from plf_core.distributions.base import Distribution
 from plf_core.errors import InputError
 from plf_core.methods.options import AUTO, TAIL
+from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.methods.result import ProbabilisticFlows
-from plf_core.methods.schemes import SCHEMES
 from rpp.report.steps import StepTables
 from rpp.report.wording import no_supply
 from rpp.results.base import Result, study_record

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from plf_core.arrays import FloatArray
-from plf_core.methods.schemes import SCHEMES
+from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
 from rpp.report.hours import (

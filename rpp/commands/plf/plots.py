@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from plf_core.methods.contributions import notable
-from plf_core.methods.schemes import SCHEMES
+from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.wording import situation
 from rpp.commands.plf.data import PlfData
 from rpp.commands.plf.overview import limit_risks

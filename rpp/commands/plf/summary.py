@@ -6,7 +6,7 @@ import pandas as pd
 
 from plf_core.errors import listing
 from plf_core.methods.options import AUTO, TAIL
-from plf_core.methods.schemes import SCHEMES
+from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.powerflow.outputs import with_names
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData

@@ -11,8 +11,8 @@ import numpy as np
 from experiments import stream
 from plf_core import PowerFlow
 from plf_core.arrays import FloatArray
-from plf_core.methods.designs import design
-from plf_core.network.tables import BusType
+from plf_core.methods.sampling.designs import design
+from plf_core.network.tables.main import BusType
 from plf_core.parallel import ordered_map
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.continuation import NoseCurve, trace

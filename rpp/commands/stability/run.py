@@ -11,7 +11,7 @@ from plf_core.arrays import IntArray
 from plf_core.errors import InputError, located, warn
 from plf_core.network.names import name_columns
 from plf_core.network.selection import bus_rows, one_for_each_node
-from plf_core.network.tables import BusType
+from plf_core.network.tables.main import BusType
 from plf_core.powerflow.continuation import NoseCurve
 from plf_core.runtime import Progress, Runtime
 from rpp.commands.plf.result import PlfResult

@@ -1,0 +1,1 @@
+"""Solvers that follow a local model of the problem, and the programmes that they solve."""

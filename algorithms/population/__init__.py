@@ -1,0 +1,1 @@
+"""Solvers that move a population of points."""

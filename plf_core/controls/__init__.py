@@ -1,0 +1,1 @@
+"""A user's banks, compensators and regulators, which are not random."""

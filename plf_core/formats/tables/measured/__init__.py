@@ -1,0 +1,1 @@
+"""Tables of measurements over time, wide or long."""

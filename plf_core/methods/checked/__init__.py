@@ -1,0 +1,1 @@
+"""The fast methods as a user gets them: checked against a sample."""

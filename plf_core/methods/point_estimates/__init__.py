@@ -1,0 +1,1 @@
+"""Point estimates and the cumulant method, which move one factor at a time."""

@@ -1,0 +1,1 @@
+"""Samples in chunks, and the tallies that add them up."""

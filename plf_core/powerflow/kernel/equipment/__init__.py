@@ -1,0 +1,1 @@
+"""The loads, plants, units and regulators whose power follows the solution."""

@@ -1,0 +1,1 @@
+"""The iteration on the base solution's factors, which all lanes share."""

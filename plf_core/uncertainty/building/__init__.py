@@ -1,0 +1,1 @@
+"""From a user's blocks of inputs to the uncertainty model."""
