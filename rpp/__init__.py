@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from rpp.commands.dispatch.run import dispatch, dispatch_problem
     from rpp.commands.pf.result import PfResult
     from rpp.commands.pf.run import pf
-    from rpp.commands.plan.result import PlanResult
     from rpp.commands.plan.run import PlanInterrupted, plan, planning_problem
     from rpp.commands.plf.result import PlfResult
     from rpp.commands.plf.run import plf
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from rpp.commands.sweep.result import SweepResult
     from rpp.commands.sweep.run import sweep
     from rpp.commands.verify.run import verify
+    from rpp.results.plan import PlanResult
     from rpp.study.loading import load_study
     from rpp.study.schema import Study
 
@@ -63,7 +63,7 @@ _MODULES = {
     "rpp.commands.dispatch.run": "dispatch dispatch_problem",
     "rpp.commands.pf.result": "PfResult",
     "rpp.commands.pf.run": "pf",
-    "rpp.commands.plan.result": "PlanResult",
+    "rpp.results.plan": "PlanResult",
     "rpp.commands.plan.run": "PlanInterrupted plan planning_problem",
     "rpp.commands.plf.result": "PlfResult",
     "rpp.commands.plf.run": "plf",

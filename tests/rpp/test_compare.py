@@ -11,7 +11,7 @@ import rpp
 from algorithms import minimise, solver_named
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from rpp.commands.compare.experiment import bundled_experiments, read_experiment
-from rpp.commands.plan import effort
+from rpp.planning.estimate import effort
 from tests.support import OWN_SOLVER, THREE_BUS, three_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")

@@ -6,7 +6,7 @@ import pytest
 
 import rpp
 from plf_core import PowerFlow, read_case
-from rpp.commands.plan import candidates
+from rpp.planning.estimate import candidates
 from tests.support import dense_admittance, textbook_voltages
 
 pytestmark = pytest.mark.filterwarnings("ignore:The present", "ignore:The plan splits")

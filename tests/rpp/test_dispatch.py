@@ -77,7 +77,7 @@ def test_the_risk_holds_in_a_sample_drawn_outside_the_package():
 
 @pytest.mark.parametrize("solver", ["de", "mpsogsa"])
 def test_a_metaheuristic_meets_the_cone_programme(solver):
-    from rpp.commands.dispatch.cone import ConeSolver
+    from rpp.economic_dispatch.cone import ConeSolver
 
     problem = rpp.dispatch_problem(small(rating_mva=33.5))
     cone, found = (

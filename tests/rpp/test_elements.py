@@ -11,7 +11,7 @@ from scipy import stats
 
 import rpp
 from plf_core import InputError, read_case, write_case
-from rpp.commands.plan.problem import PlanningProblem
+from rpp.planning.estimate.problem import PlanningProblem
 from tests.random_nets import assert_solves_as_pandapower, random_net
 from tests.support import GRIDS, from_text, three_bus, two_bus
 

@@ -18,9 +18,9 @@ from scipy.spatial.distance import pdist, squareform
 
 from plf_core import read_case, write_case
 from plf_core.network.model import Annex
-from rpp.report.layout import bus_positions, stress_layout
-from rpp.report.plots import ALARMS, WITHIN
-from rpp.report.risk_picture import risk_picture
+from rpp.report.figures.layout import bus_positions, stress_layout
+from rpp.report.figures.plots import ALARMS, WITHIN
+from rpp.report.figures.risk_picture import risk_picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
 

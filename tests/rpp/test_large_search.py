@@ -5,7 +5,7 @@ import pytest
 import rpp
 from algorithms.local import local_model
 from algorithms.local.sqp import Sqp
-from rpp.commands.plan import effort, problem
+from rpp.planning.estimate import effort, problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
 STUDY = rpp.load_study("ieee57_wind").replace(limits={"risk": 0.01})

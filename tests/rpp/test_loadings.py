@@ -12,7 +12,7 @@ import pytest
 
 import rpp
 from plf_core import read_case, write_case
-from rpp.commands.plan.decision import key_figures
+from rpp.report.plan.decision import key_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
 NOTHING = pd.DataFrame(columns=["control", "element", "value"])

@@ -102,7 +102,7 @@ def test_ctrl_c_keeps_a_finished_plan(command, small_plan, monkeypatch):
         raise KeyboardInterrupt
 
     before = contents(small_plan.write("out"))
-    monkeypatch.setattr("rpp.commands.plan.rounds.sampled_correction", interrupt)
+    monkeypatch.setattr("rpp.planning.search.rounds.sampled_correction", interrupt)
     done = command("plan small.toml --out out --json")
     assert (done.exit_code, json.loads(done.stdout)["interrupted"]) == (130, True)
     assert before.items() < contents("out").items()

@@ -1,8 +1,8 @@
 import pytest
 
 import rpp
-from rpp.commands.plan.plan_file import read_plan
-from rpp.commands.plan.problem import PlanningProblem
+from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.plan_file import read_plan
 
 HEADER = "control,element,value\n"
 

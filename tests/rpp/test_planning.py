@@ -8,8 +8,8 @@ from scipy import optimize, stats
 import rpp
 from plf_core import PowerFlow, read_case
 from plf_core.formats.matpower_layout import fields_of_network
-from rpp.commands.plan.economics import annuity
-from rpp.commands.plan.problem import PlanningProblem
+from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.economics import annuity
 from rpp.risk.verdict import Verifier
 from rpp.study.setup import prepare
 from tests.support import (

@@ -69,7 +69,7 @@ def test_python_objects_are_recorded_by_value(tmp_path):
 
 
 def test_ctrl_c_saves_the_best_plan_so_far(command, monkeypatch):
-    from rpp.commands.plan import rounds
+    from rpp.planning.search import rounds
 
     def interrupt(*_):
         raise KeyboardInterrupt

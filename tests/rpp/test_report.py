@@ -15,9 +15,9 @@ from scipy import stats
 
 import rpp
 from plf_core.uncertainty.histories.times import Times
-from rpp.commands.plan.densities import sampled_voltages_pu
+from rpp.report.figures.step_plots import calendar_shares
 from rpp.report.input_words import input_sentences
-from rpp.report.step_plots import calendar_shares
+from rpp.report.plan.densities import sampled_voltages_pu
 from rpp.study.loading import bundled_studies
 from tests.hostile import HOSTILE_CURRENCY, HOSTILE_NAMES, hostile_study
 from tests.support import SMALL_STUDY

@@ -18,7 +18,8 @@ import rpp
 from algorithms.local.highs import Programme, solve_programme
 from plf_core.parallel import thread_count
 from plf_core.powerflow import solver
-from rpp.commands.plan import rounds, run
+from rpp.commands.plan import run
+from rpp.planning.search import rounds
 from rpp.results import interrupts
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")

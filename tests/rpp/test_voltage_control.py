@@ -7,8 +7,8 @@ import pytest
 
 import rpp
 from plf_core import InputError, PowerFlow, read_case
-from rpp.commands.plan.plan_file import read_plan
-from rpp.commands.plan.problem import PlanningProblem
+from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.plan_file import read_plan
 from tests.support import CASES, DATA, edited, own_scenarios, textbook_voltages, two_bus
 
 pytestmark = pytest.mark.filterwarnings(

@@ -12,7 +12,7 @@ from algorithms.local.milp import Milp
 from algorithms.local.slsqp import Slsqp
 from plf_core import Network
 from rpp.commands.compare.problems import ComparedStudy
-from rpp.commands.dispatch.cone import Socp
+from rpp.economic_dispatch.cone import Socp
 from rpp.results.base import Result
 from rpp.results.record import RunDescription, solver_obstacle
 from rpp.results.tolerance import CONTINUOUS_SEARCH, ROUNDING, Tolerance

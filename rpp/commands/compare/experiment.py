@@ -13,7 +13,7 @@ from plf_core.errors import InputError, located
 from plf_core.formats.text import find_file, user_path
 from plf_core.schema.section import Count, Section, choice
 from rpp.commands.compare.problems import KINDS
-from rpp.commands.dispatch.cone import named_solver
+from rpp.economic_dispatch.cone import named_solver
 from rpp.study.loading import bundled_studies, load_study, read_toml
 from rpp.study.schema import Study, readable_version
 from rpp.study.variation import varied

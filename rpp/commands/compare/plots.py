@@ -15,7 +15,7 @@ from experiments.statistics import accepted
 from plf_core.arrays import FloatArray
 from rpp.commands.compare.data import CompareData
 from rpp.commands.compare.summary import OBJECTIVES
-from rpp.report.plots import as_text
+from rpp.report.figures.plots import as_text
 
 _FAR_RANGES = 3  # a run so many interquartile ranges behind is drawn at the edge
 

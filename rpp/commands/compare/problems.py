@@ -11,15 +11,15 @@ from plf_core import ModelWarning, Network
 from plf_core.arrays import FloatArray
 from plf_core.errors import located
 from plf_core.runtime import Runtime
-from rpp.commands.dispatch.measuring import measurement
-from rpp.commands.dispatch.problem import DispatchProblem
 from rpp.commands.dispatch.run import dispatch_verifier
-from rpp.commands.dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
-from rpp.commands.dispatch.units import DispatchUnits
-from rpp.commands.plan.assessment import plan_result
-from rpp.commands.plan.deadline import Deadline
-from rpp.commands.plan.problem import PlanningProblem
-from rpp.commands.plan.search import PlanSearch
+from rpp.economic_dispatch.measuring import measurement
+from rpp.economic_dispatch.problem import DispatchProblem
+from rpp.economic_dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
+from rpp.economic_dispatch.units import DispatchUnits
+from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.search.deadline import Deadline
+from rpp.planning.search.proposal import PlanSearch
+from rpp.results.plan import plan_result
 from rpp.risk.loop import search_and_verify
 from rpp.risk.verdict import Verdict, Verifier
 from rpp.study.input_files import InputFiles

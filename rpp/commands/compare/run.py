@@ -18,8 +18,8 @@ from plf_core.runtime import Progress, silent
 from rpp.commands.compare.experiment import experiment_path, read_experiment
 from rpp.commands.compare.problems import KINDS, ComparedStudy, EndToEnd
 from rpp.commands.compare.result import CompareResult
-from rpp.commands.dispatch.cone import named_solver
 from rpp.commands.registry import Command, csv_files
+from rpp.economic_dispatch.cone import named_solver
 from rpp.results.record import DISTRIBUTION, input_digest
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study

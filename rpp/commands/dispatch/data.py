@@ -14,14 +14,18 @@ from plf_core.errors import warn
 from plf_core.methods.limits import LOSS
 from plf_core.network.names import NameIndex
 from plf_core.schema.tables import PARTICIPATION_FORMAT_VERSION
-from rpp.commands.dispatch.measuring import Measurement
-from rpp.commands.dispatch.units import Decision, DispatchUnits
+from rpp.economic_dispatch.measuring import Measurement
+from rpp.economic_dispatch.units import Decision, DispatchUnits
+from rpp.report.evidence import (
+    measured_notes,
+)
+from rpp.report.failures import failures_in_words
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription, solver_obstacle
 from rpp.results.tolerance import CONVERGENCE, Tolerance
 from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.risk.proof import Proof
-from rpp.risk.risk_table import failures_in_words, risk_table
+from rpp.risk.risk_table import risk_table
 from rpp.risk.verdict import Verdict
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
@@ -93,7 +97,7 @@ class DispatchData(Result):
         if buses_lost and limits is not None and limits.lost_supply == "violation":
             status, reasons = "infeasible", [_NO_SUPPLY, *reasons]
         evidence = MeasuredEvidence.of(risks[CHOSEN], verdict.statistics)
-        warn(unseen := evidence.notes if evidence and status == "verified" else [])
+        warn(unseen := measured_notes(evidence) if evidence and status == "verified" else [])
         return cls(
             _evidence=evidence,
             _proof=Proof.of(verdict),

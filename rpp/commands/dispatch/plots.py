@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rpp.commands.dispatch.data import DispatchData
-from rpp.report.plots import AFTER, BEFORE, LIMIT, legend_above, panel_label, panels
+from rpp.report.figures.plots import AFTER, BEFORE, LIMIT, legend_above, panel_label, panels
 from rpp.report.wording import with_name
 
 _COLOURS = {"slack_only": BEFORE, "economic": "#e69f00", "chance_constrained": AFTER}

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from rpp.commands.dispatch.data import CHOSEN, DispatchData
 from rpp.commands.dispatch.summary import dispatch_summary
 from rpp.report.assumptions import with_assumptions
-from rpp.report.hours import year_hours
 from rpp.report.summary import Summary
+from rpp.risk.yearly import year_hours
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ class DispatchResult(DispatchData):
         return with_assumptions(dispatch_summary(self), self.study, [self._setup])
 
     def _leading_figures(self) -> dict[str, "Figure"]:
-        from rpp.report.risk_picture import risk_picture
+        from rpp.report.figures.risk_picture import risk_picture
 
         tables = {"Economic": self._risks("economic"), "Chosen": self._risks(CHOSEN)}
         return risk_picture(self.case, tables, self._setup.limits.risk, year_hours(self._setup))

@@ -9,15 +9,15 @@ from algorithms import Problem, SetupError, Solver
 from plf_core.errors import InputError, located, warn
 from plf_core.methods.unit_ranges import range_notes
 from plf_core.runtime import Progress, Runtime
-from rpp.commands.dispatch.cone import Socp, named_solver
 from rpp.commands.dispatch.data import CHOSEN
-from rpp.commands.dispatch.measuring import further_tallies, measure_like, measurement
 from rpp.commands.dispatch.result import DispatchResult
-from rpp.commands.dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
-from rpp.commands.dispatch.units import DispatchUnits
 from rpp.commands.registry import Command
-from rpp.report.steps import step_files
+from rpp.economic_dispatch.cone import Socp, named_solver
+from rpp.economic_dispatch.measuring import further_tallies, measure_like, measurement
+from rpp.economic_dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
+from rpp.economic_dispatch.units import DispatchUnits
 from rpp.risk.loop import search_and_verify
+from rpp.risk.step_tables import step_files
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study

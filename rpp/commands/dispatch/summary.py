@@ -4,15 +4,15 @@ import pandas as pd
 
 from plf_core.network.names import element_names, name_columns
 from rpp.commands.dispatch.data import CHOSEN, SHARE_COLUMNS, DispatchData
-from rpp.report.hours import (
-    HOURS_PER_YEAR,
-    allowance,
-    risk_figure,
-    scaled_to_a_year,
-    worst_breaches,
-    yearly_risks,
+from rpp.report.evidence import (
+    measured_caveat,
+    measured_explanation,
+    measured_headline,
+    proof_basis,
+    proof_words,
 )
-from rpp.report.ranking import worst_first
+from rpp.report.hours import allowance, risk_figure, scaled_to_a_year, worst_breaches
+from rpp.report.steps import step_summary
 from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
 from rpp.report.wording import (
     bus_name,
@@ -26,6 +26,8 @@ from rpp.report.wording import (
     with_caveat,
     with_name,
 )
+from rpp.risk.ranking import worst_first
+from rpp.risk.yearly import HOURS_PER_YEAR, yearly_risks
 
 _VERDICTS = {
     "verified": "Verified: the chance-constrained dispatch keeps every limit at a risk of {:g}.",
@@ -56,16 +58,20 @@ def dispatch_summary(result: DispatchData) -> Summary:
     ]
     verdict = _VERDICTS[result.status].format(result.risk.allowed_risk.iloc[0])
     lost = no_supply(*result._setup.lost_supply)
-    caveats, proofs = [lost] * bool(lost), [result._proof.words]
+    caveats, proofs = [lost] * bool(lost), [proof_words(result._proof)]
     if measured := result._evidence:
         proofs, verdict = (
-            measured.explanation(*proofs),
-            measured.headline(verdict, result.succeeded),
+            measured_explanation(measured, *proofs),
+            measured_headline(measured, verdict, result.succeeded),
         )
         tables += (
-            [table for table in measured.tables.summary() if table.rows] if measured.tables else []
+            [table for table in step_summary(measured.tables) if table.rows]
+            if measured.tables
+            else []
         )
-        caveats = [measured.caveat] * bool(measured.caveat and result.succeeded) + caveats
+        caveats = [measured_caveat(measured)] * bool(
+            measured_caveat(measured) and result.succeeded
+        ) + caveats
     return Summary(
         title=result.study.name or result.case.name,
         verdict=with_caveat(verdict, "; and ".join(caveats), result.succeeded),
@@ -94,7 +100,7 @@ def _overview(result: DispatchData) -> Overview:
     sentences = [
         f"Worst with the economic dispatch: {worst_breaches(economic)}. With the chosen one: "
         f"{worst_breaches(chosen)}.",
-        f"{allowance(setups)} {result._proof.basis}",
+        f"{allowance(setups)} {proof_basis(result._proof)}",
         *scaled_to_a_year(setups),
     ]
     return Overview(figures, sentences, [_followers(result)])

@@ -21,7 +21,7 @@ from plf_core.formats.text import read_table_bytes
 from plf_core.uncertainty.inputs.profiles import SETS
 from plf_core.uncertainty.profiles.matching import best_readings, matches
 from plf_core.uncertainty.profiles.reading import ProfileReader
-from rpp.commands.plan.loadings import really_rated
+from rpp.planning.assess.loadings import really_rated
 
 Keys = dict[str, Any]
 # Words in a file's name that say what its columns are, where their headings do not.

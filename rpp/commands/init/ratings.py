@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from plf_core import Loads, ModelWarning, Network, ProbabilisticFlows, probabilistic_load_flow
-from rpp.commands.plan.loadings import really_rated
+from rpp.planning.assess.loadings import really_rated
 
 LOAD_CV = 0.05
 _SAMPLES = 1000

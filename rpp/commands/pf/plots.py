@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rpp.report.plots import AFTER, MOST_ELEMENTS, label_elements, new_axes
+from rpp.report.figures.plots import AFTER, MOST_ELEMENTS, label_elements, new_axes
 
 
 def voltage_profile(buses: pd.DataFrame) -> Figure:

@@ -29,7 +29,7 @@ class PfResult(PfData):
         return pf_summary(self)
 
     def _leading_figures(self) -> dict[str, "Figure"]:
-        from rpp.report.voltage_picture import voltage_picture
+        from rpp.report.figures.voltage_picture import voltage_picture
 
         vm_pu, overloaded = self.buses.vm_pu.to_numpy(), self.branches.loading_percent > 100
         heading = "Voltage (p.u.). A grey dot has no solution"

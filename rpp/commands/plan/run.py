@@ -10,20 +10,20 @@ from algorithms.population.on_pymoo import Nsga2
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, warn
 from plf_core.runtime import Progress, Runtime
-from rpp.commands.plan.alternatives import alternatives
-from rpp.commands.plan.assessment import plan_result
-from rpp.commands.plan.data import SearchRecord
-from rpp.commands.plan.deadline import Deadline
-from rpp.commands.plan.device_reasons import device_reasons
-from rpp.commands.plan.front import measured_front
-from rpp.commands.plan.notes import study_notes
-from rpp.commands.plan.problem import PlanningProblem
-from rpp.commands.plan.result import PlanResult
-from rpp.commands.plan.search import PlanSearch
 from rpp.commands.registry import Command
-from rpp.report.steps import step_files
+from rpp.planning.assess.alternatives import alternatives
+from rpp.planning.assess.assessment import SearchRecord
+from rpp.planning.assess.front import measured_front
+from rpp.planning.assess.removals import removals
+from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.notes import study_notes
+from rpp.planning.search.deadline import Deadline
+from rpp.planning.search.proposal import PlanSearch
+from rpp.report.plan.device_reasons import device_reasons
 from rpp.results.interrupts import interrupts_held
+from rpp.results.plan import PlanResult, plan_result
 from rpp.risk.loop import Tested, search_and_verify
+from rpp.risk.step_tables import step_files
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
@@ -96,8 +96,10 @@ def _explained(problem: PlanningProblem, result: PlanResult, asked: bool) -> Pla
 
     try:
         if result.succeeded:
-            result = replace(result, device_reasons=device_reasons(problem, result, asked))
-        others = alternatives(result, problem.runtime, planner if asked else None)
+            result = replace(
+                result, device_reasons=device_reasons(result, removals(problem, result, asked))
+            )
+        others = alternatives(result, problem.runtime, result._inputs, planner if asked else None)
     except KeyboardInterrupt:  # the plan and its verdict are complete
         raise PlanInterrupted(replace(result, interrupted=True)) from None
     return replace(result, alternatives=others, _is_explained=asked)

@@ -14,10 +14,10 @@ from plf_core.errors import InputError
 from plf_core.methods.options import AUTO, TAIL
 from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.methods.result import ProbabilisticFlows
-from rpp.report.steps import StepTables
 from rpp.report.wording import no_supply
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription
+from rpp.risk.step_tables import StepTables
 from rpp.study.schema import Study
 from rpp.study.setup import Setup
 

@@ -8,17 +8,10 @@ from plf_core.arrays import FloatArray
 from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
-from rpp.report.hours import (
-    duration,
-    risk_figure,
-    scaled_to_a_year,
-    sides,
-    worst_breaches,
-    year_hours,
-    yearly_risks,
-)
+from rpp.report.hours import duration, risk_figure, scaled_to_a_year, worst_breaches
 from rpp.report.summary import KeyFigure, Overview
 from rpp.report.wording import bus_name, counted, power
+from rpp.risk.yearly import sides, year_hours, yearly_risks
 
 _LEVELS = {"q0001": 1e-4, "q10": 0.1, "q90": 0.9, "q9999": 1 - 1e-4}
 _NEGLIGIBLE_RISK = 1e-12  # a series' tail can be so thin that its size means nothing

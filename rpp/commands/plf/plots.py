@@ -10,8 +10,7 @@ from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.wording import situation
 from rpp.commands.plf.data import PlfData
 from rpp.commands.plf.overview import limit_risks
-from rpp.report.hours import year_hours
-from rpp.report.plots import (
+from rpp.report.figures.plots import (
     AFTER,
     BEFORE,
     LIMIT,
@@ -23,10 +22,11 @@ from rpp.report.plots import (
     panels,
     tightest,
 )
-from rpp.report.risk_picture import risk_picture
-from rpp.report.step_plots import calendar_figures, step_figures
-from rpp.report.voltage_picture import voltage_picture
+from rpp.report.figures.risk_picture import risk_picture
+from rpp.report.figures.step_plots import calendar_figures, step_figures
+from rpp.report.figures.voltage_picture import voltage_picture
 from rpp.report.wording import UNITS, element_label
+from rpp.risk.yearly import year_hours
 
 
 def leading_figures(result: PlfData) -> dict[str, Figure]:

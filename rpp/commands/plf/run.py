@@ -13,7 +13,7 @@ from plf_core.methods.unit_ranges import range_notes
 from plf_core.runtime import Progress
 from rpp.commands.plf.result import PlfResult
 from rpp.commands.registry import Command
-from rpp.report.steps import step_files
+from rpp.risk.step_tables import step_files
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.running import running

@@ -11,8 +11,7 @@ from plf_core.powerflow.outputs import with_names
 from plf_core.wording import share, situation
 from rpp.commands.plf.data import PlfData
 from rpp.commands.plf.overview import limit_risks, plf_overview, voltage_extremes
-from rpp.report.ranking import worst_first
-from rpp.report.steps import held_words
+from rpp.report.steps import held_words, step_summary
 from rpp.report.summary import Overview, Summary, Table, outcome
 from rpp.report.wording import (
     bus_name,
@@ -24,6 +23,7 @@ from rpp.report.wording import (
     with_bound,
     with_caveat,
 )
+from rpp.risk.ranking import worst_first
 
 _SAMPLES_FOR_TAILS = 100_000
 ROUGH_TAILS = "the samples are too few for the 1e-4 quantiles"
@@ -43,7 +43,7 @@ def plf_summary(result: PlfData) -> Summary:
             "Scenarios with no solution count against every limit, and are left out of moments "
             "and quantiles."
         )
-    by_step = result._steps.summary() if result._steps else []
+    by_step = step_summary(result._steps) if result._steps else []
     tables = (
         [
             _totals(result),

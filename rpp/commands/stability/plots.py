@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from rpp.commands.plf.plots import densities
 from rpp.commands.stability.data import StabilityData
-from rpp.report.plots import AFTER, BEFORE, LIMIT, new_axes, panel_label
+from rpp.report.figures.plots import AFTER, BEFORE, LIMIT, new_axes, panel_label
 from rpp.report.wording import capital, with_name
 
 

@@ -30,7 +30,7 @@ class StabilityResult(StabilityData):
         return replace(stability_summary(self), assumptions=assumptions)
 
     def _leading_figures(self) -> dict[str, "Figure"]:
-        from rpp.report.voltage_picture import NEAR_COLLAPSE, voltage_picture
+        from rpp.report.figures.voltage_picture import NEAR_COLLAPSE, voltage_picture
 
         case = self.probabilistic.case
         vm_pu = self.buses.set_index("bus").vm_at_nose_pu.reindex(case.buses.number).to_numpy()

@@ -17,12 +17,12 @@ from plf_core.runtime import Progress, Runtime
 from rpp.commands.plf.result import PlfResult
 from rpp.commands.plf.run import analysed, former_method, method_sizes
 from rpp.commands.registry import Command, csv_files
-from rpp.commands.stability.margins import Q_V_POINTS_PU, p_v_curve, q_v_curve, sampled_margins
 from rpp.commands.stability.result import StabilityResult
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
 from rpp.study.schema import Study
 from rpp.study.setup import Setup, prepare
+from rpp.voltage_stability.margins import Q_V_POINTS_PU, p_v_curve, q_v_curve, sampled_margins
 
 _BUSES_SHOWN = 5
 

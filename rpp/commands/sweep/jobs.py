@@ -14,15 +14,15 @@ from plf_core.methods.selection import USUAL_QUANTITIES, OutputSelection
 from plf_core.network.names import NameIndex
 from plf_core.powerflow.outputs import QUANTITIES, element_labels
 from plf_core.runtime import Runtime
-from rpp.commands.dispatch.cone import named_solver
 from rpp.commands.dispatch.data import CHOSEN
 from rpp.commands.dispatch.run import dispatched
-from rpp.commands.dispatch.search import first_problem
-from rpp.commands.dispatch.units import DispatchUnits
-from rpp.commands.plan.deadline import Deadline
-from rpp.commands.plan.problem import PlanningProblem
 from rpp.commands.plan.run import planned
 from rpp.commands.plf.run import analysed, method_sizes
+from rpp.economic_dispatch.cone import named_solver
+from rpp.economic_dispatch.search import first_problem
+from rpp.economic_dispatch.units import DispatchUnits
+from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.search.deadline import Deadline
 from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
 from rpp.study.setup import Setup, prepare, prepare_periods

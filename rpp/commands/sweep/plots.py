@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 
 from rpp.commands.sweep.data import SweepData
 from rpp.commands.sweep.summary import is_probability
-from rpp.report.plots import as_text, panels
+from rpp.report.figures.plots import as_text, panels
 
 _LOG_SPAN = 50  # times between the ends, from which an axis is logarithmic
 _MOST_IN_LEGEND = 12

@@ -14,11 +14,11 @@ from experiments.records import RecordError, package_version
 from plf_core.errors import InputError, ModelWarning, warn
 from plf_core.formats.text import user_path
 from plf_core.runtime import Progress, Runtime, silent
-from rpp.commands.dispatch.cone import named_solver
 from rpp.commands.registry import Command, csv_files
 from rpp.commands.sweep.jobs import COMMANDS, Job, Row
 from rpp.commands.sweep.result import SweepResult
 from rpp.commands.sweep.variants import in_variant, prepare_variants, setting_words
+from rpp.economic_dispatch.cone import named_solver
 from rpp.results.record import DISTRIBUTION, input_digest
 from rpp.study.input_files import InputFiles, case_of
 from rpp.study.schema import Study

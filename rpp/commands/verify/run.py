@@ -10,13 +10,13 @@ import pandas as pd
 from plf_core.errors import warn
 from plf_core.formats.text import user_path
 from plf_core.runtime import Progress
-from rpp.commands.plan.assessment import plan_result
-from rpp.commands.plan.device_reasons import VERIFY_PURPOSE, device_reasons
-from rpp.commands.plan.plan_file import read_plan
-from rpp.commands.plan.problem import PlanningProblem
-from rpp.commands.plan.result import PlanResult
 from rpp.commands.registry import Command
-from rpp.report.steps import step_files
+from rpp.planning.assess.removals import VERIFY_PURPOSE, removals
+from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.plan_file import read_plan
+from rpp.report.plan.device_reasons import device_reasons
+from rpp.results.plan import PlanResult, plan_result
+from rpp.risk.step_tables import step_files
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
 from rpp.study.loading import as_study
@@ -62,7 +62,7 @@ def verify(
         verdict = Verifier(VERIFY_PURPOSE, plain=plain).judge(problem.under(point))
         status = "verified" if verdict.holds else "unverified"
         result = plan_result(problem, point, verdict, status, notes)
-        reasons = device_reasons(problem, result, asked=True) if explain else None
+        reasons = device_reasons(result, removals(problem, result, asked=True)) if explain else None
         return replace(result, device_reasons=reasons, _is_explained=explain, _inputs=files)
 
 

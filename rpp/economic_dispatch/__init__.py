@@ -1,0 +1,1 @@
+"""The generators' shares of each deviation, under chance constraints."""

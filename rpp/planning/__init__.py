@@ -1,0 +1,1 @@
+"""The planning model, its estimate, the search, and what a plan achieves."""

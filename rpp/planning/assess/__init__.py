@@ -1,0 +1,1 @@
+"""What a plan earns, risks and needs, from its verdict."""

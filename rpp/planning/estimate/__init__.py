@@ -1,0 +1,1 @@
+"""Scores candidate plans quickly: point estimates, and their corrections by samples."""

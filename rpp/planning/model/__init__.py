@@ -1,0 +1,1 @@
+"""A planning problem as a list of conditions, devices, limits, costs and rules."""

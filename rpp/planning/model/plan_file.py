@@ -1,0 +1,220 @@
+"""plan.csv: one row for each new capacitor and each tap."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from plf_core.arrays import BoolArray, FloatArray
+from plf_core.errors import InputError, listing, located, suggestion
+from plf_core.formats.tables.files import StoredNumber, TableFile, plain_name
+from plf_core.formats.tables.rows import Row, TableRows, read_table
+from plf_core.network.names import NameIndex, name_columns, tap_positions
+from plf_core.schema.tables import is_name
+from plf_core.wording import situation
+from rpp.planning.model.controls import DEVICE_SET_POINTS, EVERY_PERIOD, KINDS, Controls
+from rpp.planning.model.new_devices import NewDevice
+from rpp.planning.model.ranges import PURCHASES
+from rpp.planning.model.regulation import HIGHEST_PU, LOWEST_PU
+
+PLAN_FORMAT_VERSION = 1
+_REQUIRED = ("control", "element", "value")
+
+
+def plan_table(controls: Controls, point: FloatArray) -> pd.DataFrame:
+    values, network, is_tap = controls.values(point), controls.network, controls.kind == "tap"
+    table = pd.DataFrame({"control": controls.kind, "element": controls.element, "value": values})
+    table["unit"] = [KINDS[control].unit for control in table.control]
+    table["before"] = controls.present
+    if controls.periods:
+        table["period"] = np.array([*controls.periods, ""])[controls.period]
+    table["format_version"] = PLAN_FORMAT_VERSION
+    table = table.assign(
+        **name_columns(network, np.where(is_tap, "branch", "bus").tolist(), controls.element)
+    )
+    for column, ratios in (("position_before", controls.present), ("position", values)):
+        table[column] = np.nan
+        table.loc[is_tap, column] = tap_positions(network, controls.row[is_tap], ratios[is_tap])
+    bought = table.groupby(["control", "element"]).value.transform("max") > 0
+    listed = (bought | ~table.control.isin(PURCHASES)).to_numpy(copy=True)
+    if controls.devices:
+        table["vm_set_pu"] = table["deadband_pu"] = np.nan
+    for device in controls.devices:
+        if device.set_point is None:
+            table.loc[device.size, "vm_set_pu"] = device.vm_set_pu
+        else:
+            deadband_pu = device.deadband_pu or np.nan
+            table.loc[device.set_point, ["before", "deadband_pu"]] = np.nan, deadband_pu
+            listed[device.set_point] = listed[device.size]
+    return table[listed].reset_index(drop=True)
+
+
+def plan_text(controls: Controls, point: FloatArray) -> str:
+    """The whole plan in one cell."""
+    return "; ".join(
+        f"{row['control']} {row['element']} = {row['value']:g}{situation(row)}"
+        for row in plan_table(controls, point).to_dict("records")
+    )
+
+
+def read_plan(plan: Path | pd.DataFrame, controls: Controls) -> tuple[FloatArray, list[str]]:
+    """The plan's point, and notes on it. A control that is not listed stays as it is."""
+    values, first_line, notes = controls.present.copy(), dict[int, int](), list[str]()
+    with located(plan if isinstance(plan, Path) else "plan"):
+        table = (
+            read_table(TableFile(plan), _REQUIRED) if isinstance(plan, Path) else _of_frame(plan)
+        )
+        for row in table.rows:
+            with located(f"line {row.line}"):
+                for variable, value in _settings(row, controls, notes):
+                    if variable in first_line:
+                        raise InputError(
+                            f"line {first_line[variable]} sets this too; keep only one"
+                        )
+                    first_line[variable], values[variable] = row.line, value
+    point, notes = controls.point(values), [*table.notes, *dict.fromkeys(notes)]
+    off_step = (np.abs(controls.own_space.snap(point) - point) > 1e-9) & (
+        point != controls.existing
+    )
+    if not off_step.any():
+        return point, notes
+    names = listing(map("{} {}".format, controls.kind[off_step], controls.element[off_step]))
+    return point, [
+        *notes,
+        f"The plan's values for {names} are off the study's steps; they are used as given.",
+    ]
+
+
+def _of_frame(frame: pd.DataFrame) -> TableRows:
+    if missing := [name for name in _REQUIRED if name not in frame.columns]:
+        raise InputError(f"column {missing[0]} is missing; give {', '.join(_REQUIRED)}")
+    records = frame.astype(object).where(frame.notna(), "").to_dict("records")
+    texts = [
+        {key: StoredNumber(v) if isinstance(v, float) else str(v) for key, v in cells.items()}
+        for cells in records
+    ]
+    return TableRows([Row(line, cells) for line, cells in enumerate(texts, 1)], [])
+
+
+def _variables(row: Row, controls: Controls) -> list[int]:
+    if row.cells.get("format_version") and row.number("format_version") != PLAN_FORMAT_VERSION:
+        raise InputError(
+            f"format_version is {row.cells['format_version']}, but this release reads "
+            f"{PLAN_FORMAT_VERSION}; upgrade it, or correct the cell"
+        )
+    control = plain_name(row.cells["control"])
+    if control not in KINDS:
+        raise InputError(f"control is {control!r}; {suggestion(control, KINDS)}")
+    key, kind, unit = KINDS[control]
+    if is_name(row.cells["element"]):
+        named = NameIndex(controls.network, kind).numbers(row.cells["element"].removeprefix("'"))
+    else:
+        named = [row.whole_number("element")]
+    if row.cells.get("unit", "").lower() not in ("", unit.lower()):
+        raise InputError(f"unit is {row.cells['unit']!r}; give a {control}'s value in {unit}")
+    found = _controls_of(control, named, controls)
+    if np.unique(controls.element[found]).size > 1:
+        raise InputError(f"several windings have this name; give one of {listing(named)}")
+    if not found.any():
+        stated = [each.kind for each in controls.devices if each.set_point is None]
+        if control in map(DEVICE_SET_POINTS.get, stated):
+            raise InputError(f"the study gives this set point; remove it here, or from plan.{key}")
+        candidates = listing(np.unique(controls.element[controls.kind == control])) or "none"
+        raise InputError(
+            f"{kind} {named[0]} is not among the study's {control} candidates ({candidates}); "
+            f"correct it, or add it to plan.{key}"
+        )
+    if period := row.cells.get("period", "").removeprefix("'").lower():
+        names = [name.strip().lower() for name in controls.periods]
+        if period not in names:
+            raise InputError(
+                f"the study has no period {period!r}; {suggestion(period, controls.periods)}"
+            )
+        if (controls.period[found] == EVERY_PERIOD).any():
+            raise InputError(
+                f"this {control} is the same in all periods; empty the cell, or set per_period"
+            )
+        found &= controls.period == names.index(period)
+    return np.flatnonzero(found).tolist()
+
+
+def _controls_of(control: str, numbers: list[int], controls: Controls) -> BoolArray:
+    """Those of these elements; or else of a bus that a closed switch joins to the given one."""
+    found = (controls.kind == control) & np.isin(controls.element, numbers)
+    if found.any() or control == "tap":
+        return found
+    node = controls.topology.node_rows
+    joined = np.isin(node, node[np.isin(controls.network.buses.number, numbers)])
+    return (controls.kind == control) & np.isin(controls.row, np.flatnonzero(joined))
+
+
+def _ratio(row: Row, branch: int, controls: Controls, notes: list[str]) -> float | None:
+    """That of the row's position, unless its value says otherwise."""
+    changer = controls.network.tap_positions.changers.get(branch)
+    if changer is None or not row.cells.get("position"):
+        return None
+    position, (first, last) = row.number("position"), sorted(changer.position[[0, -1]])
+    ratio = float(changer.ratio_at(position))
+    if not row.cells["value"]:
+        if not first <= position <= last:
+            raise InputError(f"position is {position:g}; give one from {first:g} to {last:g}")
+        return ratio
+    if abs(row.number("value", within=(0, 2 * ratio)) - ratio) > 1e-4:
+        notes.append(
+            f"The value of tap {branch + 1} is used, and is not that of its position {position:g}. "
+            "To go by the position, empty the value."
+        )
+        return None
+    return ratio if position.is_integer() and first <= position <= last else None
+
+
+def _settings(row: Row, controls: Controls, notes: list[str]) -> Iterator[tuple[int, float]]:
+    """Variables and their values. A compensator's own row may give its set point too."""
+    for variable in _variables(row, controls):
+        yield variable, _value(row, variable, controls, notes)
+        for device in controls.devices:
+            name = "deadband_pu" if device.is_bank else "vm_set_pu"
+            own = device.set_point if device.is_bank else device.size
+            if variable != own or not row.cells.get(name):
+                continue
+            if device.is_bank or device.set_point is None:
+                _check_against_study(row, name, device)
+            else:
+                yield device.set_point, row.number(name, within=(LOWEST_PU, HIGHEST_PU))
+
+
+def _check_against_study(row: Row, name: str, device: NewDevice) -> None:
+    """The study gives this setting, so a plan with another is not the one that would be tested."""
+    given, own = row.number(name, within=(0, 2)), getattr(device, name)
+    if abs(given - own) > 1e-6:
+        key = KINDS[device.kind].section
+        raise InputError(f"{name} is {given:g}, but the study gives {own:g}; set it in plan.{key}")
+
+
+def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> float:
+    space, existing = controls.own_space, controls.present[variable]
+    lower, upper = controls.values(np.array([space.lower, space.upper]))[:, variable]
+    is_tap = controls.kind[variable] == "tap"
+    value = _ratio(row, controls.row[variable], controls, notes) if is_tap else None
+    if value is None:
+        value = row.number("value", within=(min(lower, existing), max(upper, existing)))
+    if not lower - 1e-9 <= value <= upper + 1e-9 and abs(value - existing) > 1e-11:
+        raise InputError(
+            f"value {value:g} is outside the study's range of {lower:g} to {upper:g}; "
+            "correct it, or widen the range"
+        )
+    prices = controls.ranges[variable].prices
+    if prices and prices.catalogue is not None and np.abs(prices.catalogue[0] - value).min() > 1e-9:
+        sizes = listing(f"{each:g}" for each in prices.catalogue[0, 1:])
+        raise InputError(
+            f"the catalogue has no price for {value:g} Mvar; give one of {sizes}, or add that size"
+        )
+    return value
+
+
+def purchases(plan: pd.DataFrame) -> pd.DataFrame:
+    """One row for each device, largest first. Its `value` is the most Mvar of any period."""
+    rows = plan[plan.control.isin(PURCHASES)].sort_values("value", ascending=False, kind="stable")
+    rows = rows.drop_duplicates(["control", "element"])
+    return rows[["control", "element", "value", "name", "base_kv"]].reset_index(drop=True)

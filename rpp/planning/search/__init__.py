@@ -1,0 +1,1 @@
+"""Finds the plan that goes to the verdict."""

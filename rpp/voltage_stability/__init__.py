@@ -1,0 +1,1 @@
+"""Loading margins, and P-V and Q-V curves."""
