@@ -1,5 +1,6 @@
 """The problem interface, the driver and the solvers. Nothing here knows of grids."""
 
+from algorithms import hints
 from algorithms.driver import Search, Solution, Solver, minimise
 from algorithms.population.on_pymoo import to_pymoo
 from algorithms.problem import Evaluation, Problem, SearchSpace, SetupError
@@ -13,6 +14,7 @@ __all__ = [
     "SetupError",
     "Solution",
     "Solver",
+    "hints",
     "minimise",
     "solver_named",
     "to_pymoo",

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from algorithms.hints import Hints
 from algorithms.options import Restarting
 from algorithms.problem import Evaluation, FloatArray, Problem, SetupError
 
@@ -51,14 +52,6 @@ class Solution:
         return self.violation == 0
 
 
-class Costs(NamedTuple):
-    """The load flows for one point: in full, as a `preview`, and among `sensitivities`."""
-
-    evaluation: int = 0
-    preview: int = 0
-    sensitivity: int = 0
-
-
 class _SearchOverError(Exception):
     pass
 
@@ -72,6 +65,7 @@ class Search:
 
     Attributes:
         space: The problem's.
+        hints: What the problem says of itself, as `algorithms.hints` declares it.
         costs: The problem's, or zeros.
         budget: How many points may be scored. One that was scored before is not charged again.
         start: The (variables,) point that was scored first, if one was given.
@@ -93,8 +87,8 @@ class Search:
         self._front = np.zeros((0, _POINT.start + len(self.space)))
         self._idle, self._most_idle, self._was_refused = 0, _IDLE_BATCHES, False
         self._patience = budget
-        costs = self.hint("costs", None)  # a user's problem may mean something else by that
-        self.costs = costs if isinstance(costs, Costs) else Costs()
+        self.hints = Hints(problem)
+        self.costs = self.hints.costs
         self._other_flows = 0  # for all but the cached points
         self._previewed_from, self._previews = b"", dict[bytes, FloatArray]()
 
@@ -112,7 +106,7 @@ class Search:
         self._other_flows += load_flows
 
     def hint(self, name: str, usual: Any) -> Any:
-        """What a problem may say of itself beyond its interface, such as its `sites`."""
+        """An attribute of the problem that `hints` does not declare, or else `usual`."""
         return getattr(self._problem, name, usual)
 
     @property
@@ -185,7 +179,7 @@ class Search:
         Estimates are charged by their `costs`, and never count as the best point.
         """
         moved = self.space.snap(point + moves)
-        if (preview := self.hint("preview", None)) is None:
+        if (preview := self.hints.preview) is None:
             return self.evaluate(moved)
         if point.tobytes() != self._previewed_from:
             self._previewed_from, self._previews = point.tobytes(), {}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from algorithms import Problem, SetupError, Solver
+from algorithms.hints import HasBestKnown
 from algorithms.options import Options
 from experiments import statistics
 from experiments.executors import WorkerDiedError, open_executor
@@ -124,7 +125,11 @@ def compare(
         columns=["study", "solver", "seed", "evaluations", "objective", "violation"],
     )
     best = statistics.targets(
-        table, {name: getattr(p, "best_known", None) for name, p in problems.items()}
+        table,
+        {
+            name: p.best_known if isinstance(p, HasBestKnown) else None
+            for name, p in problems.items()
+        },
     )
     return Comparison(
         table,

@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from algorithms import Problem, Solver, minimise
+from algorithms.hints import HasStart, HasVerdict
 from experiments.executors import Executor
 from experiments.journal import JobFiles, job_name, solver_identity
 from experiments.streams import stream
@@ -36,6 +37,12 @@ class Run:
     load_flows: float = math.nan
     seconds: float = math.nan
     is_random: bool = True  # whether anything was drawn from its stream
+
+
+@runtime_checkable
+class HasWholeRun(Protocol):
+    def whole_run(self, solver: Solver, budget: int, seed: int) -> Run:
+        """For a problem whose run is more than one search."""
 
 
 class Journal(JobFiles):
@@ -90,17 +97,20 @@ def _run(
     trial: Trial,
 ) -> Run:
     problem, solver, began = problems[trial.problem], solvers[trial.solver], time.perf_counter()
-    if (whole_run := getattr(problem, "whole_run", None)) is not None:
+    if isinstance(problem, HasWholeRun):
         # Every solver's run of this number meets the same samples.
         own_seed = int(stream(seed, trial.problem, trial.seed).integers(2**31))
-        return replace(whole_run(solver, budget, own_seed), seconds=time.perf_counter() - began)
+        return replace(
+            problem.whole_run(solver, budget, own_seed), seconds=time.perf_counter() - began
+        )
     rng = stream(seed, *trial)
     unused = _state(rng)
-    found = minimise(problem, solver, budget=budget, rng=rng, start=getattr(problem, "start", None))
+    start = problem.start if isinstance(problem, HasStart) else None
+    found = minimise(problem, solver, budget=budget, rng=rng, start=start)
     seconds, is_random = time.perf_counter() - began, _state(rng) != unused
     # Repeats of one search get one verdict, or its noise would tell them apart.
     purpose = json.dumps([seed, *(trial if is_random else trial._replace(seed=0))])
-    check = getattr(problem, "holds", None)
+    check = problem.holds if isinstance(problem, HasVerdict) else None
     return Run(
         found.objective,
         found.violation,

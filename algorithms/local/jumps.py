@@ -15,7 +15,6 @@ from algorithms.driver import Search
 from algorithms.local.quadratic_model import QuadraticModel
 from algorithms.problem import Evaluation, FloatArray
 
-_USUAL_EVALUATIONS = 2000
 _VALUES_TRIED = 7  # of one variable, across its range
 _MOST_PAIRED = 8  # variables, in a descent that also scores every pair of moves
 _MOST_DESCENTS, _MOST_REPLACEMENTS, _RESTARTS = 12, 4, 12
@@ -35,8 +34,8 @@ class Jumps:
 
     def __init__(self, search: Search, strides: FloatArray) -> None:
         self._search, self._space, self._strides = search, search.space, strides
-        self._sites = search.hint("sites", np.full(strides.size, -1))
-        self._left = search.hint("jump_evaluations", _USUAL_EVALUATIONS)
+        self._sites = search.hints.sites
+        self._left = search.hints.jump_evaluations
         self._starts = iter(qmc.Halton(2 * strides.size, scramble=False).random(_RESTARTS + 1)[1:])
 
     def improve(self) -> bool:

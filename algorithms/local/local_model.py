@@ -1,13 +1,13 @@
 """A problem near one point, as a quadratic objective under linear constraints."""
 
 import copy
-from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from algorithms.hints import Sensing
 from algorithms.local.dense_qp import QuadraticProgramme
 from algorithms.problem import FloatArray, SearchSpace
 
@@ -16,18 +16,6 @@ _PENALTY = 1e3  # times the typical cost of a step, for an excess of a row's lar
 _DAMPING = 0.002  # likewise, on the square of a stride: of equal points, the nearer one is surer
 _MOST_MEASURED = 2000
 _SHORTEST_STEP = 0.1
-
-
-class Sensitivities(NamedTuple):
-    """What each move of one variable changes. The objective is near the sum of `terms` squared."""
-
-    objective: FloatArray
-    constraints: csr_array
-    terms: csr_array
-
-
-# From a point, the variables that move, and how far.
-Sensing = Callable[[FloatArray, np.ndarray, FloatArray], Sensitivities]
 
 
 class LocalModel:

@@ -37,9 +37,9 @@ class Milp(Options):
         if search.start is None:
             search.evaluate((search.space.lower + search.space.upper) / 2)
         levels = _strides(search.space)
-        if sensing := search.hint("sensitivities", None):
+        if sensing := search.hints.sensitivities:
             Sqp(search, sensing, levels[0], levels[-1]).run()
-            if search.hint("is_smooth", False) or len(search.space) > _MOST_VARIABLES:
+            if search.hints.is_smooth or len(search.space) > _MOST_VARIABLES:
                 return
         jumps = Jumps(search, levels[min(_JUMP_LEVEL, len(levels) - 1)])
         while True:
@@ -50,7 +50,7 @@ class Milp(Options):
 
     def _descend(self, search: Search, steps: FloatArray) -> None:
         most_moves = len(search.space)
-        rechecks = _MOST_RECHECKS * search.hint("rechecks", False)
+        rechecks = _MOST_RECHECKS * search.hints.rechecks
         while True:
             point = search.best.point
             moves = _possible(search, point, steps)
@@ -114,7 +114,7 @@ def _score_close_calls(search: Search, point: FloatArray, moves: FloatArray) -> 
 
     Beside single moves, they include a step taken from one site and given to another.
     """
-    sites, variable = search.hint("sites", np.full(point.size, -1)), np.abs(moves).argmax(axis=1)
+    sites, variable = search.hints.sites, np.abs(moves).argmax(axis=1)
     site, is_rise = sites[variable], moves.sum(axis=1) > 0
     falls, rises = np.nonzero(((site >= 0) & ~is_rise)[:, None] & is_rise & (site[:, None] == site))
     if falls.size <= _TRANSFERS_PER_MOVE * len(moves):

@@ -11,9 +11,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.driver import Search
+from algorithms.hints import Sensing, Sensitivities
 from algorithms.local.dense_qp import QuadraticProgramme, solve_relaxed
 from algorithms.local.integer_qp import LocalSearch, rounded
-from algorithms.local.local_model import LocalModel, Sensing, Sensitivities
+from algorithms.local.local_model import LocalModel
 from algorithms.problem import Evaluation, FloatArray
 
 _LARGEST_RADIUS, _LEAST_RADIUS, _MOST_MODELS = 4.0, 0.5, 30  # the radii are in strides
@@ -30,7 +31,7 @@ class Sqp:
         self, search: Search, sensing: Sensing, strides: FloatArray, finest: FloatArray
     ) -> None:
         self._search, self._sensing, self._strides, self._finest = search, sensing, strides, finest
-        self._least_gain = max(_WORTHWHILE_GAIN, search.hint("least_gain", 0))
+        self._least_gain = max(_WORTHWHILE_GAIN, search.hints.least_gain)
 
     def run(self) -> None:
         """A problem's `relaxation` scores points between the steps. It helps to go far, since each
@@ -41,7 +42,7 @@ class Sqp:
             return
         with threadpool_limits(1):  # more only wait for each other, and would change the rounding
             model = LocalModel(self._sensed, space, start, self._strides, self._finest)
-            if relaxation := self._search.hint("relaxation", None):
+            if relaxation := self._search.hints.relaxation:
                 model, x, seen = self._relaxed(relaxation, model)
                 self._land(model, x, seen)
             self._descend(model)

@@ -27,10 +27,8 @@ from plf_core.schema.section import (
 )
 
 Bounds = tuple[IntArray, FloatArray, FloatArray]
-# The columns of `LimitSet.watched`: the limited outputs, then two that may be objectives.
-LIMIT_COLUMNS, OBJECTIVE_COLUMNS = slice(None, -2), slice(-2, None)
-DEVIATION, LOSS = 0, 1  # their places among the OBJECTIVE_COLUMNS
-OBJECTIVES = 2
+SCORES = ("voltage_deviation_pu", "loss_mw")  # outputs whose means may be objectives
+DEVIATION, LOSS = 0, 1  # their places among the scores
 SIDES = np.array([[-1], [1]])  # the outward direction of a lower bound, and of an upper one
 _RATING_KEYS = {"branch_ratings", "loading_percent"}
 
@@ -96,9 +94,21 @@ class LimitSet:
 
     @cached_property
     def watched(self) -> Outputs:
-        """The limited outputs, then the voltage deviation and the losses."""
-        whole = np.zeros(1, dtype=int)
-        return Outputs({**self.outputs.rows, "voltage_deviation_pu": whole, "loss_mw": whole})
+        """The limited outputs, and then the scores."""
+        return Outputs({**self.outputs.rows, **dict.fromkeys(self.scores, np.zeros(1, dtype=int))})
+
+    @property
+    def scores(self) -> tuple[str, ...]:
+        return SCORES
+
+    @property
+    def limit_columns(self) -> slice:
+        """Of the watched outputs."""
+        return slice(len(self))
+
+    @property
+    def score_columns(self) -> slice:
+        return slice(len(self), len(self) + len(self.scores))
 
     def within(self, topology: Topology) -> Self:
         """Only the limits on elements that are live in this topology."""

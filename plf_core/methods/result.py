@@ -19,7 +19,7 @@ from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.methods.sampling.tails import TailTally
 from plf_core.methods.sampling.tallies import Risks
 from plf_core.methods.selection import OutputSelection
-from plf_core.methods.steps.results import StepResults
+from plf_core.methods.steps.results import StepResults, WithSteps
 from plf_core.network.names import NameIndex
 from plf_core.powerflow.outputs import QUANTITIES
 
@@ -28,7 +28,7 @@ Density = Callable[[slice | IntArray], Distributions]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProbabilisticFlows:
+class ProbabilisticFlows(WithSteps):
     """What `probabilistic_load_flow` returns. docs/results.md describes the tables' columns.
 
     Attributes:
@@ -91,16 +91,6 @@ class ProbabilisticFlows:
     def contributions(self) -> pd.DataFrame:
         """For the riskiest outputs, each `input`'s `share` of the variance."""
         return contributions(self._selection, self.outputs)
-
-    @property
-    def steps(self) -> pd.DataFrame | None:
-        """With the method "history", one row for each measured step."""
-        return self._steps.steps if self._steps else None
-
-    @property
-    def violation_hours(self) -> pd.DataFrame | None:
-        """With the method "history", how long and when each limit is broken."""
-        return self._steps.violation_hours if self._steps else None
 
     @property
     def samples(self) -> int:

@@ -11,7 +11,7 @@ from plf_core import Network
 from plf_core.arrays import FloatArray
 from rpp.planning.assess.assessment import Assessment, SearchRecord
 from rpp.planning.assess.comparison import assessed
-from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.report.assumptions import with_assumptions
 from rpp.report.plan.assumptions import planning_sentences
 from rpp.report.plan.notes import plan_notes
@@ -152,7 +152,7 @@ class PlanResult(Assessment, Result):
 
 
 def plan_result(
-    problem: PlanningProblem,
+    model: PlanningModel,
     point: FloatArray,
     verdict: Verdict,
     status: str,
@@ -161,9 +161,9 @@ def plan_result(
     remarks: Sequence[str] = (),
 ) -> PlanResult:
     """`remarks` follow the reasons of a plan that fails."""
-    found = assessed(problem, point, verdict, status, search)
+    found = assessed(model, point, verdict, status, search)
     words: dict[str, Any] = {
         "reasons": reasons_of(found, verdict, remarks),
-        "notes": plan_notes(problem, found, verdict, notes),
+        "notes": plan_notes(model, found, verdict, notes),
     }
     return PlanResult(**vars(found) | words)

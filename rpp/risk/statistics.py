@@ -11,7 +11,6 @@ import numpy as np
 from plf_core import Flows
 from plf_core.arrays import FloatArray
 from plf_core.methods.importance.sample import PlainDraws, TailSample, WeightedViolations
-from plf_core.methods.limits import OBJECTIVES
 from plf_core.methods.sampling.sample import Chunk, Sample, Tally
 from plf_core.methods.sampling.tails import TailTally
 from plf_core.methods.sampling.tallies import Risks, ViolationTally
@@ -36,8 +35,8 @@ class ScoreTally:
     scenarios, and the first scenarios' own values for a paired comparison.
     """
 
-    def __init__(self, first_column: int, paired: int) -> None:
-        self._columns, self._paired = slice(first_column, first_column + OBJECTIVES), paired
+    def __init__(self, columns: slice, paired: int) -> None:
+        self._columns, self._paired = columns, paired
         self._sums: list[FloatArray] = []
         self._first: list[FloatArray] = []
 
@@ -107,7 +106,7 @@ def sample_statistics(
         step_tally = StepTally(steps.times, sample.order, np.arange(len(limits)), limits.bounds)
         depth += held_out_depth(setup, sample)
     tails, counts = TailTally(len(limits), depth), ViolationTally(*limits.bounds)
-    scores = ScoreTally(len(limits), setup.sample_size(paired_size(sample)))
+    scores = ScoreTally(limits.score_columns, setup.sample_size(paired_size(sample)))
     weighted = WeightedViolations(limits.bounds, sample) if sample.size > sample.plain else None
     plain = PlainDraws(sample, counts, scores, *tallies, *([step_tally] if step_tally else []))
     stage = ", ".join([stage, *setup.labels.values()])

@@ -1,7 +1,8 @@
 """The study's planning problem."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from inspect import isclass
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -75,7 +76,15 @@ class LocalOffer(Offer):
         return self
 
 
-class Purchase(Offer):
+class DeviceKeys(Section):
+    """The table of one kind of device under [plan]."""
+
+    @property
+    def is_set_per_period(self) -> bool:
+        return self.given().get("per_period", False)
+
+
+class Purchase(Offer, DeviceKeys):
     """New equipment."""
 
     buses: BusChoice = "load"
@@ -117,10 +126,9 @@ class DynamicCompensators(Purchase):
 
     slope_pu: Slope = 0.02
     vm_set_pu: SetPoint | None = None
-    per_period: ClassVar[bool] = False
 
 
-class Shunts(Section):
+class Shunts(DeviceKeys):
     """Shunts that are there already. By default each lies between 0 and its value in the case."""
 
     buses: BusChoice = "all"
@@ -138,7 +146,7 @@ class Shunts(Section):
         return self
 
 
-class Ratios(Section):
+class Ratios(DeviceKeys):
     min: Annotated[Positive, Field(ge=0.5)] | None = None
     max: Annotated[Positive, Field(le=1.5)] | None = None
     step: NonNegative = 0.0
@@ -166,6 +174,8 @@ class SetPoints(Ratios):
 
 
 class Planning(Section):
+    """A device's field registers it: `rpp/planning/model/devices/` has a file of that name."""
+
     objective: Annotated[str, choice("profit", "loss", "voltage-deviation")] = "profit"
     energy_price_per_mwh: NonNegative | None = None
     currency: str = ""
@@ -188,6 +198,20 @@ class Planning(Section):
     budget: Annotated[Count, Field(ge=1)] = 30_000
     exhaustive: bool = True
     best_known: Number | None = None
+
+    @classmethod
+    def device_keys(cls) -> list[str]:
+        """In the order of the devices' variables."""
+        return [
+            key
+            for key, field in cls.model_fields.items()
+            if any(isclass(e) and issubclass(e, DeviceKeys) for e in get_args(field.annotation))
+        ]
+
+    @property
+    def devices(self) -> dict[str, DeviceKeys]:
+        """The tables that the study gives."""
+        return {key: keys for key in self.device_keys() if (keys := getattr(self, key)) is not None}
 
     @model_validator(mode="after")
     def _complete_prices(self) -> Self:

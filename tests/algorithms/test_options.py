@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from algorithms import Evaluation, SearchSpace, SetupError, minimise, solver_named
-from algorithms.driver import Costs
+from algorithms.hints import Costs
 from algorithms.registry import SOLVERS, full_name_of, name_of
 from tests.algorithms.problems import Formula
 

@@ -8,9 +8,9 @@ import pytest
 from scipy.sparse import csr_array
 
 from algorithms import Evaluation, SearchSpace, minimise
+from algorithms.hints import Sensitivities
 from algorithms.local.dense_qp import QuadraticProgramme, solve_relaxed
 from algorithms.local.integer_qp import LocalSearch, rounded
-from algorithms.local.local_model import Sensitivities
 from algorithms.local.milp import Milp
 
 

@@ -11,7 +11,6 @@ from scipy import stats
 
 import rpp
 from plf_core import InputError, read_case, write_case
-from rpp.planning.estimate.problem import PlanningProblem
 from tests.random_nets import assert_solves_as_pandapower, random_net
 from tests.support import GRIDS, from_text, three_bus, two_bus
 
@@ -170,8 +169,8 @@ def test_the_search_sees_the_grid_that_is_verified(seed):
     net = random_net(rng := np.random.default_rng(seed))
     net.shunt["p_mw"] = 0.0
     study = rpp.Study(case=net, limits={"vm_pu": [0.9, 1.1]}, plan=PLAN)
-    problem = PlanningProblem.of(study)
-    space, (evaluator,) = problem.space, problem._evaluators
+    problem = rpp.planning_problem(study)
+    space, (evaluator,) = problem.space, problem.estimator._evaluators
     points = space.snap(rng.uniform(space.lower, space.upper, (6, len(space))))
     assert evaluator._batch_flows is not None
     together = evaluator.solve(points)[0][0]

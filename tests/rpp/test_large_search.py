@@ -5,7 +5,7 @@ import pytest
 import rpp
 from algorithms.local import local_model
 from algorithms.local.sqp import Sqp
-from rpp.planning.estimate import effort, problem
+from rpp.planning.estimate import effort, estimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::plf_core.ModelWarning")
 STUDY = rpp.load_study("ieee57_wind").replace(limits={"risk": 0.01})
@@ -37,7 +37,7 @@ def test_it_earns_as_much_on_any_number_of_threads(runs, by_single_moves):
 
 
 def test_so_it_does_with_the_savings_of_the_largest_grids(runs, by_single_moves, monkeypatch):
-    monkeypatch.setattr(problem, "_MOST_FOR_POINTS", 0)
+    monkeypatch.setattr(estimator, "_MOST_FOR_POINTS", 0)
     monkeypatch.setattr(local_model, "_MOST_MEASURED", 0)
     monkeypatch.setattr(local_model, "_MOST_VARIABLES", 30)
     result = rpp.plan(STUDY)

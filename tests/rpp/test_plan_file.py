@@ -1,7 +1,6 @@
 import pytest
 
 import rpp
-from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.plan_file import read_plan
 
 HEADER = "control,element,value\n"
@@ -9,7 +8,7 @@ HEADER = "control,element,value\n"
 
 @pytest.fixture
 def read(small_study, tmp_path):
-    controls = PlanningProblem.of(small_study).controls
+    controls = rpp.planning_problem(small_study).controls
 
     def read_text(text, encoding="utf-8"):
         (tmp_path / "plan.csv").write_bytes(text.encode(encoding))

@@ -8,7 +8,6 @@ from scipy import optimize, stats
 import rpp
 from plf_core import PowerFlow, read_case
 from plf_core.formats.matpower_layout import fields_of_network
-from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.economics import annuity
 from rpp.risk.verdict import Verifier
 from rpp.study.setup import prepare
@@ -95,7 +94,7 @@ def test_milp_matches_enumeration_of_the_planning_problem(small_study):
     from algorithms import minimise, solver_named
 
     study = small_study.replace(plan={"capacitors": {"buses": [4, 14], "step_mvar": 10}})
-    problem = PlanningProblem.of(study)
+    problem = rpp.planning_problem(study)
     axes = map(np.arange, problem.space.lower, problem.space.upper + 1e-9, problem.space.step)
     scores = problem.evaluate(np.array(list(itertools.product(*axes))))
     found = minimise(

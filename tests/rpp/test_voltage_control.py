@@ -7,7 +7,6 @@ import pytest
 
 import rpp
 from plf_core import InputError, PowerFlow, read_case
-from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.plan_file import read_plan
 from tests.support import CASES, DATA, edited, own_scenarios, textbook_voltages, two_bus
 
@@ -192,8 +191,8 @@ def test_a_plan_goes_back_into_the_net_with_its_controllers():
 
 def test_candidates_in_lanes_equal_their_own_load_flows(feeder):
     devices = {"buses": [8, 12], "max_mvar": 2, "step_mvar": 1, "cost_per_mvar": 1}
-    problem = PlanningProblem.of(feeder.replace(plan={"statcoms": devices, "svcs": devices}))
-    space, evaluator = problem.space, problem._evaluators[0]
+    problem = rpp.planning_problem(feeder.replace(plan={"statcoms": devices, "svcs": devices}))
+    space, evaluator = problem.space, problem.estimator._evaluators[0]
     points = space.snap(np.random.default_rng(1).uniform(space.lower, space.upper, (8, len(space))))
     together = [values for values, _ in evaluator.solve(points)]
     evaluator._batch_flows = None
@@ -255,7 +254,7 @@ def test_a_faulty_control_is_refused(keys, words):
 
 def test_the_ieee57_plan_with_statcoms_holds_in_the_textbook_load_flow():
     """The plan was found by `rpp plan ieee57_statcom`, which takes too long for a test."""
-    problem = PlanningProblem.of(rpp.load_study("ieee57_statcom"))
+    problem = rpp.planning_problem(rpp.load_study("ieee57_statcom"))
     (setup,) = problem.under(read_plan(DATA / "ieee57_statcom_plan.csv", problem.controls)[0])
     network, units = setup.flow.network, setup.flow.network.generators
     p_mw, q_mvar = own_scenarios(read_case("ieee57"), 200, 1.0, [37, 38, 39, 40], 150)

@@ -1,7 +1,7 @@
 """The tables of a measured run of steps."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,41 @@ class StepResults:
             operations(setup) if with_operations else pd.DataFrame(),
             any_broken / draws,
         )
+
+
+class _Tables(Protocol):
+    @property
+    def steps(self) -> pd.DataFrame: ...
+
+    @property
+    def violation_hours(self) -> pd.DataFrame: ...
+
+    @property
+    def operations(self) -> pd.DataFrame: ...
+
+
+class WithSteps:
+    """For a result that may have solved measured steps one by one. Otherwise each table is None."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _steps(self) -> _Tables | None: ...
+
+    @property
+    def steps(self) -> pd.DataFrame | None:
+        """One row for each measured step."""
+        return self._steps.steps if self._steps else None
+
+    @property
+    def violation_hours(self) -> pd.DataFrame | None:
+        """How long and when each limit is broken in those steps."""
+        return self._steps.violation_hours if self._steps else None
+
+    @property
+    def operations(self) -> pd.DataFrame | None:
+        """How often each automatic tap and bank moves in them."""
+        return self._steps.operations if self._steps else None
 
 
 def _violation_hours(setup: GridSetup, tally: StepTally) -> pd.DataFrame:

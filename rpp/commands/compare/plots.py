@@ -14,7 +14,7 @@ from experiments import Comparison
 from experiments.statistics import accepted
 from plf_core.arrays import FloatArray
 from rpp.commands.compare.data import CompareData
-from rpp.commands.compare.summary import OBJECTIVES
+from rpp.commands.compare.summary import FIGURES
 from rpp.report.figures.plots import as_text
 
 _FAR_RANGES = 3  # a run so many interquartile ranges behind is drawn at the edge
@@ -63,7 +63,7 @@ def _draw_results(axes: Axes, runs: pd.DataFrame, colours: dict[str, Any], objec
     axes.set_yticks(range(len(colours)), [as_text(name) for name in colours])
     for label, colour in zip(axes.get_yticklabels(), colours.values(), strict=True):
         label.set_color(colour)
-    axes.set(xlabel=OBJECTIVES[objective][0].upper() + OBJECTIVES[objective][1:])
+    axes.set(xlabel=FIGURES[objective][0].upper() + FIGURES[objective][1:])
     axes.set_ylim(len(colours) - 0.5, -0.5)
     axes.locator_params(axis="x", nbins=5)
     if shown.objective.abs().max() > 1e4:

@@ -17,6 +17,7 @@ from rpp.economic_dispatch.problem import DispatchProblem
 from rpp.economic_dispatch.search import FEWEST_SAMPLES, DispatchSearch, first_problem
 from rpp.economic_dispatch.units import DispatchUnits
 from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.planning.search.deadline import Deadline
 from rpp.planning.search.proposal import PlanSearch
 from rpp.results.plan import plan_result
@@ -60,7 +61,7 @@ class ComparedStudy:
         """With no `kind`, a study with no [plan] is a dispatch, if it has something to balance."""
         has_sources = study.wind or study.pv or "dispatch" in study.given()
         if kind == "plan" or (kind is None and (study.plan or not has_sources)):
-            problem = PlanningProblem.of(study, Runtime(), files)
+            problem = PlanningProblem.of(PlanningModel.of(study, Runtime(), files))
             return cls(study, problem.controls.network, problem)
         setup = prepare(study, Runtime(), files)
         with located(study.place + ", as a dispatch since it has no [plan]" * (kind is None)):
@@ -110,18 +111,13 @@ class EndToEnd:
             return (self._plan if self.dispatch is None else self._dispatch)(study, solver)
 
     def _plan(self, study: Study, solver: Solver) -> Run:
-        problem = PlanningProblem.of(study, Runtime(), self.files)
+        problem = PlanningProblem.of(PlanningModel.of(study, Runtime(), self.files))
         search = PlanSearch(problem, solver, Deadline(None, 0), helped=False)
         tested = search_and_verify(search, verifier := Verifier("plan verification"))
         point, verdict = tested.candidate, tested.verdict
-        result = plan_result(problem, point, verdict, tested.status, [])
-        objective = {
-            "profit": -result.annual_profit,
-            "loss": result.loss_after_mw,
-            "voltage-deviation": result.voltage_deviation_after_pu,
-        }[problem.options.objective]
-        overrun = float(problem.economics.overruns(point[None]).clip(0).sum())
-        return _run(objective, point, verdict, search.rounds, verifier, overrun)
+        result = plan_result(problem.model, point, verdict, tested.status, [])
+        overrun = float(problem.model.economics.overruns(point[None]).clip(0).sum())
+        return _run(result._objective_value, point, verdict, search.rounds, verifier, overrun)
 
     def _dispatch(self, study: Study, solver: Solver) -> Run:
         fleet = DispatchUnits.of(prepare(study, Runtime(), self.files))

@@ -8,14 +8,12 @@ from experiments import Comparison
 from experiments.statistics import LEVEL, critical_difference
 from plf_core.errors import listing
 from rpp.commands.compare.data import CompareData
+from rpp.report.plan.objectives import OBJECTIVES
 from rpp.report.summary import KeyFigure, Overview, Summary, Table, outcome
 from rpp.report.wording import counted, with_caveat
 
-OBJECTIVES = {
-    "profit": "profit a year",
-    "loss": "losses in MW",
-    "voltage-deviation": "voltage deviation in p.u.",
-    "cost": "expected cost an hour",
+FIGURES = {name: words.figure for name, words in OBJECTIVES.items()} | {
+    "cost": "expected cost an hour"
 }
 _MOST_KEY_FIGURES = 10
 _RULE = (
@@ -139,5 +137,5 @@ def _study_table(result: CompareData, found: Comparison, study: str, suffix: str
         }
 
     rows = [cells(row) for _, row in summary.iterrows()]
-    title = f"{study}{suffix}: {OBJECTIVES[objective]}"
+    title = f"{study}{suffix}: {FIGURES[objective]}"
     return Table(title, list(rows[0]), [list(row.values()) for row in rows])

@@ -6,7 +6,7 @@ import numpy as np
 
 from plf_core import PowerFlow
 from plf_core.arrays import FloatArray, IntArray
-from rpp.planning.model.regulation import voltage_rises_pu
+from rpp.planning.model.voltage_steps import voltage_rises_pu
 
 VOLTAGE_STEP_PU = 0.03
 _PROBE_SHARE = 1e-4  # of the grid's load

@@ -17,6 +17,7 @@ from rpp.planning.assess.front import measured_front
 from rpp.planning.assess.removals import removals
 from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.notes import study_notes
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.planning.search.deadline import Deadline
 from rpp.planning.search.proposal import PlanSearch
 from rpp.report.plan.device_reasons import device_reasons
@@ -82,7 +83,7 @@ def plan(
         chosen = None if solver is None else as_solver(solver)
         resolved = as_study(study, seed)
         files = InputFiles([resolved])
-        problem = PlanningProblem.of(resolved, runtime, files)
+        problem = PlanningProblem.of(PlanningModel.of(resolved, runtime, files))
         try:
             result = replace(planned(problem, chosen, deadline), _inputs=files)
         except PlanInterrupted as stop:
@@ -91,23 +92,26 @@ def plan(
 
 
 def _explained(problem: PlanningProblem, result: PlanResult, asked: bool) -> PlanResult:
-    def planner(changed: PlanningProblem) -> PlanResult:
-        return planned(changed, result._solver, Deadline())
+    def planner(changed: PlanningModel) -> PlanResult:
+        return planned(PlanningProblem.of(changed), result._solver, Deadline())
 
     try:
         if result.succeeded:
             result = replace(
-                result, device_reasons=device_reasons(result, removals(problem, result, asked))
+                result,
+                device_reasons=device_reasons(result, removals(problem.model, result, asked)),
             )
-        others = alternatives(result, problem.runtime, result._inputs, planner if asked else None)
+        others = alternatives(
+            result, problem.model.runtime, result._inputs, planner if asked else None
+        )
     except KeyboardInterrupt:  # the plan and its verdict are complete
         raise PlanInterrupted(replace(result, interrupted=True)) from None
     return replace(result, alternatives=others, _is_explained=asked)
 
 
 def planned(problem: PlanningProblem, solver: Solver | None, deadline: Deadline) -> PlanResult:
-    chosen = solver or as_solver(problem.options.solver)
-    notes = study_notes(problem.controls, problem.options.taps)
+    chosen = solver or as_solver(problem.model.options.solver)
+    notes = study_notes(problem.controls)
     warn(notes)
     search = PlanSearch(problem, chosen, deadline)
     try:
@@ -121,7 +125,7 @@ def planned(problem: PlanningProblem, solver: Solver | None, deadline: Deadline)
                 problem.under(point), _INTERRUPTED_SAMPLE_SHARE
             )
             result = plan_result(
-                problem, point, verdict, "unverified", notes, _record(chosen, search)
+                problem.model, point, verdict, "unverified", notes, _record(chosen, search)
             )
         remark = "The run was interrupted. This is the best plan so far; test it with rpp verify."
         raise PlanInterrupted(replace(result, reasons=(remark,), interrupted=True)) from None
@@ -140,10 +144,12 @@ def _plan(
         notes.append(
             "The search used up its budget, so a better plan may exist: raise plan.budget."
         )
-    result = plan_result(problem, point, verdict, status, notes, _record(solver, search), remarks)
+    result = plan_result(
+        problem.model, point, verdict, status, notes, _record(solver, search), remarks
+    )
     result = replace(result, _load_flows=result._load_flows + search.rounds.load_flows)
     if isinstance(solver, Nsga2) and search.rounds.fronts:
-        return replace(result, front=measured_front(problem, search.rounds.fronts, point))
+        return replace(result, front=measured_front(problem.model, search.rounds.fronts, point))
     return result
 
 
@@ -163,7 +169,7 @@ def planning_problem(
     Raises:
         InputError: The study is wrong, or has nothing to plan.
     """
-    return PlanningProblem.of(as_study(study), Runtime.of(threads, None))
+    return PlanningProblem.of(PlanningModel.of(as_study(study), Runtime.of(threads, None)))
 
 
 def _record(solver: Solver, search: PlanSearch) -> SearchRecord:
@@ -195,7 +201,8 @@ def _status(
         ]
     # One solver's failure says little of the study, so the most reliable one is asked too.
     if not isinstance(solver, Milp) and not search.rounds.is_too_wide:
-        unhurried = replace(problem, options=problem.options.replace(budget=10**6))
+        model = replace(problem.model, options=problem.model.options.replace(budget=10**6))
+        unhurried = replace(problem, estimator=replace(problem.estimator, model=model))
         if PlanSearch(unhurried, Milp(), search.deadline).propose(0)[1]:
             return "unverified", [
                 "This solver found no plan within the limits, but milp does: use it."

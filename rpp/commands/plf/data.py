@@ -14,6 +14,7 @@ from plf_core.errors import InputError
 from plf_core.methods.options import AUTO, TAIL
 from plf_core.methods.point_estimates.schemes import SCHEMES
 from plf_core.methods.result import ProbabilisticFlows
+from plf_core.methods.steps.results import WithSteps
 from rpp.report.wording import no_supply
 from rpp.results.base import Result, study_record
 from rpp.results.record import RunDescription
@@ -27,7 +28,7 @@ _FEWEST_TAIL_DRAWS = 3  # with fewer, a tail's probability is easily off by a fa
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlfData(Result):
+class PlfData(WithSteps, Result):
     """PlfResult without its summary and plots, which are made from this."""
 
     study: Study
@@ -93,23 +94,8 @@ class PlfData(Result):
         )
 
     @property
-    def steps(self) -> pd.DataFrame | None:
-        """With the method "history", one row for each measured step."""
-        return self._steps.steps if self._steps else None
-
-    @property
-    def violation_hours(self) -> pd.DataFrame | None:
-        """Likewise, how long and when each limit is broken."""
-        return self._steps.violation_hours if self._steps else None
-
-    @property
-    def operations(self) -> pd.DataFrame | None:
-        """Likewise, how often each automatic tap and bank moves."""
-        return self._steps.operations if self._steps else None
-
-    @property
     def unseen_risk_upper(self) -> float:
-        """Likewise, the largest bound on a limit's risk at times that were not measured."""
+        """The largest bound on a limit's risk at times that were not measured; NaN with none."""
         return float(self.outputs.get("unseen_risk_upper", pd.Series(math.nan)).max())
 
     def distribution(

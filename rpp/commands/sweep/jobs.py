@@ -22,6 +22,7 @@ from rpp.economic_dispatch.cone import named_solver
 from rpp.economic_dispatch.search import first_problem
 from rpp.economic_dispatch.units import DispatchUnits
 from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.planning.search.deadline import Deadline
 from rpp.study.input_files import InputFiles
 from rpp.study.schema import Study
@@ -58,8 +59,8 @@ class Job:
                 watched = [_output(text, study, periods) for text in self.watch]
             return lambda: _plf_row(study, periods, watched)
         if self.command == "plan":
-            problem = PlanningProblem.of(study, runtime, self.files)
-            solver = as_solver(self.solver or problem.options.solver)
+            problem = PlanningProblem.of(PlanningModel.of(study, runtime, self.files))
+            solver = as_solver(self.solver or problem.model.options.solver)
             try:
                 if isinstance(solver, Options):
                     solver.check(problem)

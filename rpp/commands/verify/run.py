@@ -12,8 +12,8 @@ from plf_core.formats.text import user_path
 from plf_core.runtime import Progress
 from rpp.commands.registry import Command
 from rpp.planning.assess.removals import VERIFY_PURPOSE, removals
-from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.plan_file import read_plan
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.report.plan.device_reasons import device_reasons
 from rpp.results.plan import PlanResult, plan_result
 from rpp.risk.step_tables import step_files
@@ -56,13 +56,13 @@ def verify(
         given = plan.plan if isinstance(plan, PlanResult) else plan
         source = given if isinstance(given, pd.DataFrame) else user_path(given)
         files = InputFiles([resolved], [source] if isinstance(source, Path) else [])
-        problem = PlanningProblem.of(resolved, runtime, files)
-        point, notes = read_plan(source, problem.controls)
+        model = PlanningModel.of(resolved, runtime, files)
+        point, notes = read_plan(source, model.controls)
         warn(notes)
-        verdict = Verifier(VERIFY_PURPOSE, plain=plain).judge(problem.under(point))
+        verdict = Verifier(VERIFY_PURPOSE, plain=plain).judge(model.under(point))
         status = "verified" if verdict.holds else "unverified"
-        result = plan_result(problem, point, verdict, status, notes)
-        reasons = device_reasons(result, removals(problem, result, asked=True)) if explain else None
+        result = plan_result(model, point, verdict, status, notes)
+        reasons = device_reasons(result, removals(model, result, asked=True)) if explain else None
         return replace(result, device_reasons=reasons, _is_explained=explain, _inputs=files)
 
 

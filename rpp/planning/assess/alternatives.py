@@ -9,19 +9,18 @@ from typing import Any
 import pandas as pd
 
 from plf_core import InputError, ModelWarning
-from plf_core.methods.limits import DEVIATION, LOSS
 from plf_core.runtime import Runtime
 from rpp.planning.assess.assessment import Assessment
 from rpp.planning.assess.changes import Change, lifted_caps, looser_risk, relaxations, wider_choices
 from rpp.planning.assess.removals import VERIFY_PURPOSE
-from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.plan_file import read_plan
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.risk.risk_table import risk_table
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
 from rpp.study.variation import varied
 
-Planner = Callable[[PlanningProblem], Assessment]
+Planner = Callable[[PlanningModel], Assessment]
 
 
 def alternatives(
@@ -67,12 +66,12 @@ class _Trials:
 
     def same_plan(self, change: Change) -> dict[str, Any]:
         try:
-            problem = self._problem(change)
-            point, _ = read_plan(self.result.plan, problem.controls)
+            model = self._model(change)
+            point, _ = read_plan(self.result.plan, model.controls)
         except InputError:
             return {}
-        holds = Verifier(VERIFY_PURPOSE).judge(problem.under(point), give_up=True).holds
-        holds &= not problem.economics.broken_rules(point)
+        holds = Verifier(VERIFY_PURPOSE).judge(model.under(point), give_up=True).holds
+        holds &= not model.economics.broken_rules(point)
         return self._row(change, self.result, "verified" if holds else "unverified")
 
     def within_the_limits(self, planner: Planner) -> list[dict[str, Any]]:
@@ -85,18 +84,18 @@ class _Trials:
 
     def new_plan(self, change: Change, planner: Planner) -> dict[str, Any]:
         try:
-            found = planner(self._problem(change))
+            found = planner(self._model(change))
         except InputError:
             return {}
         return self._row(change, found, found.status)
 
-    def _problem(self, change: Change) -> PlanningProblem:
+    def _model(self, change: Change) -> PlanningModel:
         def progress(_: str, done: int, total: int | None) -> None:
             self.runtime.progress(f"Trying a change: {change.words}", 0, None)
 
         study = varied(self.result.study, change.keys).replace(case=self.result.case)
         runtime = replace(self.runtime, progress=progress)
-        return PlanningProblem.of(study, runtime, self.files)
+        return PlanningModel.of(study, runtime, self.files)
 
     def _row(self, change: Change, found: Assessment, status: str) -> dict[str, Any]:
         settings = ["control", "element", "value"]
@@ -124,7 +123,7 @@ def _objective_gain(result: Assessment) -> tuple[float, float]:
     """Over the grid as it is, with its standard error."""
     if not result._compares_like_things:
         return math.nan, math.nan
-    if (objective := result._planning.objective) == "profit":
-        return result.annual_profit, result.annual_profit_standard_error
-    column = LOSS if objective == "loss" else DEVIATION
-    return result._savings.scores[column], result._savings.standard_errors[column]
+    objective, saved = result._objective, result._savings
+    gain = objective.gain(result.investment, saved.scores)
+    (score, weight), *others = objective.per_score.items()
+    return float(gain), saved.money_error if others else weight * saved.standard_errors[score]

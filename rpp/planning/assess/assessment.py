@@ -12,12 +12,15 @@ from algorithms import Solver
 from plf_core import Network
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, suggestion
-from plf_core.methods.steps.results import StepResults
+from plf_core.methods.steps.results import StepResults, WithSteps
 from rpp.planning.assess.loadings import WorstLoading
 from rpp.planning.assess.savings import Savings
-from rpp.planning.model.controls import DEVICE_SET_POINTS, KINDS
+from rpp.planning.model.devices import kind_named
+from rpp.planning.model.devices.taps import TAP
 from rpp.planning.model.economics import annuity
-from rpp.planning.model.ranges import CAPACITORS, COMPENSATORS
+from rpp.planning.model.objectives import Objective
+from rpp.planning.model.planning_model import PlanningModel
+from rpp.planning.model.rules import Cap
 from rpp.risk.evidence import MeasuredEvidence, evidence_record
 from rpp.risk.proof import Proof
 from rpp.risk.step_tables import StepTables
@@ -39,7 +42,7 @@ class SearchRecord:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment:
+class Assessment(WithSteps):
     """The figures of a PlanResult, which documents them."""
 
     study: Study
@@ -69,7 +72,9 @@ class Assessment:
     search: SearchRecord | None
     notes: tuple[str, ...]
     _proof: Proof
-    _setups: Sequence[Setup]
+    _model: PlanningModel
+    _objective: Objective
+    _scores: FloatArray
     _planned_setups: Sequence[Setup]
     _point: FloatArray
     _savings: Savings
@@ -101,21 +106,6 @@ class Assessment:
         return self._measured.tables if self._measured else None
 
     @property
-    def steps(self) -> pd.DataFrame | None:
-        """One row for each measured step, with the plan in place."""
-        return self._steps.steps if self._steps else None
-
-    @property
-    def violation_hours(self) -> pd.DataFrame | None:
-        """How long and when each limit is broken in those steps."""
-        return self._steps.violation_hours if self._steps else None
-
-    @property
-    def operations(self) -> pd.DataFrame | None:
-        """How often each automatic tap and bank moves in them."""
-        return self._steps.operations if self._steps else None
-
-    @property
     def planned_case(self) -> Network:
         """The user's case with the plan in place. With periods, it is the first one's."""
         return next(iter(self.planned_cases.values()))
@@ -141,8 +131,22 @@ class Assessment:
 
     @property
     def _planning(self) -> Planning:
-        assert self.study.plan is not None
-        return self.study.plan
+        return self._model.options
+
+    @property
+    def _setups(self) -> Sequence[Setup]:
+        return self._model.conditions
+
+    @property
+    def _objective_value(self) -> float:
+        """What a search minimises, by the verdict's sample."""
+        if self._objective.scores_before is None:
+            return float(self._objective.value(self.investment, self._scores))
+        return float(-self._objective.gain(self.investment, self._savings.scores))
+
+    @property
+    def _caps(self) -> list[Cap]:
+        return [rule for rule in self._model.economics.rules if isinstance(rule, Cap)]
 
     @property
     def _is_priced(self) -> bool:
@@ -248,12 +252,12 @@ class Assessment:
     @property
     def capacitors(self) -> pd.DataFrame:
         """The new capacitors: `bus`, `q_mvar`."""
-        return self._banks(*CAPACITORS)
+        return self._banks("capacitive")
 
     @property
     def reactors(self) -> pd.DataFrame:
         """The new reactors: `bus`, `q_mvar` (absorbed, so positive)."""
-        return self._banks("reactor")
+        return self._banks("inductive")
 
     def apply_to(self, net: Any, period: str | None = None) -> Any:
         """A copy of the study's pandapower net with the plan in place.
@@ -282,19 +286,18 @@ class Assessment:
         """What is bought and follows the voltage: `kind`, `bus`, `q_mvar`, `vm_set_pu` and
         `deadband_pu`.
         """
-        rows = {(row["control"], row["element"]): row for row in self.plan.to_dict("records")}
-        found = []
-        for (kind, bus), row in rows.items():
-            section = getattr(self.study.plan, KINDS[kind].section)
-            own = rows.get((DEVICE_SET_POINTS.get(kind), bus))
-            if kind in COMPENSATORS:
-                vm_set_pu = row["vm_set_pu"] if own is None else own["value"]
-                found.append((kind, bus, row["value"], vm_set_pu, 0.0))
-            elif own is not None and section.switched:
-                found.append((kind, bus, row["value"], own["value"], own["deadband_pu"]))
+        controls, found = self._model.controls, []
+        for device, (own, *_) in controls.placed:
+            values = controls.values(self._point)[own]
+            found += [
+                (device.KIND.name, controls.element[own[n]], values[n], *control)
+                for n, control in enumerate(device.voltage_controls(values))
+                if values[n] > 0
+            ]
         return pd.DataFrame(found, columns=["kind", "bus", "q_mvar", "vm_set_pu", "deadband_pu"])
 
-    def _banks(self, *kinds: str) -> pd.DataFrame:
+    def _banks(self, reactive: str) -> pd.DataFrame:
+        kinds = [name for name in set(self.plan.control) if kind_named(name).reactive == reactive]
         rows = self.plan[self.plan.control.isin(kinds)].groupby(["element", "control"], sort=False)
         sizes = rows.value.max().groupby("element", sort=False).sum()
         return pd.DataFrame({"bus": sizes.index.to_numpy(), "q_mvar": sizes.to_numpy()})
@@ -304,7 +307,7 @@ class Assessment:
         """Every planned tap: `branch`, `from_bus`, `to_bus`, `ratio_before`, `ratio`, `name`,
         `base_kv`, and the file's `position_before` and `position`.
         """
-        rows = self.plan[self.plan.control == "tap"]
+        rows = self.plan[self.plan.control == TAP.name]
         branches = self.planned_case.branches
         numbers = rows.element.to_numpy()
         return pd.DataFrame(

@@ -13,9 +13,7 @@ from plf_core.errors import listing
 from plf_core.schema.section import Section
 from plf_core.wording import share
 from rpp.planning.assess.assessment import Assessment
-from rpp.planning.model.controls import KINDS
-from rpp.planning.model.ranges import PURCHASES
-from rpp.study.plan_schema import Planning, Purchase
+from rpp.study.plan_schema import Purchase
 
 _LARGEST_RISK = 0.5
 _RISK_ROOM = 1.25  # over a bound, so that a new sample's bound fits too
@@ -160,23 +158,12 @@ def _can_shift(result: Assessment) -> bool:
 
 
 def _more_may_help(result: Assessment) -> bool:
-    return _can_shift(result) or _follows_voltage(result._planning)
-
-
-def _follows_voltage(planning: Planning) -> bool:
-    banks = (planning.capacitors, planning.reactors, planning.switched_capacitors)
-    return bool(planning.statcoms or planning.svcs or any(each and each.switched for each in banks))
+    return _can_shift(result) or result._model.controls.follows_voltage
 
 
 def lifted_caps(result: Assessment) -> Iterator[Change]:
     """The last one lifts them all."""
-    planning = result._planning
-    caps = {
-        "plan.max_investment": (planning.max_investment, "the investment"),
-        "plan.max_sites": (planning.max_sites, "the number of sites"),
-        "plan.taps.max_moved": (planning.taps and planning.taps.max_moved, "the taps that move"),
-    }
-    given = {key: words for key, (cap, words) in caps.items() if cap is not None}
+    given = {f"plan.{cap.key}": cap.words for cap in result._caps}
     for key, words in given.items():
         yield Change(f"Lift the cap on {words}", {key: None})
     if len(given) > 1:
@@ -185,8 +172,8 @@ def lifted_caps(result: Assessment) -> Iterator[Change]:
 
 def _more_equipment(result: Assessment) -> Iterator[Change]:
     planning, keys = result._planning, dict[str, Any]()
-    for section in (KINDS[kind].section for kind in PURCHASES):
-        if (offer := getattr(planning, section)) is not None:
+    for section, offer in planning.devices.items():
+        if isinstance(offer, Purchase):
             if offer.max_mvar:
                 keys[f"plan.{section}.max_mvar"] = float(f"{3 * offer.max_mvar:.12g}")
             keys |= {f"plan.{section}.buses": "load"} if isinstance(offer.buses, tuple) else {}
@@ -215,7 +202,11 @@ def _new_controls(result: Assessment) -> Iterator[Change]:
             keys = {f"plan.{key}.per_period": True for key in fixed}
             yield Change(f"Set the {listing(fixed)} anew in each period", keys)
     banks = planning.capacitors
-    if banks and banks.step_mvar and not (banks.per_period or _follows_voltage(planning)):
+    if (
+        banks
+        and banks.step_mvar
+        and not (banks.per_period or result._model.controls.follows_voltage)
+    ):
         words = "Switch the capacitors by voltage relays, assuming the same prices"
         yield Change(words, {"plan.capacitors.switched": True})
     if banks and not (planning.statcoms or planning.svcs):

@@ -14,8 +14,9 @@ from plf_core.outages.states import INTACT
 from rpp.planning.assess.assessment import Assessment, SearchRecord
 from rpp.planning.assess.loadings import worst_loading
 from rpp.planning.assess.savings import Savings, compared_size
-from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.objectives import objective_of
 from rpp.planning.model.plan_file import plan_table
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.risk.evidence import MeasuredEvidence
 from rpp.risk.proof import Proof
 from rpp.risk.risk_table import risk_table
@@ -25,14 +26,14 @@ from rpp.risk.yearly import HOURS_PER_YEAR
 
 
 def assessed(
-    problem: PlanningProblem,
+    model: PlanningModel,
     point: FloatArray,
     verdict: Verdict,
     status: str,
     search: SearchRecord | None,
 ) -> Assessment:
     """Its `reasons` and `notes` are left for the report to word."""
-    controls, economics, after = problem.controls, problem.economics, verdict.statistics
+    controls, economics, after = model.controls, model.economics, verdict.statistics
     before = [
         sample_statistics(
             setup,
@@ -40,13 +41,13 @@ def assessed(
             "Sampling the grid without the plan",
             by_step=bool(setup.weight),
         )
-        for setup, seen in zip(problem.conditions, after, strict=True)
+        for setup, seen in zip(model.conditions, after, strict=True)
     ]
     risk = risk_table(verdict, before)
     timed = [(old, new) for old, new in zip(before, after, strict=True) if new.setup.weight]
     weights = np.array([[new.setup.weight] for _, new in timed])
     scores = np.sum(weights * [new.scores.means for _, new in timed], axis=0)
-    savings = Savings.of(before, after)
+    savings = Savings.of(before, after, economics.yearly_prices)
     saved = savings.scores
     investment = float(economics.investment(point[None])[0])
     broken = tuple(economics.broken_rules(point))
@@ -56,17 +57,16 @@ def assessed(
         [_condition(old, new) for old, new in zip(before, after, strict=True)]
     )
     time_shares = np.array([seen.setup.weight for seen in after])
-    hours = sum(period.hours for period in problem.study.periods) or HOURS_PER_YEAR
+    hours = sum(period.hours for period in model.study.periods) or HOURS_PER_YEAR
     measured = MeasuredEvidence.of(risk, after)
-    loadings = worst_loading(problem.conditions), worst_loading([seen.setup for seen in after])
+    loadings = worst_loading(model.conditions), worst_loading([seen.setup for seen in after])
     return Assessment(
         conditions=conditions,
         hours=hours,
         lost_supply_probability=float(time_shares @ conditions.lost_supply_probability),
         expected_load_lost_mw=float(time_shares @ conditions.expected_load_lost_mw),
-        study=problem.study,
-        _setups=problem.conditions,
-        case=problem.conditions[0].case,
+        study=model.study,
+        case=model.conditions[0].case,
         status="unverified" if broken and status == "verified" else status,
         reasons=(),
         plan=plan_table(controls, point),
@@ -78,9 +78,9 @@ def assessed(
         voltage_deviation_after_pu=scores[DEVIATION],
         investment=investment,
         annual_cost=economics.yearly_share * investment,
-        annual_savings=economics.value_per_mw_year * saved[LOSS],
-        annual_profit_standard_error=economics.value_per_mw_year * savings.loss_error_mw,
-        allowed_risk=problem.conditions[0].limits.risk,
+        annual_savings=savings.money,
+        annual_profit_standard_error=savings.money_error,
+        allowed_risk=model.conditions[0].limits.risk,
         any_violation_probability=_any_violation([new for _, new in timed]),
         any_violation_probability_before=_any_violation([old for old, _ in timed]),
         unsolved=sum(seen.counts.unsolved for seen in after),
@@ -93,7 +93,10 @@ def assessed(
         _measured=measured,
         _proof=Proof.of(verdict),
         _point=point,
-        _is_continuous=not problem.space.step.all(),
+        _is_continuous=not model.controls.space.step.all(),
+        _model=model,
+        _objective=objective_of(economics, scores + saved),
+        _scores=scores,
         _savings=savings,
         _loading_before=loadings[0],
         _loading=loadings[1],

@@ -7,10 +7,11 @@ import pandas as pd
 
 from algorithms.driver import pareto_rows
 from plf_core.arrays import FloatArray
-from plf_core.methods.limits import DEVIATION, LOSS
+from plf_core.methods.limits import LOSS
 from rpp.planning.assess.savings import Savings
-from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.model.objectives import Objective, objective_of
 from rpp.planning.model.plan_file import plan_text
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.risk.sampling import verification_samples
 from rpp.risk.statistics import SampleStatistics, sample_statistics
 from rpp.risk.verdict import Verdict
@@ -21,34 +22,35 @@ _SAMPLE_SHARE = 10  # of a verification's
 
 
 def measured_front(
-    problem: PlanningProblem, fronts: list[FloatArray], chosen: FloatArray
+    model: PlanningModel, fronts: list[FloatArray], chosen: FloatArray
 ) -> pd.DataFrame:
     """The search's trade-offs, all solved on one fresh sample.
 
     Those that are beaten there drop out.
     """
     points = np.concatenate(fronts[-_LAST_SEARCHES:])
-    points = points[(problem.economics.overruns(points) <= 0).all(axis=1)]
+    points = points[(model.economics.overruns(points) <= 0).all(axis=1)]
     points = points[
         np.unique(np.linspace(0, len(points) - 1, _MOST_PLANS * bool(len(points))).astype(int))
     ]
-    before = _statistics(problem, problem.controls.existing, 0)
-    economics = problem.economics
+    before = _statistics(model, model.controls.existing, 0)
+    economics = model.economics
     rows = []
-    before_mw = _scores(before)[LOSS]
+    objective = objective_of(economics, _scores(before))
     for number, point in enumerate([chosen, *points], 1):
-        after = _statistics(problem, point, number)
+        after = _statistics(model, point, number)
+        investment = economics.investment(point[None])[0]
         scores, bounds = _scores(after), Verdict(after, 0, ()).upper
         rows.append(
             (
-                economics.objective(point[None], scores[None], before_mw)[0],
-                economics.investment(point[None])[0],
+                objective.value(investment, scores),
+                investment,
                 scores[LOSS],
                 max(seen.risks.max() for seen in after),
                 max(bounds(seen).max() for seen in after),
                 number == 1,
-                plan_text(problem.controls, point),
-                _standard_error(problem, before, after),
+                plan_text(model.controls, point),
+                _standard_error(objective, before, after),
             )
         )
     columns = "objective investment loss_mw worst_risk worst_risk_upper chosen plan "
@@ -60,14 +62,14 @@ def measured_front(
     )
 
 
-def _statistics(problem: PlanningProblem, point: FloatArray, number: int) -> list[SampleStatistics]:
+def _statistics(model: PlanningModel, point: FloatArray, number: int) -> list[SampleStatistics]:
     return [
         sample_statistics(
             setup,
             setup.draw(verification_samples(setup.limits.risk) // _SAMPLE_SHARE, "front"),
             f"Measuring the front (plan {number})",
         )
-        for setup in problem.under(point)
+        for setup in model.under(point)
     ]
 
 
@@ -76,13 +78,10 @@ def _scores(statistics: list[SampleStatistics]) -> FloatArray:
 
 
 def _standard_error(
-    problem: PlanningProblem, before: list[SampleStatistics], after: list[SampleStatistics]
+    objective: Objective, before: list[SampleStatistics], after: list[SampleStatistics]
 ) -> float:
-    """Of a profit from the paired savings, and of any other objective from its own values."""
-    if (objective := problem.options.objective) == "profit":
-        return problem.economics.value_per_mw_year * Savings.of(before, after).loss_error_mw
-    column = LOSS if objective == "loss" else DEVIATION
-    timed = [seen for seen in after if seen.setup.weight]
-    return math.hypot(
-        *(s.setup.weight * pd.Series(s.scores.first[:, column]).sem(ddof=0) for s in timed)
-    )
+    """From the paired savings if the objective counts those, and else from its own values."""
+    if objective.scores_before is not None:
+        return Savings.of(before, after, objective.per_score).money_error
+    values = [(s.setup.weight, objective.value(0, s.scores.first)) for s in after if s.setup.weight]
+    return math.hypot(*(weight * pd.Series(each).sem(ddof=0) for weight, each in values))

@@ -13,8 +13,8 @@ from plf_core.methods.limits import LOSS
 from plf_core.runtime import silent
 from rpp.planning.assess.assessment import Assessment
 from rpp.planning.assess.savings import Savings
-from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.plan_file import purchases
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.risk.risk_table import risk_table
 from rpp.risk.sampling import verdict_draws
 from rpp.risk.verdict import Verdict, Verifier
@@ -37,12 +37,12 @@ class Removal(NamedTuple):
     is_whole_sample: bool
 
 
-def removals(problem: PlanningProblem, result: Assessment, asked: bool) -> list[Removal]:
+def removals(model: PlanningModel, result: Assessment, asked: bool) -> list[Removal]:
     """One for each device; or none, if they would take long and are not `asked` for.
 
     With `verify`'s whole sample, each figure is that of `verify`. A shorter one is its start.
     """
-    bought, setups = purchases(result.plan), problem.conditions
+    bought, setups = purchases(result.plan), model.conditions
     budget = (
         _EFFORT_IF_ASKED / len(result.case.buses) if asked else _SHARE_OF_RUN * result._load_flows
     )
@@ -52,22 +52,22 @@ def removals(problem: PlanningProblem, result: Assessment, asked: bool) -> list[
     if not len(bought) or not share:
         return []
     is_whole |= all(setup.is_exact for setup in setups)
-    controls, stage, rows = problem.controls, "Taking out each device", []
+    controls, stage, rows = model.controls, "Taking out each device", []
 
     def tested(point: FloatArray) -> tuple[Verdict, Verifier]:
         verifier = Verifier(VERIFY_PURPOSE, plain=plain or not is_whole)
-        return verifier.attempt(_quietly(problem, point), share), verifier
+        return verifier.attempt(_quietly(model, point), share), verifier
 
-    problem.runtime.progress(stage, 0, len(bought))
+    model.runtime.progress(stage, 0, len(bought))
     with_all, _ = tested(result._point)
     for done, device in enumerate(bought.to_dict("records"), 1):
         is_out = (controls.kind == device["control"]) & (controls.element == device["element"])
         without, verifier = tested(point := np.where(is_out, controls.existing, result._point))
-        saved = Savings.of(without.statistics, with_all.statistics)
-        money = _money(problem, result.investment, point, saved)
+        saved = Savings.of(without.statistics, with_all.statistics, model.economics.yearly_prices)
+        money = _money(model, result.investment, point, saved)
         verdict = verifier.settled(without) if is_whole else without
         rows.append(_removal(device | money, verdict, is_whole))
-        problem.runtime.progress(stage, done, len(bought))
+        model.runtime.progress(stage, done, len(bought))
     return rows
 
 
@@ -84,25 +84,26 @@ def _short_share(setups: Sequence[Setup], load_flows: float, asked: bool) -> flo
     return samples // steps * steps / max(verdict_draws(e, plain=True).plain for e in setups)
 
 
-def _quietly(problem: PlanningProblem, point: FloatArray) -> list[Setup]:
-    runtime = replace(problem.runtime, progress=silent)
-    return [replace(setup, runtime=runtime) for setup in problem.under(point)]
+def _quietly(model: PlanningModel, point: FloatArray) -> list[Setup]:
+    runtime = replace(model.runtime, progress=silent)
+    return [replace(setup, runtime=runtime) for setup in model.under(point)]
 
 
 def _money(
-    problem: PlanningProblem, whole_investment: float, point: FloatArray, saved: Savings
+    model: PlanningModel, whole_investment: float, point: FloatArray, saved: Savings
 ) -> dict[str, float]:
-    economics = problem.economics
+    economics = model.economics
     investment = whole_investment - float(economics.investment(point[None])[0])
     loss_mw = saved.scores[LOSS] if saved.compares_like_things else math.nan
-    cost, savings = economics.yearly_share * investment, economics.value_per_mw_year * loss_mw
+    cost = economics.yearly_share * investment
+    savings = saved.money if saved.compares_like_things else math.nan
     return {
         "investment": investment,
         "loss_saved_mw": loss_mw,
         "annual_savings": savings,
         "annual_cost": cost,
         "annual_profit": savings - cost,
-        "annual_profit_standard_error": economics.value_per_mw_year * saved.loss_error_mw,
+        "annual_profit_standard_error": saved.money_error,
     }
 
 

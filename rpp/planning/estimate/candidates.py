@@ -1,20 +1,16 @@
 """Solves fixed scenarios under many candidate plans."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from plf_core.arrays import BoolArray, FloatArray
-from plf_core.network.regulator_groups import groups_of
 from plf_core.outages.states import INTACT, State
 from plf_core.powerflow.batch_flow import BatchLoadFlow
-from plf_core.powerflow.input_map import Effect, InputMap, Target
+from plf_core.powerflow.input_map import InputMap, Target
 from plf_core.powerflow.outputs import Outputs
-from plf_core.powerflow.tap_inputs import TapInputs
 from rpp.planning.model.controls import Controls
-from rpp.planning.model.regulation import regulators_at
 from rpp.study.setup import Setup
 
 Scenarios = Mapping[State, FloatArray]
@@ -24,16 +20,10 @@ _ALWAYS_FEW = 32  # scenarios: preparing takes longer than those on any grid
 _FIRST_FEW = 8
 
 
-def under_plan(setup: Setup, controls: Controls, point: FloatArray) -> Setup:
-    planned = controls.applied(point, setup.period, setup.flow.network)
-    return replace(setup, flow=setup.flow.with_settings(planned))
-
-
-def suits_lanes(setup: Setup, controls: Controls) -> bool:
-    """Whether the controls act linearly on all that the kernel uses."""
+def acts_linearly(setup: Setup, controls: Controls) -> bool:
+    """Whether the controls do so on all that the kernel uses, so that candidates can be lanes."""
     varies = (setup.model.input_map.target == Target.ADMITTANCE).any()
-    lossy = any(each.banks and each.banks.has_losses for each in controls.ranges)
-    return not varies and not lossy and "l_index" not in setup.limits.outputs.rows
+    return controls.acts_linearly and not varies and "l_index" not in setup.limits.outputs.rows
 
 
 class CandidateEvaluator:
@@ -62,16 +52,16 @@ class CandidateEvaluator:
         self._setup, self._controls, self._centre = setup, controls, centre
         self._scenarios = scenarios
         self.size = sum(map(len, scenarios.values()))
-        self._direct = dict(_direct_effects(setup, controls))
-        self._taps = controls.active(setup.period, "tap")
-        self._tap_inputs = TapInputs(setup.flow.network, controls.row[self._taps])
         few = self.size * len(setup.case.buses) <= _MOST_FOR_LANES * len(scenarios)
         few |= self.size <= _ALWAYS_FEW
-        self._batch_flows = None
-        if few and suits_lanes(setup, controls):
-            effects = [*self._direct.values(), *([each] for each in self._tap_inputs.effects)]
-            input_map = setup.model.input_map.joined(InputMap.of(effects), len(setup.model.inputs))
-            self._batch_flows = self._flows(centre, input_map)
+        self._batch_flows, self._lane_inputs = None, None
+        if few and acts_linearly(setup, controls):
+            self._lane_inputs = controls.lane_inputs(setup.period, setup.flow.network)
+        if self._lane_inputs is not None:
+            own = InputMap.of(self._lane_inputs.effects)
+            self._batch_flows = self._flows(
+                centre, setup.model.input_map.joined(own, len(setup.model.inputs))
+            )
 
     @property
     def effort(self) -> int:
@@ -134,8 +124,8 @@ class CandidateEvaluator:
         ]
 
     def _inputs(self, points: FloatArray) -> FloatArray:
-        values = self._controls.values(points)
-        return np.c_[values[:, list(self._direct)], self._tap_inputs.values(values[:, self._taps])]
+        assert self._lane_inputs is not None
+        return self._lane_inputs.values(self._controls.values(points))
 
     def _flows(self, point: FloatArray, input_map: InputMap) -> list[list[BatchLoadFlow]]:
         """By side, and then by outage state."""
@@ -150,19 +140,3 @@ class CandidateEvaluator:
             ]
             for flow in setup.flow.with_settings(planned).from_both_sides(continuous=True)
         ]
-
-
-def _direct_effects(setup: Setup, controls: Controls) -> Iterator[tuple[int, list[Effect]]]:
-    """Each variable whose value acts on the kernel as it is."""
-    network, period = setup.flow.network, setup.period
-    for n in np.flatnonzero(controls.fixed_shunts(period)).tolist():
-        yield n, [Effect(Target.SHUNT, controls.row[n], -1 if controls.kind[n] == "reactor" else 1)]
-    for n in np.flatnonzero(controls.active(period, "set_point")).tolist():
-        yield n, [Effect(Target.SET_POINT, controls.row[n], 1)]
-    for n in np.flatnonzero(controls.active(period, "regulator")).tolist():
-        groups = groups_of(network, regulators_at(network, controls.row[n]))
-        yield n, [Effect(Target.REGULATOR, group.rows[0], 1) for group in groups]
-    for row, device in enumerate(controls.devices, len(network.regulators)):
-        yield device.size, [Effect(Target.RATING, row, 1)]
-        if device.set_point is not None:
-            yield device.set_point, [Effect(Target.REGULATOR, row, 1)]

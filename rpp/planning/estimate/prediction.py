@@ -1,19 +1,24 @@
 """What the search believes of a plan, before any sample has been taken."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
+from algorithms import Evaluation
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.distributions.base import Roots
 from plf_core.distributions.cornish_fisher import CornishFisher
-from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS, SIDES, LimitSet
+from plf_core.methods.limits import SIDES, LimitSet
 from plf_core.methods.point_estimates.estimate import squared_columns
 from plf_core.methods.point_estimates.point_estimate import PointScheme
 from plf_core.outages.states import INTACT
 from rpp.planning.estimate.candidates import CandidateEvaluator, Scenarios
+
+# Makes an Evaluation of plans, their (plans, scores) scores and their limits' excesses.
+Scoring = Callable[[FloatArray, FloatArray, FloatArray], Evaluation]
 
 
 class Prediction(NamedTuple):
@@ -85,10 +90,10 @@ class NormalPredictor:
         return {INTACT: self.inputs}
 
     def predict(self, values: FloatArray, unsolved: BoolArray) -> Prediction:
-        means, spreads = values.mean(axis=1), values[..., LIMIT_COLUMNS].std(axis=1)
+        means, spreads = values.mean(axis=1), values[..., self.limits.limit_columns].std(axis=1)
         reach = -ndtri(_risk_per_side(self.limits)) * SIDES * spreads[:, None]
-        quantiles = means[:, None, LIMIT_COLUMNS] + reach
-        return Prediction(means[:, OBJECTIVE_COLUMNS], quantiles, unsolved.mean(axis=1))
+        quantiles = means[:, None, self.limits.limit_columns] + reach
+        return Prediction(means[:, self.limits.score_columns], quantiles, unsolved.mean(axis=1))
 
 
 def _risk_per_side(limits: LimitSet) -> FloatArray:

@@ -1,21 +1,21 @@
 """What a move changes, from the means of a few typical scenarios."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from algorithms import Evaluation
-from algorithms.local.local_model import Sensitivities
+from algorithms.hints import Sensitivities
 from experiments import stream
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS, OBJECTIVES
 from plf_core.methods.sampling.designs import balanced_scores
 from plf_core.outages.states import INTACT
 from plf_core.parallel import ordered_map
 from plf_core.powerflow.outputs import Outputs
 from rpp.planning.estimate.candidates import CandidateEvaluator
+from rpp.planning.estimate.prediction import Scoring
 from rpp.planning.model.controls import Controls
 from rpp.risk.tails import excess
 from rpp.study.setup import Setup
@@ -27,12 +27,8 @@ _NEGLIGIBLE = 1e-3  # of a move's largest effect
 
 @dataclass(frozen=True)
 class Screening:
-    """`evaluation` joins plans, their expected scores and their limits' excesses."""
-
     conditions: Sequence[Setup]
     controls: Controls
-    evaluation: Callable[[FloatArray, FloatArray, FloatArray], Evaluation]
-    value_per_mw: float  # of the losses, in the objective's unit
 
     def evaluators(self, point: FloatArray) -> list[CandidateEvaluator]:
         return [self._evaluator(setup, point, _SCREENING_PAIRS) for setup in self.conditions]
@@ -50,15 +46,23 @@ class Screening:
     def _slope_pairs(self) -> int:
         return _SLOPE_PAIRS if len(self.controls.space) <= _MOST_VARIABLES_FOR_PAIRS else 1
 
-    def score(self, evaluators: Sequence[CandidateEvaluator], points: FloatArray) -> Evaluation:
+    def score(
+        self, scoring: Scoring, evaluators: Sequence[CandidateEvaluator], points: FloatArray
+    ) -> Evaluation:
         """As if nothing varied around the means, so only differences count."""
-        return self._of_means(points, [_means(each, points) for each in evaluators])
+        return scoring(points, *self._of_means([_means(each, points) for each in evaluators]))
 
     def sensitivities(
-        self, point: FloatArray, variables: IntArray, steps: FloatArray
+        self,
+        scoring: Scoring,
+        value_per_mw: float,
+        point: FloatArray,
+        variables: IntArray,
+        steps: FloatArray,
     ) -> Sensitivities:
+        """`value_per_mw` is that of the losses, in the objective's unit."""
         pairs = self._slope_pairs
-        losses = [_LossTerms(setup, self.value_per_mw) for setup in self.conditions]
+        losses = [_LossTerms(setup, value_per_mw) for setup in self.conditions]
         evaluators = [
             self._evaluator(setup, point, pairs, terms.outputs)
             for setup, terms in zip(self.conditions, losses, strict=True)
@@ -69,7 +73,7 @@ class Screening:
             means, terms = zip(
                 *(each.split(_means(one, points)) for one, each in both), strict=True
             )
-            scores = self._of_means(points, means)
+            scores = scoring(points, *self._of_means(means))
             return scores.objective, scores.constraints, np.hstack(terms)
 
         def changes(first: int) -> tuple[FloatArray, csr_array, csr_array]:
@@ -94,14 +98,17 @@ class Screening:
         few = setup.model.at_scores(scores if inputs else scores[:1])
         return CandidateEvaluator(setup, self.controls, point, {INTACT: few}, outputs)
 
-    def _of_means(self, points: FloatArray, by_condition: Sequence[FloatArray]) -> Evaluation:
-        scores, constraints = np.zeros((len(points), OBJECTIVES)), []
+    def _of_means(self, by_condition: Sequence[FloatArray]) -> tuple[FloatArray, FloatArray]:
+        plans = by_condition[0].shape[1]
+        scores, constraints = np.zeros((plans, len(self.conditions[0].limits.scores))), []
         for setup, means in zip(self.conditions, by_condition, strict=True):
-            scores += setup.weight * means.mean(axis=0)[:, OBJECTIVE_COLUMNS]
-            extremes = np.stack([means.min(axis=0), means.max(axis=0)], axis=1)[..., LIMIT_COLUMNS]
+            scores += setup.weight * means.mean(axis=0)[:, setup.limits.score_columns]
+            extremes = np.stack([means.min(axis=0), means.max(axis=0)], axis=1)[
+                ..., setup.limits.limit_columns
+            ]
             sides = excess(setup.limits, extremes)[:, np.isfinite(setup.limits.bounds)]
-            constraints += [np.zeros((len(points), 1)), sides]
-        return self.evaluation(points, scores, np.concatenate(constraints, axis=1))
+            constraints += [np.zeros((plans, 1)), sides]
+        return scores, np.concatenate(constraints, axis=1)
 
 
 def _means(evaluator: CandidateEvaluator, points: FloatArray) -> FloatArray:

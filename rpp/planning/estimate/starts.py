@@ -7,13 +7,13 @@ import numpy as np
 from algorithms import Problem
 from plf_core.arrays import FloatArray
 from rpp.planning.model.controls import Controls
-from rpp.planning.model.ranges import CAPACITORS, COMPENSATORS
 from rpp.study.setup import Setup
 
 
 def first_start(problem: Problem, controls: Controls, conditions: Sequence[Setup]) -> FloatArray:
     """The grid as it is; or, if that collapses, with as little compensation as makes it solve."""
-    capacitors, node = np.isin(controls.kind, CAPACITORS), controls.topology.node_rows
+    capacitors = controls.where(lambda kind: kind.reactive == "capacitive")
+    node = controls.topology.node_rows
     loads = [np.bincount(node, setup.flow.network.buses.q_load_mvar) for setup in conditions]
     demand = np.max(loads, axis=0)[node[controls.row * capacitors]]
     largest = controls.values(problem.space.upper)
@@ -29,10 +29,10 @@ def first_start(problem: Problem, controls: Controls, conditions: Sequence[Setup
 
 def other_starts(problem: Problem, controls: Controls, first: FloatArray) -> list[FloatArray]:
     """Taps and set points in mid-range, without and with some compensation."""
-    kind, space = controls.kind, problem.space
-    is_setting = np.isin(kind, ("tap", "set_point", "regulator"))
+    space, is_setting = problem.space, controls.where(lambda kind: kind.shifts_voltage)
+    gives_mvar = controls.where(lambda kind: kind.reactive in ("capacitive", "both"))
     middle = np.where(is_setting, (space.lower + space.upper) / 2, first)
-    compensated = np.where(np.isin(kind, (*CAPACITORS, *COMPENSATORS)), space.upper / 4, middle)
+    compensated = np.where(gives_mvar, space.upper / 4, middle)
     starts = np.unique(space.snap(np.array([middle, compensated])), axis=0)
     starts = starts[(starts != first).any(axis=1)]
     return [each for each in starts if np.isfinite(problem.evaluate(each[None]).objective[0])]

@@ -1,6 +1,7 @@
 """The situations in which a plan's limits must hold: each period, and each contingency in it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from plf_core.errors import InputError, located
 from plf_core.methods.limits import Limits, LimitSet, limit_set
 from plf_core.network.tables.main import BusType
 from plf_core.outages.options import check_count
-from plf_core.outages.states import INTACT, OutageStates
+from plf_core.outages.states import INTACT, OutageStates, State
 from plf_core.uncertainty.building.idle_units import freed_buses
 from plf_core.uncertainty.model import UncertaintyModel
 from rpp.study.schema import Study
@@ -33,49 +34,74 @@ def conditions(periods: list[Setup]) -> list[Setup]:
     with located(periods[0].study.place):
         if periods[0].study.limits is None or not len(periods[0].limits):
             raise InputError("limits: nothing is limited; add vm_pu and risk under [limits]")
-        return [condition for period in periods for condition in _of_period(period)]
+        return [each for period in periods for each in _treatment(period).conditions(period)]
 
 
-def _of_period(period: Setup) -> list[Setup]:
-    study, outages = period.study, period.outages
-    if outages is None or study.outages is None:
+class OutageTreatment(Protocol):
+    def conditions(self, period: Setup) -> list[Setup]:
+        """Those that stand for one period. The first has its share of the time."""
+
+
+class NoOutages(OutageTreatment):
+    def conditions(self, period: Setup) -> list[Setup]:
         return [period]
-    if study.outages.planning == "risk":  # no state is left out of a verified risk
-        if outages.unlimited().count == 1:
+
+
+@dataclass(frozen=True)
+class RandomOutages(OutageTreatment):
+    """They are part of each limit's risk, and no state is left out of that."""
+
+    states: OutageStates
+
+    def conditions(self, period: Setup) -> list[Setup]:
+        if (every := self.states.unlimited()).count == 1:
             raise InputError('outages: give availabilities, or set planning = "contingencies"')
-        limits = _limits(period, study.limits, False, outages.generators.unavailability > 0)
-        return [replace(period, outages=outages.unlimited(), limits=limits)]
+        limits = _limits(period, period.study.limits, False, every.generators.unavailability > 0)
+        return [replace(period, outages=every, limits=limits)]
+
+
+@dataclass(frozen=True)
+class Contingencies(OutageTreatment):
+    """Each is a condition of its own, with these limits and no share of the time."""
+
+    states: OutageStates
+    limits: Limits | None
+
+    def conditions(self, period: Setup) -> list[Setup]:
+        with located("outages"):
+            usual = _limits(period, self.limits, False)
+        intact = replace(period, outages=None, labels={**period.labels, "contingency": "intact"})
+        states = (each for each in self.states.states() if each != INTACT)
+        return [intact, *(self._after(period, state, usual) for state in states)]
+
+    def _after(self, period: Setup, state: State, usual: LimitSet) -> Setup:
+        flow, name = period.flow.without(*state), self.states.name(state)
+        freed = period.flow.topology.regulated_buses & (flow.topology.bus_type == BusType.PQ)
+        failed = np.isin(np.arange(len(flow.network.generators)), state.generators)
+        limits = (
+            _limits(period, self.limits, freed, failed) if freed.any() or failed.any() else usual
+        )
+        notes = (note for note in flow.topology.notes if note not in period.notes)
+        return replace(
+            period,
+            flow=flow,
+            limits=limits.within(flow.topology),
+            outages=None,
+            labels={**period.labels, "contingency": name},
+            weight=0.0,
+            notes=tuple(f"After {name}: {note}" for note in notes),
+        )
+
+
+def _treatment(period: Setup) -> OutageTreatment:
+    study = period.study
+    if period.outages is None or study.outages is None:
+        return NoOutages()
+    if study.outages.planning == "risk":
+        return RandomOutages(period.outages)
     own = study.outages.limits
-    wanted = study.limits.replace(**own.given()) if own and study.limits else study.limits
-    with located("outages"):
-        limits = _limits(period, wanted, False)
-    found = [replace(period, outages=None, labels={**period.labels, "contingency": "intact"})]
-    for state in outages.states():
-        if state != INTACT:
-            flow = period.flow.without(*state)
-            labels = {**period.labels, "contingency": outages.name(state)}
-            freed = period.flow.topology.regulated_buses & (flow.topology.bus_type == BusType.PQ)
-            failed = np.isin(np.arange(len(flow.network.generators)), state.generators)
-            after = (
-                _limits(period, wanted, freed, failed) if freed.any() or failed.any() else limits
-            )
-            notes = tuple(
-                f"After {labels['contingency']}: {note}"
-                for note in flow.topology.notes
-                if note not in period.notes
-            )
-            found.append(
-                replace(
-                    period,
-                    flow=flow,
-                    limits=after.within(flow.topology),
-                    outages=None,
-                    labels=labels,
-                    weight=0.0,
-                    notes=notes,
-                )
-            )
-    return found
+    limits = study.limits.replace(**own.given()) if own and study.limits else study.limits
+    return Contingencies(period.outages, limits)
 
 
 def _limits(

@@ -1,21 +1,21 @@
-"""What a plan costs and earns."""
+"""What a plan costs and earns, and the rules that it must keep to."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress, product
 
 import numpy as np
 
 from plf_core.arrays import FloatArray, IntArray
-from plf_core.methods.limits import DEVIATION, LOSS
+from plf_core.methods.limits import SCORES
 from rpp.planning.model.controls import Controls
-from rpp.planning.model.ranges import PURCHASES, Prices
+from rpp.planning.model.costs import Cost, Losses
+from rpp.planning.model.rules import Cap, NoOpposedBanks, OneSize, Rule
 from rpp.risk.yearly import HOURS_PER_YEAR
 from rpp.study.plan_schema import Planning
 
 # A plan that cannot be bought must lose even to one that breaks the grid's limits.
 _OVERRUN_WEIGHT = 1e3
-_SAME_RATIO = 1e-7
-_SAME_SHARE = 1e-6  # of the losses: a hundred times what the load flow resolves
 
 
 def annuity(lifetime_years: float | None, discount_rate: float | None) -> float:
@@ -39,132 +39,104 @@ class Economics:
     controls: Controls
 
     @property
-    def value_per_mw_year(self) -> float:
-        return HOURS_PER_YEAR * (self.planning.energy_price_per_mwh or 0)
+    def costs(self) -> list[Cost]:
+        return [Losses(self.planning.energy_price_per_mwh or 0)]
+
+    @property
+    def yearly_prices(self) -> dict[int, float]:
+        """For each score that costs money, by its place among the scores."""
+        return {SCORES.index(e.score): HOURS_PER_YEAR * e.price_per_hour for e in self.costs}
 
     @property
     def yearly_share(self) -> float:
         return annuity(self.planning.lifetime_years, self.planning.discount_rate)
 
+    @cached_property
+    def rules(self) -> list[Rule]:
+        planning, controls, rules = self.planning, self.controls, list[Rule]()
+        if (most := planning.max_investment) is not None:
+            rules.append(Cap("max_investment", "the investment", most, self._investment, False))
+        if planning.max_sites is not None:
+            rules.append(Cap("max_sites", "the number of sites", planning.max_sites, self._sites))
+        rules += [rule for device, variables in controls.placed for rule in device.rules(variables)]
+        if (by_period := _from_catalogues_by_period(controls)).size:
+            rules.append(OneSize(by_period))
+        if (pairs := opposed_banks(controls)).size:
+            rules.append(NoOpposedBanks(pairs))
+        return rules
+
     @property
     def has_site_rules(self) -> bool:
         """Whether sites are few, or cost something by themselves."""
         is_capped = self.planning.max_sites or self.planning.max_investment
-        return bool(is_capped or any(e.prices and e.prices.per_site for e in self.controls.ranges))
+        bought = compress(self.controls.ranges, self.controls.is_purchase)
+        return bool(is_capped or any(each.prices and each.prices.per_site for each in bought))
 
     @property
     def is_smooth(self) -> bool:
         """Whether money and rules follow the controls without a jump."""
-        taps, prices = self.planning.taps, [each.prices for each in self.controls.ranges]
-        has_rules = taps and (taps.cost_per_move or taps.max_moved is not None or taps.together)
+        prices = [each.prices for each in self.controls.ranges]
         has_catalogue = any(each and each.catalogue is not None for each in prices)
-        return not (self.has_site_rules or has_rules or has_catalogue)
+        are_smooth = all(each.device.is_smooth for each in self.controls.placed)
+        return are_smooth and not (self.has_site_rules or has_catalogue)
 
     def investment(self, points: FloatArray) -> FloatArray:
-        """The new devices, and the work of moving taps."""
-        values, total = self.controls.values(points), np.zeros(len(points))
-        for kind in PURCHASES:
-            variables, sizes = self._installed_mvar(values, kind)
-            prices = [self.controls.ranges[n].prices or Prices(0, 0) for n in variables.tolist()]
-            per_mvar, per_site = np.array([each[:2] for each in prices]).reshape(-1, 2).T
-            costs = per_mvar * sizes + per_site * (sizes > 0)
-            for place, each in enumerate(prices):
-                if each.catalogue is not None:
-                    costs[:, place] += np.interp(sizes[:, place], *each.catalogue)
-            total += costs.sum(axis=1)
-        taps = self.planning.taps
-        return total + taps.cost_per_move * self._taps_moved(values) if taps else total
+        """The new devices, and the work of changing settings."""
+        return self._investment(self.controls.values(points))
 
-    def _installed_mvar(self, values: FloatArray, kind: str) -> tuple[IntArray, FloatArray]:
-        """A variable of each candidate, and its size: the most that any period switches in."""
-        chosen = np.flatnonzero(self.controls.kind == kind)
-        periods = np.unique(self.controls.period[chosen]).size or 1
-        sizes = values[:, chosen].reshape(len(values), periods, chosen.size // periods).max(axis=1)
-        return chosen[: sizes.shape[1]], sizes
+    def _investment(self, values: FloatArray) -> FloatArray:
+        costs = (device.investment(values[:, own]) for device, own in self.controls.placed)
+        return sum(costs, np.zeros(len(values)))
 
     def _sites(self, values: FloatArray) -> FloatArray:
-        used = np.zeros((len(values), len(self.controls.network.buses)), dtype=bool)
-        for kind in PURCHASES:
-            variables, sizes = self._installed_mvar(values, kind)
-            used[:, self.controls.row[variables]] |= sizes > 0
+        """The buses and branches at which something is bought."""
+        network, bought = self.controls.network, self.controls.is_purchase
+        site = self.controls.row + len(network.buses) * self.controls.is_on_branch
+        used = np.zeros((len(values), site.max() + 1), dtype=bool)
+        plans, variables = np.nonzero((values > 0) & bought)
+        used[plans, site[variables]] = True
         return used.sum(axis=1)
 
-    def _taps_moved(self, values: FloatArray) -> FloatArray:
-        """In any period."""
-        moved = np.abs(values - self.controls.present) > _SAME_RATIO
-        return self._installed_mvar(moved.astype(float), "tap")[1].sum(axis=1)
-
-    def _overruns(self, points: FloatArray) -> dict[str, FloatArray]:
-        planning, found = self.planning, {}
-        if (most := planning.max_investment) is not None:
-            found["max_investment"] = (self.investment(points) - most - 1e-6) / max(most, 1)
-        if planning.max_sites is not None:
-            found["max_sites"] = self._sites(self.controls.values(points)) - planning.max_sites
-        if planning.taps and planning.taps.max_moved is not None:
-            found["taps.max_moved"] = (
-                self._taps_moved(self.controls.values(points)) - planning.taps.max_moved
-            )
-        if (banks := self._catalogue_banks_by_period).size:
-            sizes = self.controls.values(points)[:, banks]
-            is_another = (sizes > 0) & (sizes < sizes.max(axis=2, keepdims=True) - 1e-9)
-            found["one size of the catalogue at each bus"] = is_another.sum(axis=(1, 2))
-        return found
-
-    @cached_property
-    def _catalogue_banks_by_period(self) -> IntArray:
-        """(banks, periods) variables. Such a bank is in or out as a whole."""
-        controls, banks = self.controls, dict[tuple[str, int], list[int]]()
-        for n, each in enumerate(controls.ranges):
-            if each.prices and each.prices.catalogue is not None and controls.period[n] >= 0:
-                banks.setdefault((controls.kind[n], each.row), []).append(n)
-        return np.array(list(banks.values()), dtype=int)
-
-    def overruns(self, points: FloatArray) -> FloatArray:
-        """(plans, rules): positive where a cap is exceeded, or devices that cancel are bought."""
-        columns = list(self._overruns(points).values())
-        if (pairs := self.opposed_banks).size:
-            columns.append((points[:, pairs] > 0).all(axis=2).sum(axis=1))
-        return np.array(columns, dtype=float).reshape(len(columns), len(points)).T * _OVERRUN_WEIGHT
+    def overruns(self, points: FloatArray, only_monotone: bool = False) -> FloatArray:
+        """(plans, rules): positive where a plan breaks one that a search must keep to."""
+        rules = [
+            e for e in self.rules if e.scope != "given" and (e.is_monotone or not only_monotone)
+        ]
+        values = self.controls.values(points) if rules else points
+        columns = np.array([rule.excess(values) for rule in rules], dtype=float)
+        return columns.reshape(len(rules), len(points)).T * _OVERRUN_WEIGHT
 
     def broken_rules(self, point: FloatArray) -> list[str]:
-        """The keys that a given plan does not keep to."""
-        broken = [key for key, over in self._overruns(point[None]).items() if over[0] > 0]
-        controls, values = self.controls, self.controls.values(point)
-        is_split = any(
-            abs(values[n] - controls.ratio_beside(n, values[leader])) > _SAME_RATIO
-            and (values != controls.present)[[n, leader]].any()
-            for n, leader in controls.leaders.items()
+        """The names of those that a given plan does not keep to."""
+        values, rules = self.controls.values(point[None]), sorted(self.rules, key=lambda e: e.scope)
+        return [e.name for e in rules if e.scope != "search" and e.excess(values)[0] > 0]
+
+
+def _from_catalogues_by_period(controls: Controls) -> IntArray:
+    """(devices, periods) variables."""
+    found = [
+        variables[:, n]
+        for device, variables in controls.placed
+        for n, each in enumerate(device.ranges)
+        if each.prices
+        and each.prices.catalogue is not None
+        and controls.period[variables[0, n]] >= 0
+    ]
+    return np.array(found, dtype=int)
+
+
+def opposed_banks(controls: Controls) -> IntArray:
+    """(pairs, 2) variables: a fixed capacitor and a fixed reactor at one node and one time."""
+    fixed = [each for each in controls.placed if not each.device.follows_voltage]
+    gives, takes = (
+        [e for e in fixed if e.device.KIND.reactive == way] for way in ("capacitive", "inductive")
+    )
+    pairs, node = set[tuple[int, int]](), controls.topology.node_rows
+    for period, one, other in product(range(len(controls.periods) or 1), gives, takes):
+        _, first, second = np.intersect1d(
+            node[one.device.rows], node[other.device.rows], return_indices=True
         )
-        return broken + ["taps.together"] * is_split
-
-    @cached_property
-    def opposed_banks(self) -> IntArray:
-        """(pairs, 2) variables: a fixed capacitor and a fixed reactor at one node and one time."""
-        controls, pairs = self.controls, set[tuple[int, int]]()
-        for period in range(len(controls.periods) or 1) if self.planning.reactors else ():
-            capacitors, reactors = (
-                {
-                    controls.topology.node_rows[controls.row[n]]: n
-                    for n in np.flatnonzero(
-                        controls.fixed_shunts(period) & (controls.kind == kind)
-                    ).tolist()
-                }
-                for kind in ("capacitor", "reactor")
-            )
-            pairs |= {(n, reactors[node]) for node, n in capacitors.items() if node in reactors}
-        return np.array(sorted(pairs), dtype=int).reshape(-1, 2)
-
-    def resolution(self, objective: float, loss_before_mw: float) -> float:
-        """Plans whose objectives differ by less are equally good."""
-        if self.planning.objective == "profit":
-            return _SAME_SHARE * self.value_per_mw_year * loss_before_mw
-        return _SAME_SHARE * abs(objective)
-
-    def objective(
-        self, points: FloatArray, scores: FloatArray, loss_before_mw: float
-    ) -> FloatArray:
-        """What is minimised, given each plan's expected (voltage deviation, loss)."""
-        if self.planning.objective != "profit":
-            return scores[:, LOSS if self.planning.objective == "loss" else DEVIATION]
-        saved = self.value_per_mw_year * (loss_before_mw - scores[:, LOSS])
-        return self.yearly_share * self.investment(points) - saved  # Gupta 5.1, negated
+        pairs |= set(
+            zip(one.in_period(period)[first], other.in_period(period)[second], strict=True)
+        )
+    return np.array(sorted(pairs), dtype=int).reshape(-1, 2)

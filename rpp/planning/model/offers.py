@@ -10,8 +10,9 @@ from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import choices, located
 from plf_core.network.selection import bus_rows, one_for_each_node
 from plf_core.network.topology import Topology
+from rpp.planning.model.device import PlannedGrid
 from rpp.planning.model.ranges import Prices, Range
-from rpp.planning.model.regulation import voltage_rises_pu
+from rpp.planning.model.voltage_steps import voltage_rises_pu
 from rpp.study.plan_schema import Banks, LocalOffer, Offer, Purchase
 from rpp.study.setup import Setup
 
@@ -19,29 +20,30 @@ _SAME_KV = 0.02  # relative
 _SMALLEST_MVAR, _HALVINGS = 1e-6, 18  # on a log scale, which leaves 0.01 % of doubt
 
 
-def offers(
-    key: str, section: Purchase, network: Network, conditions: Sequence[Setup]
-) -> list[Range]:
-    """One for each candidate bus. Later blocks under `at` override earlier ones."""
-    topology = conditions[0].flow.topology
-    with located(f"plan.{key}.buses"):
+def offers(section: Purchase, grid: PlannedGrid, sign: int = 1) -> list[Range]:
+    """One for each candidate bus. Later blocks under `at` override earlier ones.
+
+    `sign` is that of a bank's susceptance.
+    """
+    network, topology = grid.network, grid.topology
+    with grid.located("buses"):
         rows = bus_rows(network, topology, section.buses)
-    with located(f"plan.{key}.kv"):
+    with grid.located("kv"):
         rows = _at_levels(network, rows, section.kv) if section.kv else rows
     local = []
     for number, block in enumerate(section.at, 1):
-        with located(f"plan.{key}.at[{number}]"):
+        with grid.located(f"at[{number}]"):
             local.append((block, own := _rows_of(block, network, topology, rows)))
             rows = np.r_[rows, own]
     found = []
     for row in one_for_each_node(topology, rows).tolist():
         node = topology.node_rows
         blocks = [block for block, own in local if node[row] in node[own]]
-        with located(f"plan.{key}: at bus {network.buses.number[row]}"):
+        with located(f"plan.{grid.key}: at bus {network.buses.number[row]}"):
             found.append(_range(row, section, blocks))
     if isinstance(section, Banks) and section.max_voltage_step_pu and found:
-        with located(f"plan.{key}.max_voltage_step_pu"):
-            return _within_voltage_step(found, section, key, conditions)
+        with grid.located("max_voltage_step_pu"):
+            return _within_voltage_step(found, section, sign, grid.conditions)
     return found
 
 
@@ -90,11 +92,10 @@ def _range(row: int, section: Purchase, blocks: Sequence[LocalOffer]) -> Range:
 
 
 def _within_voltage_step(
-    found: list[Range], banks: Banks, key: str, conditions: Sequence[Setup]
+    found: list[Range], banks: Banks, sign: int, conditions: Sequence[Setup]
 ) -> list[Range]:
     """A fixed bank is switched whole, and a switched one a step at a time."""
     rows, most_pu = [each.row for each in found], banks.max_voltage_step_pu or 0
-    sign = -1 if key == "reactors" else 1
     largest = np.array([each.upper for each in found])
     largest = np.minimum(largest, banks.step_mvar) if banks.switched else largest
 

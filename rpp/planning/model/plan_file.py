@@ -1,4 +1,4 @@
-"""plan.csv: one row for each new capacitor and each tap."""
+"""plan.csv: one row for each new device and each setting."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,43 +10,35 @@ from plf_core.arrays import BoolArray, FloatArray
 from plf_core.errors import InputError, listing, located, suggestion
 from plf_core.formats.tables.files import StoredNumber, TableFile, plain_name
 from plf_core.formats.tables.rows import Row, TableRows, read_table
-from plf_core.network.names import NameIndex, name_columns, tap_positions
+from plf_core.network.names import NameIndex, name_columns
 from plf_core.schema.tables import is_name
 from plf_core.wording import situation
-from rpp.planning.model.controls import DEVICE_SET_POINTS, EVERY_PERIOD, KINDS, Controls
-from rpp.planning.model.new_devices import NewDevice
-from rpp.planning.model.ranges import PURCHASES
-from rpp.planning.model.regulation import HIGHEST_PU, LOWEST_PU
+from rpp.planning.model.controls import EVERY_PERIOD, Controls
+from rpp.planning.model.devices import key_of, kind_named, kind_names
 
 PLAN_FORMAT_VERSION = 1
 _REQUIRED = ("control", "element", "value")
 
 
 def plan_table(controls: Controls, point: FloatArray) -> pd.DataFrame:
-    values, network, is_tap = controls.values(point), controls.network, controls.kind == "tap"
+    values = controls.values(point)
     table = pd.DataFrame({"control": controls.kind, "element": controls.element, "value": values})
-    table["unit"] = [KINDS[control].unit for control in table.control]
+    table["unit"] = [kind.unit for kind in controls.kinds]
     table["before"] = controls.present
     if controls.periods:
         table["period"] = np.array([*controls.periods, ""])[controls.period]
     table["format_version"] = PLAN_FORMAT_VERSION
-    table = table.assign(
-        **name_columns(network, np.where(is_tap, "branch", "bus").tolist(), controls.element)
-    )
-    for column, ratios in (("position_before", controls.present), ("position", values)):
-        table[column] = np.nan
-        table.loc[is_tap, column] = tap_positions(network, controls.row[is_tap], ratios[is_tap])
-    bought = table.groupby(["control", "element"]).value.transform("max") > 0
-    listed = (bought | ~table.control.isin(PURCHASES)).to_numpy(copy=True)
-    if controls.devices:
-        table["vm_set_pu"] = table["deadband_pu"] = np.nan
-    for device in controls.devices:
-        if device.set_point is None:
-            table.loc[device.size, "vm_set_pu"] = device.vm_set_pu
-        else:
-            deadband_pu = device.deadband_pu or np.nan
-            table.loc[device.set_point, ["before", "deadband_pu"]] = np.nan, deadband_pu
-            listed[device.set_point] = listed[device.size]
+    elements = [kind.element for kind in controls.kinds]
+    table = table.assign(**name_columns(controls.network, elements, controls.element))
+    table["position_before"] = table["position"] = np.nan  # also in a plan with no tap
+    listed = ~controls.is_purchase
+    for device, variables in controls.placed:
+        for own in variables if variables.size else ():
+            for name, cells in device.columns(values[own]).items():
+                table.loc[own, name] = cells
+        listed[variables] |= (values[variables] > 0).any(axis=0) & controls.is_purchase[variables]
+    set_points, sizes = list(controls.sizes), list(controls.sizes.values())
+    table.loc[set_points, "before"], listed[set_points] = np.nan, listed[sizes]
     return table[listed].reset_index(drop=True)
 
 
@@ -104,9 +96,10 @@ def _variables(row: Row, controls: Controls) -> list[int]:
             f"{PLAN_FORMAT_VERSION}; upgrade it, or correct the cell"
         )
     control = plain_name(row.cells["control"])
-    if control not in KINDS:
-        raise InputError(f"control is {control!r}; {suggestion(control, KINDS)}")
-    key, kind, unit = KINDS[control]
+    if control not in kind_names():
+        raise InputError(f"control is {control!r}; {suggestion(control, kind_names())}")
+    own = kind_named(control)
+    key, kind, unit = key_of(own), own.element, own.unit
     if is_name(row.cells["element"]):
         named = NameIndex(controls.network, kind).numbers(row.cells["element"].removeprefix("'"))
     else:
@@ -117,8 +110,8 @@ def _variables(row: Row, controls: Controls) -> list[int]:
     if np.unique(controls.element[found]).size > 1:
         raise InputError(f"several windings have this name; give one of {listing(named)}")
     if not found.any():
-        stated = [each.kind for each in controls.devices if each.set_point is None]
-        if control in map(DEVICE_SET_POINTS.get, stated):
+        devices = [each.device for each in controls.placed if each.device.follows_voltage]
+        if any(own == each.SET_POINT_KIND and not each.set_points for each in devices):
             raise InputError(f"the study gives this set point; remove it here, or from plan.{key}")
         candidates = listing(np.unique(controls.element[controls.kind == control])) or "none"
         raise InputError(
@@ -142,61 +135,26 @@ def _variables(row: Row, controls: Controls) -> list[int]:
 def _controls_of(control: str, numbers: list[int], controls: Controls) -> BoolArray:
     """Those of these elements; or else of a bus that a closed switch joins to the given one."""
     found = (controls.kind == control) & np.isin(controls.element, numbers)
-    if found.any() or control == "tap":
+    if found.any() or kind_named(control).element == "branch":
         return found
     node = controls.topology.node_rows
     joined = np.isin(node, node[np.isin(controls.network.buses.number, numbers)])
     return (controls.kind == control) & np.isin(controls.row, np.flatnonzero(joined))
 
 
-def _ratio(row: Row, branch: int, controls: Controls, notes: list[str]) -> float | None:
-    """That of the row's position, unless its value says otherwise."""
-    changer = controls.network.tap_positions.changers.get(branch)
-    if changer is None or not row.cells.get("position"):
-        return None
-    position, (first, last) = row.number("position"), sorted(changer.position[[0, -1]])
-    ratio = float(changer.ratio_at(position))
-    if not row.cells["value"]:
-        if not first <= position <= last:
-            raise InputError(f"position is {position:g}; give one from {first:g} to {last:g}")
-        return ratio
-    if abs(row.number("value", within=(0, 2 * ratio)) - ratio) > 1e-4:
-        notes.append(
-            f"The value of tap {branch + 1} is used, and is not that of its position {position:g}. "
-            "To go by the position, empty the value."
-        )
-        return None
-    return ratio if position.is_integer() and first <= position <= last else None
-
-
 def _settings(row: Row, controls: Controls, notes: list[str]) -> Iterator[tuple[int, float]]:
-    """Variables and their values. A compensator's own row may give its set point too."""
+    """Variables and their values."""
     for variable in _variables(row, controls):
-        yield variable, _value(row, variable, controls, notes)
-        for device in controls.devices:
-            name = "deadband_pu" if device.is_bank else "vm_set_pu"
-            own = device.set_point if device.is_bank else device.size
-            if variable != own or not row.cells.get(name):
-                continue
-            if device.is_bank or device.set_point is None:
-                _check_against_study(row, name, device)
-            else:
-                yield device.set_point, row.number(name, within=(LOWEST_PU, HIGHEST_PU))
+        device, own = controls.owner(variable)
+        stated = device.stated_value(row, variable - own[0], notes)
+        yield variable, _value(row, variable, controls, stated)
+        for other, value in device.further_values(row, variable - own[0]):
+            yield int(own[other]), value
 
 
-def _check_against_study(row: Row, name: str, device: NewDevice) -> None:
-    """The study gives this setting, so a plan with another is not the one that would be tested."""
-    given, own = row.number(name, within=(0, 2)), getattr(device, name)
-    if abs(given - own) > 1e-6:
-        key = KINDS[device.kind].section
-        raise InputError(f"{name} is {given:g}, but the study gives {own:g}; set it in plan.{key}")
-
-
-def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> float:
+def _value(row: Row, variable: int, controls: Controls, value: float | None) -> float:
     space, existing = controls.own_space, controls.present[variable]
     lower, upper = controls.values(np.array([space.lower, space.upper]))[:, variable]
-    is_tap = controls.kind[variable] == "tap"
-    value = _ratio(row, controls.row[variable], controls, notes) if is_tap else None
     if value is None:
         value = row.number("value", within=(min(lower, existing), max(upper, existing)))
     if not lower - 1e-9 <= value <= upper + 1e-9 and abs(value - existing) > 1e-11:
@@ -215,6 +173,8 @@ def _value(row: Row, variable: int, controls: Controls, notes: list[str]) -> flo
 
 def purchases(plan: pd.DataFrame) -> pd.DataFrame:
     """One row for each device, largest first. Its `value` is the most Mvar of any period."""
-    rows = plan[plan.control.isin(PURCHASES)].sort_values("value", ascending=False, kind="stable")
+    rows = plan[plan.control.isin(kind_names("purchase"))].sort_values(
+        "value", ascending=False, kind="stable"
+    )
     rows = rows.drop_duplicates(["control", "element"])
     return rows[["control", "element", "value", "name", "base_kv"]].reset_index(drop=True)

@@ -15,12 +15,8 @@ def aimed(problem: PlanningProblem, point: FloatArray) -> FloatArray:
     It has no effect until then, so no single move finds it. At a poor one, no size ever pays.
     """
     space = problem.space
-    unbought = [
-        (each.size, each.set_point)
-        for each in problem.controls.devices
-        if each.set_point is not None and point[each.size] == 0
-    ]
-    if not unbought or problem.options.set_points_by_limits:
+    unbought = [(size, own) for own, size in problem.controls.sizes.items() if point[size] == 0]
+    if not unbought or problem.model.options.set_points_by_limits:
         return point
     sizes, set_points = np.array(unbought).T
     here, shares = problem.evaluate(point[None]), np.linspace(0, 1, _SET_POINTS_TRIED)

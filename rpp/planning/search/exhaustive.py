@@ -9,13 +9,12 @@ import numpy as np
 
 from plf_core.arrays import FloatArray
 from plf_core.distributions.binomial import lower_bound
-from plf_core.methods.limits import LIMIT_COLUMNS, OBJECTIVE_COLUMNS, OBJECTIVES
 from plf_core.methods.sampling.tallies import ViolationTally
 from plf_core.outages.states import INTACT
 from plf_core.parallel import ordered_map
-from rpp.planning.estimate.candidates import CandidateEvaluator, suits_lanes
-from rpp.planning.estimate.correction import typical_scenarios
+from rpp.planning.estimate.candidates import CandidateEvaluator, acts_linearly
 from rpp.planning.estimate.problem import PlanningProblem
+from rpp.planning.estimate.tail_scenarios import typical_scenarios
 from rpp.planning.search.deadline import Deadline
 from rpp.risk.budget import ViolationBudget
 from rpp.risk.statistics import sample_statistics
@@ -44,13 +43,13 @@ def legal_plans(problem: PlanningProblem) -> FloatArray | None:
         return None
     effort = sum(
         buses * (1 if setup.is_certain else _TYPICAL_SCENARIOS)
-        + _PREPARATION * (not suits_lanes(setup, problem.controls))
-        for setup in problem.conditions
+        + _PREPARATION * (not acts_linearly(setup, problem.controls))
+        for setup in problem.model.conditions
     )
-    most = min(_MOST_PLANS, _MOST_FOR_A_LOOK // effort, problem.options.budget)
+    most = min(_MOST_PLANS, _MOST_FOR_A_LOOK // effort, problem.model.options.budget)
     plans = space.snap(problem.controls.existing)[None]
     # A set point matters only where its device is bought.
-    sizes = {each.set_point: each.size for each in problem.controls.devices}
+    sizes = problem.controls.sizes
     for variable in np.flatnonzero(space.upper > space.lower).tolist():
         levels = np.arange(
             space.lower[variable], space.upper[variable] + 1e-9, space.step[variable]
@@ -61,7 +60,7 @@ def legal_plans(problem: PlanningProblem) -> FloatArray | None:
         varied = np.repeat(plans[matters], levels.size, axis=0)
         varied[:, variable] = np.resize(levels, len(varied))
         plans = space.snap(np.r_[plans[~matters], varied])
-        plans = plans[(problem.economics.overruns(plans) <= 0).all(axis=1)]
+        plans = plans[(problem.model.economics.overruns(plans) <= 0).all(axis=1)]
         if len(plans) > most:
             return None
     return plans
@@ -93,8 +92,8 @@ class ExhaustiveSearch:
 
     def _look(self) -> None:
         problem, plans = self._problem, self.plans
-        scores = np.zeros((len(plans), OBJECTIVES))
-        for setup in problem.conditions:
+        scores = np.zeros((len(plans), len(problem.model.conditions[0].limits.scores)))
+        for setup in problem.model.conditions:
             inputs = typical_scenarios(setup)
             looks = zip(*self._solved(setup, inputs), strict=True)
             means, counts, excesses = map(np.concatenate, looks)
@@ -106,13 +105,13 @@ class ExhaustiveSearch:
                 intact = setup.outages.probability(INTACT) if setup.outages else 1
                 least = counts if setup.is_certain else lower_bound(counts, len(inputs), _SURE)
                 self._hopeless |= least * intact > setup.limits.risk
-        objectives = problem.economics.objective(plans, scores, problem.loss_before_mw)
+        objectives = problem.value(plans, scores)
         objectives = np.nan_to_num(objectives, nan=np.inf)
         space = problem.space
         shifts = np.abs(space.to_unit(plans) - space.to_unit(space.snap(problem.controls.existing)))
         moves = (np.sign(shifts) + shifts).sum(axis=1)
         least = np.nan_to_num(objectives.min(), posinf=0)
-        resolution = problem.economics.resolution(least, problem.loss_before_mw)
+        resolution = problem.objective.resolution(least)
         self._order = np.lexsort((moves, objectives + resolution * moves))
 
     def _solved(self, setup: Setup, inputs: FloatArray) -> Iterator[tuple[FloatArray, ...]]:
@@ -125,8 +124,8 @@ class ExhaustiveSearch:
         def solve(plans: FloatArray) -> tuple[FloatArray, ...]:
             values = np.array([values for values, _ in evaluator.solve(plans)])
             limited, scores = (
-                values[..., LIMIT_COLUMNS],
-                values[..., OBJECTIVE_COLUMNS].mean(axis=0),
+                values[..., setup.limits.limit_columns],
+                values[..., setup.limits.score_columns].mean(axis=0),
             )
             broken = ((limited < lower) | (limited > upper) | np.isnan(scores[..., :1])).any(axis=0)
             solved = np.isfinite(scores).sum(axis=1)
@@ -138,9 +137,9 @@ class ExhaustiveSearch:
         size = math.ceil(_VALUES_PER_JOB / (len(inputs) * len(setup.limits.watched)))
         parts = [self.plans[first : first + size] for first in range(0, len(self.plans), size)]
         stage = f"Trying all {len(self.plans):,} legal plans"
-        for done, found in enumerate(ordered_map(solve, parts, problem.runtime.threads)):
+        for done, found in enumerate(ordered_map(solve, parts, problem.model.runtime.threads)):
             self._deadline.check()
-            problem.runtime.progress(stage, done, len(parts))
+            problem.model.runtime.progress(stage, done, len(parts))
             yield found
 
     def _passes(self, plan: int, caution: int) -> bool:

@@ -16,10 +16,10 @@ class SearchProgress:
     def update(self, best: Solution, is_last: bool = False) -> None:
         if is_last or time.monotonic() > self._shown_at + _PAUSE_S:
             self._stage, self._shown_at = self._words(best), time.monotonic()
-        self._problem.runtime.progress(self._stage, best.evaluations, None)
+        self._problem.model.runtime.progress(self._stage, best.evaluations, None)
 
     def _words(self, best: Solution) -> str:
-        objective = self._problem.options.objective
+        objective = self._problem.model.options.objective
         value = f"{0 - best.objective:,.0f}" if objective == "profit" else f"{best.objective:.6g}"
         worst = 0 if best.feasible else self._problem.evaluate(best.point[None]).constraints.max()
         return (

@@ -10,6 +10,7 @@ from algorithms.local.milp import Milp
 from algorithms.options import FIRST_RELEASE
 from algorithms.population.on_pymoo import BriefGa
 from plf_core.arrays import FloatArray
+from rpp.planning.estimate.estimator import Estimator
 from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.search.deadline import Deadline, OutOfTimeError
 from rpp.planning.search.exhaustive import ExhaustiveSearch, legal_plans
@@ -40,7 +41,9 @@ class PlanSearch:
         self._is_helped = helped
         self.ran_out = False  # whether the last proposal's search used up its budget
         self._problem, self._is_default = problem, helped and isinstance(solver, Milp)
-        plans = legal_plans(problem) if self._is_default and problem.options.exhaustive else None
+        plans = (
+            legal_plans(problem) if self._is_default and problem.model.options.exhaustive else None
+        )
         self._exhaustive = None if plans is None else ExhaustiveSearch(problem, plans, deadline)
 
     @property
@@ -90,22 +93,23 @@ class PlanSearch:
 
         An estimate is right only near the plan that was sampled, so each of these is sampled too.
         """
-        rounds, effort = self.rounds, self.rounds.problem.effort
+        rounds, effort = self.rounds, self.rounds.problem.estimator.effort.per_evaluation
         budget = min(
-            self._problem.options.budget, _EVALUATIONS_PER_OPINION, _OPINIONS_EFFORT // effort + 1
+            self._problem.model.options.budget,
+            _EVALUATIONS_PER_OPINION,
+            _OPINIONS_EFFORT // effort + 1,
         )
         opinions = _OPINIONS_EFFORT // (self._sampling_effort + effort * budget)
         for number in range(min(max(opinions, 1), _MOST_OPINIONS)):
             rounds.count += 1
-            rounds.problem = replace(rounds.problem, avoids_failed=True, may_jump=number == 1)
+            problem = rounds.steered(avoids_failed=True, may_jump=number == 1)
             solver, start = (
                 (Milp(), rounds.point)
                 if number
                 else (BriefGa(**BriefGa.PRESETS[FIRST_RELEASE]), None)
             )
-            other = rounds.minimise(solver, start, budget, 1).point
-            worst = rounds.problem.evaluate(other[None]).constraints.max()
-            rounds.problem = replace(rounds.problem, avoids_failed=False)
+            other = rounds.minimise(problem, solver, start, budget, 1).point
+            worst = problem.evaluate(other[None]).constraints.max()
             if number and worst > _NEAR_MISS:
                 break
             rounds.point = other
@@ -116,9 +120,9 @@ class PlanSearch:
 
     def _near_misses(self, first: SampledPlan, caution: int) -> SampledPlan:
         """Sample better plans that the estimate rules out narrowly, where that costs little."""
-        rounds, problem = self.rounds, self.rounds.problem
+        rounds, problem = self.rounds, self.rounds.steered()
         tries = min(_NEAR_MISSES_EFFORT // self._sampling_effort, _MOST_NEAR_MISSES)
-        if not tries or all(setup.is_certain for setup in problem.conditions):
+        if not tries or all(setup.is_certain for setup in problem.model.conditions):
             return first
         points = np.unique(np.concatenate([front[:_FRONT_KEPT] for front in rounds.fronts]), axis=0)
         scores = problem.evaluate(points)
@@ -129,18 +133,18 @@ class PlanSearch:
         if not is_open.any():
             return first
         nearest = pareto_rows(scores.violation[is_open], scores.objective[is_open])
-        best, kept = first, problem
+        best, kept = first, rounds.problem
         for point in points[is_open][nearest[:tries]]:
             rounds.point = tidied(problem, point)
             if (sampled := rounds.correct(caution)).beats(best):
                 best, kept = sampled, rounds.problem
-        rounds.problem, rounds.point = replace(kept, failed=rounds.problem.failed), best.point
+        rounds.problem, rounds.point = kept, best.point
         return best if best is first else _best(best, rounds.find(caution, _FURTHER_ROUNDS))
 
     @property
     def _sampling_effort(self) -> int:
         """Of one correction."""
-        setups = self._problem.conditions
+        setups = self._problem.model.conditions
         return sum(sum(ViolationBudget.of(each, 0).draws) * len(each.case.buses) for each in setups)
 
     def _lessen_risk(self, failed: SampledPlan) -> SampledPlan:
@@ -148,23 +152,28 @@ class PlanSearch:
 
         The plan whose far tails exceed the limits least may well be outside them most often.
         """
-        problem, best = self.rounds.problem, failed
-        out_of_reach = max(setup.limits.risk for setup in problem.conditions)
+        problem, ruled_out, best = self.rounds.problem, self.rounds.failed, failed
+        out_of_reach = max(setup.limits.risk for setup in problem.model.conditions)
         relaxations = 1 if self.rounds.is_too_wide else _RELAXATIONS
-        for _ in range(relaxations * any(not setup.is_certain for setup in problem.conditions)):
+        for _ in range(
+            relaxations * any(not setup.is_certain for setup in problem.model.conditions)
+        ):
             if best.worst_risk < _CLOSE_FACTOR * out_of_reach:
                 break
             risk = out_of_reach**_STEP_SHARE * best.worst_risk ** (1 - _STEP_SHARE)
             risk = min(risk, _LARGEST_RISK)
-            relaxed = [replace(s, limits=replace(s.limits, risk=risk)) for s in problem.conditions]
-            self.rounds.problem, self.rounds.point = (
-                replace(problem, failed=()).estimated(relaxed),
-                best.point,
+            relaxed = [
+                replace(s, limits=replace(s.limits, risk=risk)) for s in problem.model.conditions
+            ]
+            estimator = Estimator.before_any_sample(
+                replace(problem.model, conditions=relaxed), problem.start
             )
+            self.rounds.problem = replace(problem, estimator=estimator)
+            self.rounds.point, self.rounds.failed = best.point, ()
             found = self.rounds.find(0, _ROUNDS_PER_RELAXATION)
             best = found if found.worst_risk < best.worst_risk else best
             out_of_reach = out_of_reach if found.passes else risk
-        self.rounds.problem = problem
+        self.rounds.problem, self.rounds.failed = problem, ruled_out
         return best
 
 

@@ -9,15 +9,16 @@ from algorithms import Solution, Solver, minimise
 from algorithms.options import Restarting
 from experiments import stream
 from plf_core.arrays import BoolArray, FloatArray
-from plf_core.methods.limits import OBJECTIVES
-from rpp.planning.estimate.correction import SampledPredictor
+from rpp.planning.estimate.estimator import Estimator
+from rpp.planning.estimate.extreme_steps import on_extreme_steps
 from rpp.planning.estimate.prediction import Predictor
 from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.estimate.starts import other_starts
-from rpp.planning.estimate.step_prediction import StepPredictor
+from rpp.planning.estimate.tail_scenarios import on_tail_scenarios
 from rpp.planning.search.aiming import aimed
 from rpp.planning.search.deadline import Deadline
 from rpp.planning.search.progress import SearchProgress
+from rpp.planning.search.steering import SteeredProblem
 from rpp.planning.search.tidying import tidied
 from rpp.risk.budget import MOST_KEPT_RANK, ViolationBudget
 from rpp.risk.risk_table import narrowest_spread
@@ -61,27 +62,36 @@ class SampledPlan:
 
 
 class Rounds:
-    """Keeps the corrected problem and the count of evaluations from one round to the next."""
+    """Keeps what is learnt from one round to the next: the corrections, and the failed plans."""
 
     def __init__(self, problem: PlanningProblem, solver: Solver, deadline: Deadline) -> None:
         self.problem, self.solver, self.deadline = problem, solver, deadline
+        self.failed: tuple[FloatArray, ...] = ()
         self.point = problem.start  # where the next round starts
         self.best_so_far = problem.start  # for a run that is interrupted
         self.count = self.evaluations = self.load_flows = 0
         self.cut_short = False  # whether the last round used up its budget
         self.is_too_wide = False  # whether some spread is plainly wider than its band
         self.fronts: list[FloatArray] = []
-        self._risk = problem.conditions[0].limits.risk
+        self._risk = problem.model.conditions[0].limits.risk
         self._passed: tuple[int, float] | None = None  # the rank of the best plan that passed
+
+    def steered(
+        self, avoids_failed: bool = False, may_jump: bool = False, repairs: bool = False
+    ) -> SteeredProblem:
+        problem = self.problem
+        return SteeredProblem(
+            problem.estimator, problem.objective, self.failed, avoids_failed, may_jump, repairs
+        )
 
     def find(self, caution: int, most_rounds: int | None = None) -> SampledPlan:
         """The best plan on a new sample. More `caution` leaves more room under the risk.
 
         With `most_rounds`, the search keeps near `point`.
         """
-        certain = all(setup.is_certain for setup in self.problem.conditions)
+        certain = all(setup.is_certain for setup in self.problem.model.conditions)
         if self.count == 0 and not certain:
-            self._search(self._other_starts()[:1], may_jump=False)
+            self._search(self._other_starts()[:1])
             rough = self.correct(caution, _ROUGH_SHARE)
             if self.is_too_wide:
                 return rough
@@ -92,7 +102,7 @@ class Rounds:
             is_early = len(sampled_plans) < (1 if best and best.passes else 2)
             solution = self._search([], may_jump=is_early and most_rounds is None)
             if not solution.feasible and may_restart:
-                solution, may_restart = self._search(self._other_starts(), may_jump=False), False
+                solution, may_restart = self._search(self._other_starts()), False
             if any(np.array_equal(self.point, earlier.point) for earlier in sampled_plans):
                 break
             if best and best.passes and not self._promises_more(solution, best):
@@ -114,11 +124,9 @@ class Rounds:
         """Each gain in profit can open a way to fail that the estimate does not know. The least
         change that mends a sampled plan seldom does.
         """
-        self.problem, self.point = replace(fitted, failed=self.problem.failed), best.point
+        self.problem, self.point = fitted, best.point
         for _ in range(_MOST_REPAIRS):
-            self.problem = replace(self.problem, repairs=True)
-            solution = self._search([], may_jump=False)
-            self.problem = replace(self.problem, repairs=False)
+            solution = self._search([], repairs=True)
             if not solution.feasible:
                 break
             best = min(best, self.correct(caution), key=SampledPlan.merit)
@@ -136,24 +144,31 @@ class Rounds:
         gain = max(_WORTHWHILE_GAIN, self.problem.least_gain)
         return solution.feasible and solution.objective < known - gain * abs(known)
 
-    def _search(self, more_starts: list[FloatArray], may_jump: bool) -> Solution:
+    def _search(
+        self, more_starts: list[FloatArray], may_jump: bool = False, repairs: bool = False
+    ) -> Solution:
         self.count += 1
-        if may_jump != self.problem.may_jump:
-            self.problem = replace(self.problem, may_jump=may_jump)
-        budget, starts = self.problem.options.budget, [self.point, *more_starts]
-        starts = [aimed(self.problem, each) for each in starts]
-        solutions = [self.minimise(self.solver, at, budget, n) for n, at in enumerate(starts)]
+        problem = self.steered(may_jump=may_jump, repairs=repairs)
+        budget = problem.model.options.budget
+        starts = [aimed(problem, each) for each in [self.point, *more_starts]]
+        solutions = [
+            self.minimise(problem, self.solver, at, budget, n) for n, at in enumerate(starts)
+        ]
         best = min(solutions, key=lambda solution: (solution.violation, solution.objective))
-        self.point = tidied(self.problem, best.point)
+        self.point = tidied(problem, best.point)
         self.cut_short = best.ran_out
         self.fronts += [solution.front for solution in solutions]
         return best
 
     def minimise(
-        self, solver: Solver, start: FloatArray | None, budget: int, attempt: int
+        self,
+        problem: SteeredProblem,
+        solver: Solver,
+        start: FloatArray | None,
+        budget: int,
+        attempt: int,
     ) -> Solution:
-        problem, before = self.problem, self.evaluations
-        shown = SearchProgress(problem, self.count)
+        before, shown = self.evaluations, SearchProgress(problem, self.count)
 
         def on_batch(best: Solution) -> None:
             if self._passed is None and attempt == 0:
@@ -164,7 +179,9 @@ class Rounds:
 
         rng = stream(problem.study.seed, "solver", self.count, attempt)
         never_ends = isinstance(solver, Restarting) and solver.restart
-        patience = _PATIENCE if never_ends and "budget" not in problem.options.given() else None
+        patience = (
+            _PATIENCE if never_ends and "budget" not in problem.model.options.given() else None
+        )
         solution = minimise(
             problem,
             solver,
@@ -182,35 +199,39 @@ class Rounds:
         """Sample `point`, and fit the problem's estimates to that. `share` divides the sample."""
         self.deadline.check()
         problem, point = self.problem, self.point
-        violation = float(problem.economics.overruns(point[None]).clip(0).sum())
+        violation = float(problem.model.economics.overruns(point[None]).clip(0).sum())
         predictors: list[Predictor] = []
-        scores = np.zeros(OBJECTIVES)
+        scores = np.zeros(len(problem.model.conditions[0].limits.scores))
         worst_risk, spreads = 0.0, []
         for plain, setup, earlier in zip(
-            problem.conditions, problem.under(point), problem.predictors, strict=True
+            problem.model.conditions,
+            problem.under(point),
+            problem.estimator.predictors,
+            strict=True,
         ):
             budget = ViolationBudget.of(setup, caution, share)
             stage = f"Correcting on {sum(budget.draws):,} samples (round {self.count})"
-            seen, tails, beyond = sampled_correction(setup, budget, stage, "correction", caution)
+            correction = sampled_correction(setup, budget, stage, "correction", caution)
+            seen = correction.statistics
             self.load_flows += sum(budget.draws)
-            fitting = seen, tails, plain, problem.controls, point
+            fitting = correction, plain, problem.controls, point
             if setup.is_exact and setup.model.steps and budget.accepted <= MOST_KEPT_RANK:
-                predictors.append(StepPredictor.fitted(*fitting, earlier))
+                predictors.append(on_extreme_steps(*fitting, earlier))
             else:
-                predictors.append(SampledPredictor.fitted(*fitting))
-            violation += beyond
+                predictors.append(on_tail_scenarios(*fitting))
+            violation += correction.violation
             scores += setup.weight * seen.scores.means if setup.weight else 0
             worst_risk = max(worst_risk, seen.risks.max(initial=0))
             spreads.append(_widest_spread(seen))
-        failed = (*problem.failed, point) if violation and share == 1 else problem.failed
-        self.problem = replace(problem, predictors=predictors, start=point, failed=failed)
-        (objective,) = problem.economics.objective(
-            point[None], scores[None], problem.loss_before_mw
-        )
+        self.failed += (point,) * bool(violation and share == 1)
+        self.problem = replace(problem, estimator=Estimator(problem.model, predictors, point))
+        (objective,) = problem.value(point[None], scores[None])
         found = SampledPlan(point, violation, objective, worst_risk)
-        if problem.conditions[0].limits.risk == self._risk:
+        if problem.model.conditions[0].limits.risk == self._risk:
             if self._passed is None:
-                self.is_too_wide = max(spreads) > _PLAINLY_WIDER and not problem.controls.devices
+                self.is_too_wide = (
+                    max(spreads) > _PLAINLY_WIDER and not problem.controls.follows_voltage
+                )
             if found.passes and share == 1:
                 rank = -caution, objective  # a more cautious plan follows one that was rejected
                 if self._passed is None or rank < self._passed:

@@ -21,7 +21,7 @@ def tidied(problem: PlanningProblem, point: FloatArray) -> FloatArray:
     violation, objective = here.merit()
     if not (moved := np.flatnonzero(point != present)).size or not np.isfinite(objective):
         return point
-    resolution = problem.economics.resolution(objective, problem.loss_before_mw)
+    resolution = problem.objective.resolution(objective)
 
     def as_good(found: Evaluation) -> np.ndarray:
         keeps = found.violation <= violation * (1 + _SAME_VIOLATION)

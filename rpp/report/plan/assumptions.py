@@ -1,36 +1,31 @@
 """A study's prices and choices, in sentences."""
 
-from collections.abc import Iterator
-
 from plf_core.errors import listing
-from rpp.planning.model.controls import KINDS
-from rpp.planning.model.ranges import PURCHASES
+from rpp.planning.model.devices import device_class
 from rpp.report.input_words import buses_in_words
-from rpp.report.plan.purchases import device_kind
+from rpp.report.plan.objectives import OBJECTIVES
 from rpp.report.wording import capital
-from rpp.study.plan_schema import Offer, Planning, Purchase
-
-_AIMS = {
-    "profit": "the highest yearly profit",
-    "loss": "the lowest expected losses",
-    "voltage-deviation": "voltages closest to 1 p.u.",
-}
-_SETTINGS = {
-    "taps": "tap ratios",
-    "set_points": "generators' voltages",
-    "regulators": "regulators' set points",
-}
+from rpp.study.plan_schema import Banks, Offer, Planning, Purchase, Ratios, Taps
 
 
 def planning_sentences(planning: Planning) -> list[str]:
     sentences = [
-        f"The plan aims at {_AIMS[planning.objective]} within the limits.",
+        f"The plan aims at {OBJECTIVES[planning.objective].aim} within the limits.",
         _money(planning),
     ]
-    for kind in PURCHASES:
-        if (offer := getattr(planning, KINDS[kind].section)) is not None:
-            sentences.append(_purchase(device_kind(kind), offer, planning.currency))
-    return [*sentences, *_settings(planning)]
+    tables = [(device_class(key).KIND, keys) for key, keys in planning.devices.items()]
+    bought = [
+        _purchase(kind.label, e, planning.currency) for kind, e in tables if isinstance(e, Purchase)
+    ]
+    ranged = [
+        _ranged(kind.plural, e, planning.currency) for kind, e in tables if isinstance(e, Ratios)
+    ]
+    others = [
+        f"The plan may set {kind.plural or kind.label}."
+        for kind, keys in tables
+        if not isinstance(keys, Purchase | Ratios)
+    ]
+    return [*sentences, *bought, *ranged, *others]
 
 
 def _price(amount: float, currency: str) -> str:
@@ -80,21 +75,15 @@ def _purchase(kind: str, offer: Purchase, currency: str) -> str:
         where = buses_in_words(local.buses) if local.buses else f"{listing(local.kv)} kV"
         words += f" At {where}: {_sizes(local, currency)}."
     words += " Further sites have terms of their own." * (len(offer.at) > 3)
-    words += " They follow the voltage in steps." * getattr(offer, "switched", False)
-    return words + " They are set for each period." * getattr(offer, "per_period", False)
+    words += " They follow the voltage in steps." * (isinstance(offer, Banks) and offer.switched)
+    return words + " They are set for each period." * offer.is_set_per_period
 
 
-def _settings(planning: Planning) -> Iterator[str]:
-    for key, words in _SETTINGS.items():
-        if (section := getattr(planning, key)) is None:
-            continue
-        how = "within the grid file's ranges"
-        if section.min is not None:
-            how = f"from {section.min:g} to {section.max:g}"
-            how += f" in steps of {section.step:g}" * bool(section.step)
-        how += ", for each period" * section.per_period
-        if cost := getattr(section, "cost_per_move", 0):
-            how += f", at {_price(cost, planning.currency)} for each one that moves"
-        yield f"The plan may set {words} {how}."
-    if planning.shunts is not None:
-        yield "The plan may set the shunts that are there already."
+def _ranged(words: str, keys: Ratios, currency: str) -> str:
+    how = "within the grid file's ranges"
+    if keys.min is not None:
+        how = f"from {keys.min:g} to {keys.max:g}" + f" in steps of {keys.step:g}" * bool(keys.step)
+    how += ", for each period" * keys.per_period
+    if isinstance(keys, Taps) and keys.cost_per_move:
+        how += f", at {_price(keys.cost_per_move, currency)} for each one that moves"
+    return f"The plan may set {words} {how}."

@@ -4,24 +4,21 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from plf_core.wording import share, situation
 from rpp.planning.assess.assessment import Assessment
+from rpp.planning.model.device import CHANGED
+from rpp.planning.model.devices import kind_named, kind_names
 from rpp.planning.model.plan_file import purchases
-from rpp.planning.model.ranges import PURCHASES
 from rpp.report.evidence import (
     proof_basis,
 )
 from rpp.report.hours import allowance, duration, risk_figure, scaled_to_a_year, worst_breaches
-from rpp.report.plan.purchases import device_kind, device_site
+from rpp.report.plan.purchases import device_kind, device_site, device_size
 from rpp.report.plan.remedies import OVER_A_CAP
 from rpp.report.summary import KeyFigure, Table
 from rpp.report.wording import capital, counted, money, power, with_name_and_kv
 from rpp.risk.yearly import year_hours, yearly_risks
-
-_SAME_SETTING = 1e-7
-_SETTINGS = {"shunt": "Shunt", "set_point": "Generators' voltage", "regulator": "Regulated voltage"}
 
 
 def key_figures(result: Assessment) -> list[KeyFigure]:
@@ -114,25 +111,20 @@ def _bought(result: Assessment) -> Table:
             if control.deadband_pu:
                 kind = f"switched {kind.removeprefix('switched ')}"
                 aim += f" ± {control.deadband_pu / 2:.3g}"
-        rows.append([capital(kind), device_site(device), f"{device['value']:.4g}", aim])
+        size = device_size(device).removesuffix(" Mvar")
+        rows.append([capital(kind), device_site(device), size, aim])
     if len(rows) > 1:
-        rows.append(
-            ["Total", counted(len(rows), "device", "devices"), f"{bought.value.sum():,.5g}", ""]
-        )
+        total_mvar = bought.value[[kind_named(e).unit == "Mvar" for e in bought.control]].sum()
+        rows.append(["Total", counted(len(rows), "device", "devices"), f"{total_mvar:,.5g}", ""])
     columns = ["Device", "Where", "Mvar", *["Holds (p.u.)"] * bool(controlled)]
     title = "What to buy" if result.succeeded else "What this plan would buy"
     cells = [row[: len(columns)] for row in rows]
     return Table(title, columns, cells, caption="" if rows else "Nothing.", prose_columns=(0, 1))
 
 
-def moved(plan: pd.DataFrame) -> pd.Series:
-    """Which rows differ from the grid as it is."""
-    return (plan.value - plan.before).abs() > _SAME_SETTING
-
-
 def _taps(result: Assessment) -> Table:
     planned = result.taps
-    taps = planned[moved(result.plan)[result.plan.control == "tap"].to_numpy()]
+    taps = planned[(planned.ratio - planned.ratio_before).abs() > CHANGED]
     step = result._planning.taps.step if result._planning.taps else 0
     rows = [
         [
@@ -172,15 +164,18 @@ def _positions(tap: dict[str, Any], step: float) -> str:
 def _settings(result: Assessment) -> Table:
     """A bank that is set for each period shows what is switched in."""
     plan = result.plan
-    is_switched = plan.control.isin(PURCHASES) & (plan.period != "" if "period" in plan else False)
+    bought = kind_names("purchase")
+    is_switched = plan.control.isin(bought) & (plan.period != "" if "period" in plan else False)
+    settings = [name for name in kind_names("setting") if device_kind(name)]
+    is_changed = plan.control.isin(settings) & ((plan.value - plan.before).abs() > CHANGED)
     rows = [
         [
-            _SETTINGS.get(row["control"], device_kind(row["control"]).capitalize()),
+            capital(device_kind(row["control"])),
             device_site(row) + situation(row),
-            "new" if row["control"] in PURCHASES else f"{row['before']:.5g}",
+            "new" if row["control"] in bought else f"{row['before']:.5g}",
             f"{row['value']:.5g} {row['unit']}" if row["value"] else "off",
         ]
-        for row in plan[plan.control.isin(_SETTINGS) & moved(plan) | is_switched].to_dict("records")
+        for row in plan[is_changed | is_switched].to_dict("records")
     ]
     columns = ["Setting", "Where", "Now", "Set to"]
     return Table("Settings to change", columns, rows, prose_columns=(0, 1))

@@ -9,8 +9,8 @@ from plf_core.wording import share, situation
 from rpp.planning.assess.assessment import Assessment
 from rpp.planning.assess.changes import looser_risk
 from rpp.planning.model.plan_file import purchases
-from rpp.report.plan.decision import moved
-from rpp.report.plan.purchases import device_kind, device_site
+from rpp.report.plan.objectives import OBJECTIVES
+from rpp.report.plan.purchases import device_kind, device_site, device_size
 from rpp.report.plan.remedies import DEVICE_ADVICE
 from rpp.report.summary import Table
 from rpp.report.wording import UNITS, capital, limit_name, margin, money, number
@@ -35,7 +35,7 @@ def _reasons(result: Assessment) -> Table | None:
     saved = "annual_savings" if result._is_priced else "loss_saved_mw"
     rows = [
         [
-            f"{row['value']:.4g} Mvar {device_kind(row['control'])} at {device_site(row)}",
+            f"{device_size(row)} {device_kind(row['control'])} at {device_site(row)}",
             number(row[saved], "z,.0f" if result._is_priced else ".3g"),
             number(row["annual_cost"], ",.0f"),
             row["reason"],
@@ -83,19 +83,10 @@ def _nearer_limit(row: pd.Series) -> str:
 
 
 def _used_caps(result: Assessment) -> list[str]:
-    planning, plan = result._planning, result.plan
-    used = {
-        "max_investment": (result.investment, planning.max_investment),
-        "max_sites": (purchases(plan).element.nunique(), planning.max_sites),
-        "taps.max_moved": (
-            plan.element[(plan.control == "tap") & moved(plan)].nunique(),
-            planning.taps.max_moved if planning.taps else None,
-        ),
-    }
+    values = result._model.controls.values(result._point[None])
     return [
-        f"Of plan.{key}, {value:,.0f} of {cap:,.0f} is used."
-        for key, (value, cap) in used.items()
-        if cap is not None
+        f"Of plan.{cap.key}, {cap.used(values)[0]:,.0f} of {cap.most:,.0f} is used."
+        for cap in result._caps
     ]
 
 
@@ -120,11 +111,8 @@ def _gain(result: Assessment, other: pd.Series) -> str:
         return f"a verified plan invests {invested}"
     if other.status != "verified" or not other.gain > 2 * other.gain_standard_error:
         return "the search finds no verified plan that is clearly better"
-    words = {
-        "profit": f"earns {money(other.gain, result.currency)} a year more",
-        "loss": f"loses {other.gain:.3g} MW less",
-        "voltage-deviation": f"has {other.gain:.3g} p.u. less voltage deviation",
-    }[result._planning.objective]
+    gain = OBJECTIVES[result._planning.objective].gain
+    words = gain.format(amount=other.gain, money=money(other.gain, result.currency))
     return f"a verified plan {words}. It invests {invested}"
 
 

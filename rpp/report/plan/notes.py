@@ -7,8 +7,8 @@ from plf_core.methods.unit_ranges import range_notes
 from plf_core.wording import unsettled_note
 from rpp.planning.assess.assessment import Assessment
 from rpp.planning.assess.savings import Savings
-from rpp.planning.estimate.problem import PlanningProblem
-from rpp.planning.model.notes import cancelling_notes, split_notes
+from rpp.planning.model.notes import device_notes
+from rpp.planning.model.planning_model import PlanningModel
 from rpp.report.evidence import (
     measured_notes,
 )
@@ -19,7 +19,7 @@ from rpp.risk.yearly import HOURS_PER_YEAR, is_a_year
 
 
 def plan_notes(
-    problem: PlanningProblem, result: Assessment, verdict: Verdict, earlier: Sequence[str]
+    model: PlanningModel, result: Assessment, verdict: Verdict, earlier: Sequence[str]
 ) -> tuple[str, ...]:
     """All that the result carries. It warns of those that are new."""
     after, measured = verdict.statistics, result._measured
@@ -27,21 +27,20 @@ def plan_notes(
         *(measured_notes(measured) if measured and verdict.holds else ()),
         *overload_notes(result._loading_before, result._loading),
         *_hours_notes(result.hours),
-        *split_notes(problem.controls, result._point),
-        *cancelling_notes(problem.economics, result._point),
+        *device_notes(model, result._point),
         *range_notes([seen.setup for seen in after]),
-        *_control_notes(problem, after),
+        *_control_notes(model, after),
     ]
     warn(found)
-    known = [note for setup in problem.conditions for note in setup.notes]
+    known = [note for setup in model.conditions for note in setup.notes]
     return tuple(dict.fromkeys([*known, *earlier, *_collapse_notes(result._savings), *found]))
 
 
-def _control_notes(problem: PlanningProblem, after: Sequence[SampleStatistics]) -> list[str]:
+def _control_notes(model: PlanningModel, after: Sequence[SampleStatistics]) -> list[str]:
     """What the plan's own regulators add to the grid's notes."""
-    if not problem.controls.is_regulated:
+    if not model.controls.is_regulated:
         return []
-    flow, known = after[0].setup.flow, problem.conditions[0].notes
+    flow, known = after[0].setup.flow, model.conditions[0].notes
     notes = [note for note in (*flow.topology.notes, *flow.deadband_notes()) if note not in known]
     if count := sum(seen.counts.unsettled for seen in after):
         notes.append(unsettled_note(count, sum(seen.counts.samples for seen in after)))

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from plf_core.wording import situation
 from rpp.planning.assess.assessment import Assessment
+from rpp.planning.model.devices import kind_named
 from rpp.planning.model.plan_file import purchases
-from rpp.planning.model.ranges import CAPACITORS
 from rpp.report.figures.plots import (
     AFTER,
     BEFORE,
@@ -19,7 +19,8 @@ from rpp.report.figures.plots import (
 )
 from rpp.report.figures.risk_picture import risk_picture
 from rpp.report.figures.step_plots import calendar_figures
-from rpp.report.plan.purchases import device_kind
+from rpp.report.plan.objectives import OBJECTIVES
+from rpp.report.plan.purchases import device_size
 from rpp.risk.yearly import year_hours
 
 _MOST_SITUATIONS = 4
@@ -38,10 +39,11 @@ def grid_figures(result: Assessment) -> dict[str, Figure]:
         "With the plan": risk,
     }
     devices: dict[int, list[str]] = {}
-    for device in purchases(result.plan).itertuples():
-        kind = f" {device_kind(device.control)}" * (device.control not in CAPACITORS)
-        row = int(case.bus_rows([device.element])[0])
-        devices.setdefault(row, []).append(f"{device.value:.4g} Mvar{kind}")
+    for device in purchases(result.plan).to_dict("records"):
+        kind, element = kind_named(device["control"]), device["element"]
+        bus = case.branches.from_bus[element - 1] if kind.element == "branch" else element
+        label = device_size(device) + f" {kind.label}" * (kind.reactive != "capacitive")
+        devices.setdefault(int(case.bus_rows([bus])[0]), []).append(label)
     labels = {row: " + ".join(each) for row, each in devices.items()}
     return risk_picture(case, tables, result.allowed_risk, year_hours(result._setups[0]), labels)
 
@@ -55,10 +57,9 @@ def calendars(result: Assessment) -> dict[str, Figure]:
 
 
 def front_figure(front: pd.DataFrame, objective: str, allowed_risk: float) -> Figure:
-    y_labels = {"profit": "Net annual cost (minus the profit)", "loss": "Expected loss (MW)"}
     figure, axes = new_axes(
         "Worst limit's risk, with its 95 % bound",
-        y_labels.get(objective, "Voltage deviation (p.u.)"),
+        OBJECTIVES[objective].axis,
     )
     risk = front.worst_risk.where(front.worst_risk > 0, front.worst_risk_upper).clip(lower=1e-7)
     reach = [0 * risk, (front.worst_risk_upper - risk).clip(lower=0)]

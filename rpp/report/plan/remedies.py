@@ -9,7 +9,7 @@ from plf_core.errors import listing
 from plf_core.network.regulator_notes import SWITCH
 from plf_core.network.tables.regulators import Device
 from rpp.planning.assess.assessment import Assessment
-from rpp.planning.model.regulation import voltage_rises_pu
+from rpp.planning.model.voltage_steps import voltage_rises_pu
 from rpp.report.failures import failures_in_words
 from rpp.risk.risk_table import narrowest_spreads
 from rpp.risk.verdict import Verdict
