@@ -9,7 +9,13 @@ import numpy as np
 from plf_core.arrays import BoolArray, FloatArray
 from plf_core.distributions.moments import Moments
 from plf_core.errors import InputError, listing
-from plf_core.methods.checked.agreement import CHECKED_TAIL, AgreementTally, Claims, cdf_errors
+from plf_core.methods.checked.agreement import (
+    CHECKED_TAIL,
+    AgreementTally,
+    Claims,
+    add_cdf_errors,
+    flags_of,
+)
 from plf_core.methods.checked.mixture import mix_states
 from plf_core.methods.outage_report import OutageReport
 from plf_core.methods.point_estimates.estimate import DENSITIES
@@ -100,19 +106,13 @@ def _checked(flows: ProbabilisticFlows, claims: Claims, samples: int) -> Probabi
     selection, table = flows._selection, flows.outputs
     check = AgreementTally(claims, selection.bounds, selection.resolution)
     histogram = new_histogram(selection)
-    fast = flows._densities[selection.options.density]
     sweep(selection, main_sample(selection, "mc", samples), [*check.tallies, histogram])
     selection.add_counts(table, check.violations)
-    errors = np.hstack(
-        [cdf_errors(fast(block), histogram.distributions(block)) for block in selection.blocks()]
-    )
-    table["arms"], table["largest_cdf_error"] = np.where(table.skewness.notna(), errors, np.nan)
-    disagreements = check.disagreements()
-    raised = np.transpose(list(disagreements.values()))
-    table["disagrees"] = raised.any(axis=1)
-    names, earlier = np.array(list(disagreements)), table.pop("flags")
+    add_cdf_errors(table, flows, histogram.distributions)
+    flags = flags_of(check.refuted())
+    table["disagrees"] = np.array(flags) != ""
     table["flags"] = [
-        " ".join([old, *names[new]]).strip() for old, new in zip(earlier, raised, strict=True)
+        " ".join(both).strip() for both in zip(table.pop("flags"), flags, strict=True)
     ]
     densities = {**flows._densities, "empirical": histogram.distributions}
     return replace(flows, _densities=densities, _counts=check.violations)

@@ -16,8 +16,9 @@ from plf_core.network.model import Network
 from plf_core.network.selection import bus_rows, numbers_of, static_generator_rows
 from plf_core.network.topology import Topology
 from plf_core.uncertainty.demand import demand_by_input
+from plf_core.uncertainty.histories.alignment import aligned, rows_at
 from plf_core.uncertainty.histories.grouping import History
-from plf_core.uncertainty.histories.times import Times, aligned, rows_at
+from plf_core.uncertainty.histories.times import Times
 from plf_core.uncertainty.inputs.blocks import (
     Balancing,
     GeneratorStates,
@@ -191,9 +192,8 @@ def _history_values(model: UncertaintyModel, group: int, rows: IntArray) -> Step
 def _overlap(history: Times, profile: Times) -> bool:
     if not (history.step_s and profile.step_s):
         return (history.source, history.rows_in_file) == (profile.source, profile.rows_in_file)
-    by_instant = history.instants is not None and profile.instants is not None
     pairs = ((history, profile), (profile, history))
-    return any((rows_at(*pair, by_instant) >= 0).mean() > 0.5 for pair in pairs)
+    return any((rows_at(steps, [other])[0] >= 0).mean() > 0.5 for steps, other in pairs)
 
 
 def _taken(

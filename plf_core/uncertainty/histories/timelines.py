@@ -1,8 +1,7 @@
-"""The times of a table's rows, and how the rows of several tables are paired."""
+"""The times of a table's rows, as its stamps give them."""
 
 import re
 from calendar import SUNDAY
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -19,8 +18,6 @@ from plf_core.formats.tables.zones import Stamp, breaks, instants, named_zone
 from plf_core.uncertainty.histories.spacing import DAY_S, Spacing, is_disordered, spacing_of
 from plf_core.uncertainty.histories.times import Moments, Times, first_uneven_row, step_name
 
-# A row's time, or its line where no time is needed. The count tells a repeated clock hour apart.
-Moment = tuple[datetime | int, int]
 _MOST_MISSING = 0.05  # of the steps, in gaps shorter than a day
 _MOST_STEPS = 3_000_000
 _END = re.compile(r"(?<![a-z])(end(e|ing)?|to|until|bis|he)(?![a-z])|(interval|period|hour)end")
@@ -156,6 +153,12 @@ class Timeline:
         kept = np.isin(np.arange(len(self.lines)), places) if (np.diff(places) > 0).all() else None
         return replace(found, kept=kept, marks_ends=self.marks_ends and not self.is_shifted)
 
+    def stamps(self) -> tuple[Moments, Moments | None]:
+        """The clocks and the instants of the rows in `clocks`."""
+        places = np.array(list(self.clocks), dtype=int)
+        instants = _moments(self.instants, places) if self.instants else None
+        return _moments(self.clocks, places), instants
+
     def require_even_steps(self, places: IntArray) -> None:
         if self.is_dated and (row := first_uneven_row(_moments(self.clocks, places))) is not None:
             raise InputError(
@@ -201,46 +204,6 @@ def never_came(
 
 def _moments(by_place: dict[int, datetime], places: IntArray) -> Moments:
     return np.array([by_place[place] for place in places.tolist()], dtype="M8[s]")
-
-
-class Pairing:
-    """Rows of different tables are paired by instant, or as written where a zone is unknown."""
-
-    def __init__(self, timelines: Sequence[Timeline]) -> None:
-        dated = [each for each in dict.fromkeys(timelines) if each.is_dated]
-        zoned = [each for each in dated if each.instants]
-        self._by_time = len(dated) > 1
-        self._by_instant = len(zoned) == len(dated)
-        self.notes = doubts(dated)
-        self._clock_at: dict[datetime, datetime] = {}
-        if zoned and not self._by_instant:
-            first = zoned[0]
-            self._clock_at = {at: first.clocks[place] for place, at in first.instants.items()}
-            names = listing(dict.fromkeys(each.path.name for each in dated if not each.instants))
-            self.notes.append(
-                f"{names} states no time zone, so its times are taken to be in that of "
-                f"{first.path.name}. If they are not, set time_zone."
-            )
-
-    def moments(self, timeline: Timeline, measured: BoolArray) -> dict[int, Moment]:
-        """The moment of each row that has a value."""
-        times: dict[int, datetime] | dict[int, int] = dict(enumerate(timeline.lines))
-        if self._by_time and timeline.is_dated:
-            timeline.require(measured, "to pair it with another table")
-            if self._by_instant:
-                times = {place: at for place, at in timeline.instants.items() if measured[place]}
-            else:
-                moved = timeline.instants.items()
-                times = timeline.clocks | {
-                    place: self._clock_at[at] for place, at in moved if at in self._clock_at
-                }
-        seen: Counter[datetime | int] = Counter()
-        moments = {}
-        for place, at in times.items():
-            seen[at] += 1
-            if measured[place]:
-                moments[place] = at, seen[at]
-        return moments
 
 
 def doubts(dated: Sequence[Timeline]) -> list[str]:
