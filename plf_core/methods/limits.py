@@ -1,21 +1,17 @@
 """Limits, and the bounds that they put on load flow outputs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
 from plf_core.arrays import BoolArray, FloatArray, IntArray
-from plf_core.errors import InputError, listing, located
 from plf_core.network.model import Network
-from plf_core.network.selection import bus_rows
-from plf_core.network.tables.main import BusType
 from plf_core.network.topology import Topology
-from plf_core.powerflow.outputs import QUANTITIES, Outputs, resolution
-from plf_core.powerflow.preparation.circuit import check_q_ranges
+from plf_core.powerflow.outputs import Formula, Outputs, resolution, table_kind
 from plf_core.schema.section import (
     BusChoice,
     NonNegative,
@@ -26,11 +22,10 @@ from plf_core.schema.section import (
     one_message,
 )
 
-Bounds = tuple[IntArray, FloatArray, FloatArray]
 SCORES = ("voltage_deviation_pu", "loss_mw")  # outputs whose means may be objectives
 DEVIATION, LOSS = 0, 1  # their places among the scores
+_ROUNDING = 1e-9  # relative
 SIDES = np.array([[-1], [1]])  # the outward direction of a lower bound, and of an upper one
-_RATING_KEYS = {"branch_ratings", "loading_percent"}
 
 
 def _band(limits: Any) -> Any:
@@ -69,37 +64,88 @@ class Limits(Section):
     risk: Annotated[Number, Field(ge=1e-6, le=0.5)] = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class LimitSet:
-    """One entry per limited output. A side with no limit is infinite."""
+class Band(NamedTuple):
+    """The range of one quantity, at some rows of its table. A side with no limit is infinite.
 
-    network: Network
-    outputs: Outputs
+    With a `formula`, the `quantity` is that one's name, and `scale` is a large excess.
+    """
+
+    quantity: str
+    rows: IntArray
     lower: FloatArray
     upper: FloatArray
+    notes: Sequence[str] = ()
+    formula: Formula | None = None
+    scale: float | None = None
+
+    def where(self, kept: BoolArray) -> Self:
+        return self._replace(rows=self.rows[kept], lower=self.lower[kept], upper=self.upper[kept])
+
+
+class Limit(Protocol):
+    """A value in each scenario, which must keep to a range."""
+
+    def band(self, network: Network, topology: Topology) -> Band: ...
+
+
+@dataclass(frozen=True, eq=False)
+class LimitSet:
+    """One entry per limited output, each held to the `risk`."""
+
+    network: Network
+    bands: tuple[Band, ...]
     risk: float
+    own_scores: Mapping[str, Formula] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.outputs)
 
     @cached_property
+    def outputs(self) -> Outputs:
+        formulas = {each.quantity: each.formula for each in self.bands if each.formula is not None}
+        return Outputs({each.quantity: each.rows for each in self.bands}, formulas)
+
+    @cached_property
+    def lower(self) -> FloatArray:
+        return np.concatenate([[], *(each.lower for each in self.bands)])
+
+    @cached_property
+    def upper(self) -> FloatArray:
+        return np.concatenate([[], *(each.upper for each in self.bands)])
+
+    @cached_property
     def bounds(self) -> FloatArray:
         """(lower, upper), widened so that a value held exactly at its limit is inside it."""
-        tolerance = resolution(self.network, self.outputs)
-        return np.array([self.lower - tolerance, self.upper + tolerance])
+        given = np.array([self.lower, self.upper])
+        # A formula's unit is unknown, so it gets no more than the rounding of its bound.
+        return given + SIDES * np.where(
+            self._is_formula, _ROUNDING * np.abs(given), self.resolution
+        )
+
+    @cached_property
+    def resolution(self) -> FloatArray:
+        """The differences that a load flow cannot tell from none."""
+        usual = resolution(self.network, self.outputs)
+        return np.where(self._is_formula, _ROUNDING * self.scale, usual)
 
     @cached_property
     def scale(self) -> FloatArray:
-        return excess_scale(self.outputs.quantity.tolist(), self.network.base_mva)
+        usual = excess_scale([each.quantity for each in self.bands], self.network.base_mva)
+        scales = [band.scale or each for band, each in zip(self.bands, usual, strict=True)]
+        return np.repeat(scales, [each.rows.size for each in self.bands])
+
+    @property
+    def _is_formula(self) -> BoolArray:
+        return np.isin(self.outputs.quantity, list(self.outputs.formulas))
 
     @cached_property
     def watched(self) -> Outputs:
         """The limited outputs, and then the scores."""
-        return Outputs({**self.outputs.rows, **dict.fromkeys(self.scores, np.zeros(1, dtype=int))})
+        return self.outputs.joined(dict.fromkeys(SCORES, np.zeros(1, dtype=int)), self.own_scores)
 
     @property
     def scores(self) -> tuple[str, ...]:
-        return SCORES
+        return (*SCORES, *self.own_scores)
 
     @property
     def limit_columns(self) -> slice:
@@ -118,116 +164,11 @@ class LimitSet:
             "generator": topology.live_generators,
             "system": np.ones(1, dtype=bool),
         }
-        kept = {name: live[QUANTITIES[name]][rows] for name, rows in self.outputs.rows.items()}
-        outputs = Outputs({name: rows[kept[name]] for name, rows in self.outputs.rows.items()})
-        every = np.concatenate(list(kept.values()))
-        return replace(self, outputs=outputs, lower=self.lower[every], upper=self.upper[every])
-
-    @classmethod
-    def of(cls, network: Network, bounds: dict[str, Bounds], risk: float) -> Self:
-        return cls(
-            network,
-            Outputs({name: rows for name, (rows, _, _) in bounds.items()}),
-            np.concatenate([[], *(lower for _, lower, _ in bounds.values())]),
-            np.concatenate([[], *(upper for _, _, upper in bounds.values())]),
-            risk,
-        )
+        bands = (each.where(live[table_kind(each.quantity)][each.rows]) for each in self.bands)
+        return replace(self, bands=tuple(bands))
 
 
 def excess_scale(quantities: Sequence[str], base_mva: float) -> FloatArray:
     """The excess that counts as a violation of one, which makes quantities comparable."""
     scales = {"vm_pu": 0.1, "l_index": 0.1, "loading_percent": 100.0}
     return np.array([scales.get(name, base_mva) for name in quantities])
-
-
-def limit_set(
-    limits: Limits | None,
-    q_limits: str,
-    network: Network,
-    topology: Topology,
-    freed: BoolArray | bool = False,
-    at_times_freed: BoolArray | bool = False,
-) -> tuple[LimitSet, list[str]]:
-    """The limits, and notes on them. `freed` buses count as load buses, as after an outage.
-
-    So do those that are only at times freed, in a band that includes their set point.
-    """
-    is_load = (topology.bus_type == BusType.PQ) | freed
-    at_times = at_times_freed & ~is_load
-    bounds: dict[str, Bounds] = {}
-    notes = []
-    if limits is not None:
-        rows, lower, upper = _voltage_bounds(limits, network, topology, is_load | at_times)
-        widens = at_times[rows] & (limits.voltage_buses == "load")
-        held_pu = np.where(widens, topology.vm_set_pu[rows], np.nan)
-        bounds["vm_pu"] = rows, np.fmin(lower, held_pu), np.fmax(upper, held_pu)
-        if limits.l_index is not None:
-            bounds["l_index"] = _up_to(limits.l_index, is_load)
-    if q_limits == "constrain":
-        check_q_ranges(network, topology)
-        least, most = network.generators.q_min_mvar, network.generators.q_max_mvar
-        rows = np.flatnonzero(
-            topology.regulating_generators & np.isfinite([least, most]).any(axis=0)
-        )
-        bounds["q_gen_mvar"] = rows, least[rows], most[rows]
-        if curved := [row + 1 for row in rows.tolist() if row in network.capability_curves.by_row]:
-            notes.append(
-                f"The Q limits of generator {listing(curved)} are those at the scheduled P. They "
-                'follow a P that varies only with q_limits = "enforce".'
-            )
-    if limits is not None and limits.branch_ratings:
-        bounds["loading_percent"] = loading_bounds(limits, network, topology)
-        if not bounds["loading_percent"][0].size:
-            notes.append(f"No branch of {network.name} has a rating, so no current is limited.")
-        rated = network.switches.rating_mva[network.switches.closed]
-        if np.isfinite(rated).any():
-            notes.append(
-                f"The flow in closed switches is not computed, so the ratings of "
-                f"{np.isfinite(rated).sum()} of them (from {rated.min():.4g} MVA) are no limits."
-            )
-    if limits is not None and limits.given().keys() & _RATING_KEYS == {"loading_percent"}:
-        notes.append(
-            "limits.loading_percent limits no current, except in a dispatch, until you set "
-            "branch_ratings to true."
-        )
-    if limits is not None and limits.lost_supply == "violation":
-        bounds["buses_unsupplied"] = _up_to(0, np.ones(1, dtype=bool))
-    return LimitSet.of(network, bounds, (limits or Limits()).risk), notes
-
-
-def loading_bounds(limits: Limits, network: Network, topology: Topology) -> Bounds:
-    """An overload that the study allows comes on top of a branch's own limit."""
-    rows = np.flatnonzero(topology.live_branches & np.isfinite(network.branches.rating_mva))
-    most = network.branches.max_loading_percent[rows]
-    if limits.loading_percent > 100:
-        most = most / 100 * limits.loading_percent
-    elif "loading_percent" in limits.model_fields_set:
-        most = np.minimum(most, limits.loading_percent)
-    return rows, np.full(rows.size, -np.inf), most
-
-
-def _up_to(most: float, chosen: BoolArray) -> Bounds:
-    rows = np.flatnonzero(chosen)
-    return rows, np.full(rows.size, -np.inf), np.full(rows.size, float(most))
-
-
-def _voltage_bounds(
-    limits: Limits, network: Network, topology: Topology, is_load: BoolArray
-) -> Bounds:
-    with located("limits.voltage_buses"):
-        rows = np.sort(bus_rows(network, topology, limits.voltage_buses))
-    if limits.voltage_buses == "load":
-        rows = np.flatnonzero(is_load & network.real_buses)
-    if limits.vm_pu != "case":
-        return rows, np.full(rows.size, limits.vm_pu[0]), np.full(rows.size, limits.vm_pu[1])
-    lower, upper = network.buses.vm_min_pu.copy(), network.buses.vm_max_pu.copy()
-    node = topology.node_rows
-    np.maximum.at(lower, node, network.buses.vm_min_pu)
-    np.minimum.at(upper, node, network.buses.vm_max_pu)
-    lower, upper = lower[node[rows]], upper[node[rows]]
-    if (empty := rows[(lower > upper) | (upper <= 0)]).size:
-        raise InputError(
-            f"limits.vm_pu: the case gives bus {network.buses.number[empty[0]]} no usable "
-            "Vmin and Vmax; correct the case, or give [lower, upper] here"
-        )
-    return rows, lower, upper

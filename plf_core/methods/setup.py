@@ -9,7 +9,8 @@ import numpy as np
 from plf_core.arrays import FloatArray
 from plf_core.errors import InputError, located, warn
 from plf_core.formats.tables.files import TableSource
-from plf_core.methods.limits import Limits, LimitSet, limit_set
+from plf_core.methods.bands import limit_set
+from plf_core.methods.limits import Limits, LimitSet
 from plf_core.methods.sampling.designs import balanced_scores
 from plf_core.methods.sampling.sample import HISTORY, Sample
 from plf_core.network.model import Network

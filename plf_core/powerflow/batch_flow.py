@@ -62,7 +62,7 @@ class BatchLoadFlow:
         outputs: Outputs,
         input_map: InputMap,
     ) -> None:
-        self.outputs = outputs
+        self.outputs = self._computed = outputs
         self._pattern = circuit.pattern
         self._grid = circuit.grid
         self._fixed_rows = circuit.fixed_rows
@@ -88,13 +88,13 @@ class BatchLoadFlow:
         rest = inputs[:, :0] if more_inputs is None else more_inputs
         if len(rest) != len(inputs):
             raise InputError("the two parts of the inputs differ in length; make them agree")
-        return self._run(empty_batch(inputs, rest, len(self.outputs)), threads)
+        return self._run(empty_batch(inputs, rest, len(self._computed)), threads)
 
     read = solve  # the name in version 0.1, on what `PowerFlow.meter` returns
 
     def solve_pairs(self, inputs: FloatArray, more_inputs: FloatArray) -> Flows:
         """Solve all of `inputs` with the first row of `more_inputs`, then with the second, ..."""
-        batch = empty_batch(inputs, more_inputs, len(self.outputs), crossed=True)
+        batch = empty_batch(inputs, more_inputs, len(self._computed), crossed=True)
         # A search meets many true collapses, and without regulators hardly a false one.
         return self._run(batch, 1, retries=bool(self._grid.regulators.places.size))
 
@@ -108,7 +108,7 @@ class BatchLoadFlow:
             solve([batch])
         else:
             share_out(solve, _parts(batch, threads, least), threads)
-        return Flows(self.outputs, batch.values, batch.status, batch.iterations)
+        return Flows(self._computed, batch.values, batch.status, batch.iterations)
 
     def single_lane(self, inputs: int) -> tuple[Kernel, Batch]:
         """The kernel's arrays and one scenario of zeros, for a caller that iterates on its own."""
@@ -117,7 +117,7 @@ class BatchLoadFlow:
     def _kernel(self, inputs: int) -> Kernel:
         grid, output_table = self._grid, self._output_table
         work = new_workspace(
-            self._pattern, grid, self._kernel_inputs, self._fixed_rows, inputs, len(self.outputs)
+            self._pattern, grid, self._kernel_inputs, self._fixed_rows, inputs, len(self._computed)
         )
         if self._admittances_vary:
             varying = work.table[self._fixed_rows + grid.kind.size :]

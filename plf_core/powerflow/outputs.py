@@ -1,9 +1,9 @@
 """Names for the quantities that a load flow can give."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -50,16 +50,41 @@ QUANTITIES = {
 }
 
 
+class Formula(Protocol):
+    """An output of the whole grid that follows from other quantities."""
+
+    @property
+    def quantities(self) -> Sequence[str]: ...
+
+    def __call__(self, flows: Any) -> FloatArray:
+        """(scenarios,) from the Flows of solved scenarios, with all elements of the quantities."""
+
+
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """A list of outputs: for each quantity, the 0-based rows of the table that it belongs to."""
+    """A list of outputs: for each quantity, the 0-based rows of the table that it belongs to.
+
+    A name among the `formulas` has one row, as a quantity of the system does.
+    """
 
     rows: Mapping[str, IntArray]
+    formulas: Mapping[str, Formula] = field(default_factory=dict)
 
     @classmethod
     def every(cls, network: Network, quantities: Iterable[str]) -> Self:
         """These quantities, for all their elements."""
         return cls({name: np.arange(element_labels(network, name).size) for name in quantities})
+
+    def joined(self, rows: Mapping[str, IntArray], formulas: Mapping[str, Formula] = {}) -> Self:
+        """With further outputs after these."""
+        own = dict.fromkeys(formulas, np.zeros(1, dtype=int))
+        return type(self)({**self.rows, **rows, **own}, {**self.formulas, **formulas})
+
+    @property
+    def needed(self) -> set[str]:
+        """The quantities that a load flow must compute for these."""
+        sources = (name for each in self.formulas.values() for name in each.quantities)
+        return {*self.rows, *sources} - self.formulas.keys()
 
     def __len__(self) -> int:
         return sum(rows.size for rows in self.rows.values())
@@ -71,7 +96,10 @@ class Outputs:
 
     def element(self, network: Network) -> IntArray:
         """The label of each output's element."""
-        labels = [element_labels(network, name)[rows] for name, rows in self.rows.items()]
+        labels = [
+            rows if name in self.formulas else element_labels(network, name)[rows]
+            for name, rows in self.rows.items()
+        ]
         return np.concatenate([np.zeros(0, dtype=int), *labels])
 
     def columns(self, quantity: str) -> slice:
@@ -95,9 +123,14 @@ def element_labels(network: Network, quantity: str) -> IntArray:
     return np.arange(1, len(table_of(network, QUANTITIES[quantity])) + 1)
 
 
+def table_kind(quantity: str) -> str:
+    """Any other name than a quantity's is a formula's."""
+    return QUANTITIES.get(quantity, "system")
+
+
 def with_names(table: pd.DataFrame, network: Network) -> pd.DataFrame:
     """A table of `quantity` and `element`, with each element's `name` and `base_kv` added."""
-    kinds = [QUANTITIES[quantity] for quantity in table.quantity]
+    kinds = [table_kind(quantity) for quantity in table.quantity]
     return table.assign(**name_columns(network, kinds, table.element.to_numpy()))
 
 

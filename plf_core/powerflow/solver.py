@@ -19,6 +19,7 @@ from plf_core.parallel import thread_count
 from plf_core.powerflow.batch_flow import BatchLoadFlow
 from plf_core.powerflow.equipment import Equipment
 from plf_core.powerflow.flows import Flows
+from plf_core.powerflow.formulas import FormulaLoadFlow
 from plf_core.powerflow.input_map import InputMap
 from plf_core.powerflow.kernel.layout import BaseSolution
 from plf_core.powerflow.kernel.regulator_arrays import CONTINUOUS, KIND, MOST, STEPPED_TAP
@@ -269,7 +270,8 @@ class PowerFlow:
         """
         flow = self.with_continuous_steps() if small_changes else self
         circuit = flow._circuit.for_small_changes() if small_changes else flow._circuit
-        return BatchLoadFlow(circuit, flow._base, flow._needs_pivoting, outputs, input_map)
+        kind = FormulaLoadFlow if outputs.formulas else BatchLoadFlow
+        return kind(circuit, flow._base, flow._needs_pivoting, outputs, input_map)
 
     def meter(
         self, outputs: Outputs, drives: InputMap, small_changes: bool = False

@@ -9,7 +9,8 @@ from scipy.stats import norm
 from plf_core import InputError, Limits
 from plf_core.arrays import BoolArray, FloatArray, IntArray
 from plf_core.errors import located
-from plf_core.methods.limits import LimitSet, loading_bounds
+from plf_core.methods.bands import loading_bounds
+from plf_core.methods.limits import Band, LimitSet
 from plf_core.network.selection import generator_rows
 from plf_core.powerflow.input_map import Target
 from plf_core.uncertainty.building.balancing import refuse_several_infeeds
@@ -156,4 +157,4 @@ def _limits(setup: Setup, units: IntArray) -> LimitSet:
             f"generator {units[least > most][0] + 1} has Pmin above Pmax; correct the case"
         )
     bounds = {"loading_percent": loading, "p_gen_mw": (units, least, most)}
-    return LimitSet.of(network, bounds, limits.risk)
+    return LimitSet(network, tuple(Band(name, *each) for name, each in bounds.items()), limits.risk)

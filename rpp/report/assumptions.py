@@ -7,7 +7,7 @@ import numpy as np
 
 from plf_core import Limits
 from plf_core.errors import listing
-from plf_core.methods.limits import loading_bounds
+from plf_core.methods.bands import loading_bounds
 from plf_core.wording import share
 from rpp.report.input_words import buses_in_words, elements_in_words, input_sentences
 from rpp.report.summary import Summary, Table

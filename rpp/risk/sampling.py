@@ -9,7 +9,6 @@ from plf_core.methods.importance.pilot import Tails
 from plf_core.methods.importance.sample import TailSample
 from plf_core.methods.importance.steering import PILOT_DRAWS, obstacle, steer
 from plf_core.methods.sampling.sample import Sample
-from plf_core.powerflow.outputs import resolution
 from rpp.study.setup import Setup
 
 FEWEST_SAMPLES = 100_000  # so that the losses, and with them the profit, are precise too
@@ -80,7 +79,7 @@ def drawn(
     steering = steer(
         setup,
         setup.batch_flows(limits.watched, both_sides=True)(),
-        Tails.of(limits.bounds, resolution(setup.case, limits.outputs), shares),
+        Tails.of(limits.bounds, limits.resolution, shares),
         limits.risk / 2,
         draws.pilot,
         setup.streams("pilot", *purpose, *labels),

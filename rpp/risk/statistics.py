@@ -16,7 +16,6 @@ from plf_core.methods.sampling.tails import TailTally
 from plf_core.methods.sampling.tallies import Risks, ViolationTally
 from plf_core.methods.steps.held_out import held_out_depth
 from plf_core.methods.steps.tally import StepTally, step_quantities
-from plf_core.powerflow.outputs import Outputs
 from rpp.study.setup import Setup
 
 TAIL_RESERVE = 16  # scenarios kept beyond those that the risk allows
@@ -100,9 +99,7 @@ def sample_statistics(
     outputs, depth = limits.watched, math.ceil(limits.risk * sample.nominal) + TAIL_RESERVE
     step_tally = None
     if by_step and steps is not None and sample.order is not None:
-        outputs = Outputs(
-            {**outputs.rows, **dict.fromkeys(step_quantities(setup), np.zeros(1, int))}
-        )
+        outputs = outputs.joined(dict.fromkeys(step_quantities(setup), np.zeros(1, int)))
         step_tally = StepTally(steps.times, sample.order, np.arange(len(limits)), limits.bounds)
         depth += held_out_depth(setup, sample)
     tails, counts = TailTally(len(limits), depth), ViolationTally(*limits.bounds)

@@ -123,7 +123,7 @@ class _LossTerms:
         network, watched = setup.flow.network, setup.limits.watched
         live = setup.flow.topology.live_branches & (network.branches.r_pu > 0) & bool(setup.weight)
         rows = np.flatnonzero(live)
-        self.outputs = Outputs({**watched.rows, "q_from_mvar": rows})
+        self.outputs = watched.joined({"q_from_mvar": rows})
         self._first = len(watched)
         weights = setup.weight * value_per_mw * network.branches.r_pu[rows] / network.base_mva
         self._scale = np.sqrt(weights)

@@ -7,7 +7,8 @@ import numpy as np
 
 from plf_core.arrays import BoolArray
 from plf_core.errors import InputError, located
-from plf_core.methods.limits import Limits, LimitSet, limit_set
+from plf_core.methods.bands import limit_set
+from plf_core.methods.limits import Limits, LimitSet
 from plf_core.network.tables.main import BusType
 from plf_core.outages.options import check_count
 from plf_core.outages.states import INTACT, OutageStates, State
