@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rpp.commands.sweep.result import SweepResult
     from rpp.commands.sweep.run import sweep
     from rpp.commands.verify.run import verify
+    from rpp.planning.model.terms.public import CustomCost, CustomLimit, CustomRule
     from rpp.results.plan import PlanResult
     from rpp.study.loading import load_study
     from rpp.study.schema import Study
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CompareResult",
+    "CustomCost",
+    "CustomLimit",
+    "CustomRule",
     "DispatchResult",
     "InputError",
     "ModelWarning",
@@ -73,6 +77,7 @@ _MODULES = {
     "rpp.commands.sweep.result": "SweepResult",
     "rpp.commands.sweep.run": "sweep",
     "rpp.commands.verify.run": "verify",
+    "rpp.planning.model.terms.public": "CustomCost CustomLimit CustomRule",
     "rpp.study.loading": "load_study",
     "rpp.study.schema": "Study",
 }

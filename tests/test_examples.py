@@ -15,6 +15,7 @@ EXPECTED = {
     "gupta_sweeps.py": "vm_pu:118 std",
     "own_problem.py": "553.58",  # the closed form: 3 (2 pi)^(1/3) 1000^(2/3)
     "own_solver.py": "verified, ",
+    "own_terms.py": "verified: 2 banks",
     "plan_study.py": "With a 25 % spread: unverified",
     "seeded_replay.py": "The same: True",
 }

@@ -6,7 +6,7 @@ import pandas as pd
 
 from plf_core.errors import listing
 from plf_core.wording import situation, unsettled_note
-from rpp.report.wording import UNITS, element_name, probability
+from rpp.report.wording import element_name, probability, unit_of
 from rpp.risk.risk_table import narrowest_spreads
 from rpp.risk.verdict import Verdict
 
@@ -60,7 +60,7 @@ def failures_in_words(table: pd.DataFrame, verdict: Verdict, remedy: str) -> lis
 
 
 def _failure(row: dict[str, Any]) -> str:
-    unit = f" {UNITS[row['quantity']]}".rstrip()
+    unit = f" {unit_of(row['quantity'])}".rstrip()
     name = element_name(row["quantity"], row["element"]) + situation(row)
     is_exact = row["risk_upper"] == row["risk"] and "unseen_risk_upper" in row
     bound = "" if is_exact else f"bound {probability(row['risk_upper'])}, "

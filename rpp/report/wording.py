@@ -37,10 +37,16 @@ _QUANTITIES = {
     "l_index_max": ("the largest L-index", ""),
     "buses_unsupplied": ("the number of buses without supply", ""),
 }
-UNITS = {quantity: unit for quantity, (_, unit) in _QUANTITIES.items()}
+
+
+def unit_of(quantity: str) -> str:
+    return _QUANTITIES[quantity][1] if quantity in _QUANTITIES else ""
 
 
 def element_name(quantity: str, element: int | str) -> str:
+    """Any other name than a quantity's is that of a user's limit."""
+    if quantity not in _QUANTITIES:
+        return f"the value of {quantity!r}"
     return _QUANTITIES[quantity][0].format(element)
 
 
@@ -127,7 +133,7 @@ def counted(count: int, one: str, many: str) -> str:
 
 
 def margin(value: float, quantity: str) -> str:
-    return f"{number(value, '.3g')} {UNITS[quantity]}".rstrip()
+    return f"{number(value, '.3g')} {unit_of(quantity)}".rstrip()
 
 
 def no_supply(buses: int, load_mw: float) -> str:

@@ -82,7 +82,14 @@ class PlanResult(Assessment, Result):
             "taps": self.taps.to_dict("records"),
             "devices": self.devices.to_dict("records"),
             "conditions": self.conditions.to_dict("records"),
+            **self._terms,
+            **({"costs": self.costs.to_dict("records")} if self._has_own_costs else {}),
         }
+
+    @property
+    def _terms(self) -> dict[str, Any]:
+        terms = [{"kind": each.KIND, "name": each.name} for each in self._model.terms]
+        return {"terms": terms} if terms else {}
 
     def _folder(self, asked: Path) -> Path:
         beside = self.interrupted and holds_finished_result(asked)
@@ -115,20 +122,24 @@ class PlanResult(Assessment, Result):
             [(self.study, self.case)],
             {"explain": True} if self._is_explained else {},
         )
+        own = ", ".join(map(str, self._model.terms))
+        obstacle = f"it used {own}, which only your script can supply" * bool(own)
         if self.search is None:
-            plain = {"plain": self._proof.was_plain_asked_for, **explain}
-            return RunDescription("verify", plain, studies, {"plan": csv_text(self.plan)})
-        obstacle = (
-            "the run was interrupted" if self.interrupted else solver_obstacle([self.search.solver])
-        )
+            plain = {"plain": self._proof.was_plain_asked_for, **explain, **self._terms}
+            return RunDescription("verify", plain, studies, {"plan": csv_text(self.plan)}, obstacle)
+        obstacle = "the run was interrupted" if self.interrupted else obstacle
+        obstacle = obstacle or solver_obstacle([self.search.solver])
         stop = {"stop_at": self.search.stopped_at} if self.search.stopped_at else {}
         arguments: dict[str, Any] = {"solver": self.search.solver, **stop, **explain}
         arguments["solver_settings"] = solver_settings([self._solver])
-        return RunDescription("plan", arguments, studies, obstacle=obstacle)
+        return RunDescription("plan", arguments | self._terms, studies, obstacle=obstacle)
 
     def _summary(self) -> Summary:
         return with_assumptions(
-            plan_summary(self), self.study, self._setups, planning_sentences(self._planning)
+            plan_summary(self),
+            self.study,
+            self._setups,
+            planning_sentences(self._planning, self._model.terms),
         )
 
     def _leading_figures(self) -> dict[str, "Figure"]:

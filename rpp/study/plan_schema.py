@@ -176,7 +176,9 @@ class SetPoints(Ratios):
 class Planning(Section):
     """A device's field registers it: `rpp/planning/model/devices/` has a file of that name."""
 
-    objective: Annotated[str, choice("profit", "loss", "voltage-deviation")] = "profit"
+    objective: Annotated[str, choice("profit", "investment", "loss", "voltage-deviation")] = (
+        "profit"
+    )
     energy_price_per_mwh: NonNegative | None = None
     currency: str = ""
     lifetime_years: Positive | None = None

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -122,6 +123,35 @@ def test_samples_and_outage_sweeps_are_the_same_in_shards(cluster, small_study, 
     there = rpp.plan(small_study, scheduler=cluster[0])
     pd.testing.assert_frame_equal(there.risk, small_plan.risk, check_exact=True)
     assert there.annual_profit == small_plan.annual_profit
+
+
+OWN_TERMS = """
+import os, rpp
+
+def lowest(flows):
+    return flows.vm_pu.min(axis=1)
+
+def only_here(flows, here=os.getpid()):
+    return lowest(flows) * [1][os.getpid() != here]
+
+TERMS = [rpp.CustomLimit("low", "vm_pu", lowest, 1.005), rpp.CustomCost("fee", "vm_pu", lowest)]
+"""
+
+
+def test_terms_reach_workers_that_lack_their_file(
+    cluster, small_study, small_plan, tmp_path, monkeypatch
+):
+    (tmp_path / "my_terms.py").write_text(OWN_TERMS)
+    monkeypatch.syspath_prepend(tmp_path)
+    own, plan = import_module("my_terms"), small_plan.plan
+    here, there = (
+        rpp.verify(small_study, plan, terms=own.TERMS, scheduler=each)
+        for each in (None, cluster[0])
+    )
+    assert here._results() == there._results()
+    failing = rpp.CustomCost("far", "vm_pu", own.only_here)
+    with pytest.raises(rpp.InputError, match="the cost 'far' raised IndexError"):
+        rpp.verify(small_study, plan, terms=[failing], scheduler=cluster[0])
 
 
 def test_a_run_ends_when_its_last_worker_dies(cluster, small_study, monkeypatch, caplog):

@@ -1,7 +1,7 @@
 """Planning, from a study to a verdict."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from algorithms import SetupError, Solver
@@ -18,6 +18,7 @@ from rpp.planning.assess.removals import removals
 from rpp.planning.estimate.problem import PlanningProblem
 from rpp.planning.model.notes import study_notes
 from rpp.planning.model.planning_model import PlanningModel
+from rpp.planning.model.terms.public import Term, checked_terms
 from rpp.planning.search.deadline import Deadline
 from rpp.planning.search.proposal import PlanSearch
 from rpp.report.plan.device_reasons import device_reasons
@@ -55,6 +56,7 @@ def plan(
     time_limit: float | None = None,
     stop_at: int = 0,
     explain: bool = False,
+    terms: Iterable[Term] = (),
 ) -> PlanResult:
     """Choose the study's controls, and test the plan on fresh AC samples.
 
@@ -70,12 +72,13 @@ def plan(
         stop_at: An earlier run's `search.stopped_at`, which ends the search at the same place.
         explain: Verify the plan without each device, and plan again at ten times the risk
             or, if it is infeasible, with wider choices. `time_limit` does not cover that.
+        terms: Any `CustomLimit`, `CustomCost` and `CustomRule` of your own.
 
     Returns:
         The plan with its money, its risks and its `status`.
 
     Raises:
-        InputError: The study or an argument is wrong.
+        InputError: The study or an argument is wrong, or a term's function fails.
         PlanInterrupted: On Ctrl-C, with the best plan so far.
     """
     deadline = Deadline(time_limit, stop_at)
@@ -83,7 +86,9 @@ def plan(
         chosen = None if solver is None else as_solver(solver)
         resolved = as_study(study, seed)
         files = InputFiles([resolved])
-        problem = PlanningProblem.of(PlanningModel.of(resolved, runtime, files))
+        problem = PlanningProblem.of(
+            PlanningModel.of(resolved, runtime, files, checked_terms(terms))
+        )
         try:
             result = replace(planned(problem, chosen, deadline), _inputs=files)
         except PlanInterrupted as stop:
@@ -154,13 +159,14 @@ def _plan(
 
 
 def planning_problem(
-    study: Study | str | os.PathLike[str], *, threads: int | None = None
+    study: Study | str | os.PathLike[str], *, threads: int | None = None, terms: Iterable[Term] = ()
 ) -> PlanningProblem:
     """The study's point-estimate problem, for any optimiser.
 
     Args:
         study: A `Study`, the path of a study file, or a bundled study's name.
         threads: All cores by default.
+        terms: As for `plan`.
 
     Returns:
         An `algorithms.Problem`. Its `plan(point)` gives the table that `verify` takes, and its
@@ -169,7 +175,8 @@ def planning_problem(
     Raises:
         InputError: The study is wrong, or has nothing to plan.
     """
-    return PlanningProblem.of(PlanningModel.of(as_study(study), Runtime.of(threads, None)))
+    model = PlanningModel.of(as_study(study), Runtime.of(threads, None), terms=checked_terms(terms))
+    return PlanningProblem.of(model)
 
 
 def _record(solver: Solver, search: PlanSearch) -> SearchRecord:

@@ -25,7 +25,7 @@ from rpp.report.figures.plots import (
 from rpp.report.figures.risk_picture import risk_picture
 from rpp.report.figures.step_plots import calendar_figures, step_figures
 from rpp.report.figures.voltage_picture import voltage_picture
-from rpp.report.wording import UNITS, element_label
+from rpp.report.wording import element_label, unit_of
 from rpp.risk.yearly import year_hours
 
 
@@ -88,7 +88,7 @@ def _density(axes: Axes, result: PlfData, row: pd.Series) -> None:
     for limit in (row.lower_limit, row.upper_limit):
         if edges[0] < limit < edges[-1]:
             axes.axvline(limit, color=LIMIT, lw=1.2)
-    unit = f" ({UNITS[quantity]})" if UNITS[quantity] else ""
+    unit = f" ({unit_of(quantity)})" if unit_of(quantity) else ""
     axes.set(xlabel=panel_label(element_label(quantity, element, row["name"]) + unit), yticks=[])
 
 

@@ -1,7 +1,7 @@
 """The verdict on a given plan."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from rpp.commands.registry import Command
 from rpp.planning.assess.removals import VERIFY_PURPOSE, removals
 from rpp.planning.model.plan_file import read_plan
 from rpp.planning.model.planning_model import PlanningModel
+from rpp.planning.model.terms.public import Term, checked_terms
 from rpp.report.plan.device_reasons import device_reasons
 from rpp.results.plan import PlanResult, plan_result
 from rpp.risk.step_tables import step_files
@@ -34,6 +35,7 @@ def verify(
     progress: Progress | None = None,
     plain: bool = False,
     explain: bool = False,
+    terms: Iterable[Term] = (),
 ) -> PlanResult:
     """Test a plan on new AC samples.
 
@@ -41,7 +43,7 @@ def verify(
         study: A `Study`, the path of a study file, or a bundled study's name.
         plan: A result, a table like its `plan`, or a CSV or xlsx file of that. It needs the
             columns `control`, `element` and `value`. A control with no row stays as it is.
-        seed, threads, scheduler, progress: As for `plan`.
+        seed, threads, scheduler, progress, terms: As for `plan`.
         plain: Count violations in plain samples, which takes more load flows at a small risk.
         explain: Also test the plan without each of its devices.
 
@@ -56,14 +58,24 @@ def verify(
         given = plan.plan if isinstance(plan, PlanResult) else plan
         source = given if isinstance(given, pd.DataFrame) else user_path(given)
         files = InputFiles([resolved], [source] if isinstance(source, Path) else [])
-        model = PlanningModel.of(resolved, runtime, files)
+        model = PlanningModel.of(resolved, runtime, files, checked_terms(terms))
         point, notes = read_plan(source, model.controls)
+        notes += _left_out(plan._model.terms if isinstance(plan, PlanResult) else (), model.terms)
         warn(notes)
         verdict = Verifier(VERIFY_PURPOSE, plain=plain).judge(model.under(point))
         status = "verified" if verdict.holds else "unverified"
         result = plan_result(model, point, verdict, status, notes)
         reasons = device_reasons(result, removals(model, result, asked=True)) if explain else None
         return replace(result, device_reasons=reasons, _is_explained=explain, _inputs=files)
+
+
+def _left_out(planned_with: Sequence[Term], given: Sequence[Term]) -> list[str]:
+    names = [each.name for each in given]
+    missing = ", ".join(str(each) for each in planned_with if each.name not in names)
+    note = (
+        f"This test leaves out {missing}, with which the plan was made. Pass terms to verify too."
+    )
+    return [note] * bool(missing)
 
 
 def _own_files(studies: Sequence[Study]) -> list[str]:

@@ -15,6 +15,7 @@ from rpp.planning.assess.changes import Change, lifted_caps, looser_risk, relaxa
 from rpp.planning.assess.removals import VERIFY_PURPOSE
 from rpp.planning.model.plan_file import read_plan
 from rpp.planning.model.planning_model import PlanningModel
+from rpp.planning.model.terms.public import TermError
 from rpp.risk.risk_table import risk_table
 from rpp.risk.verdict import Verifier
 from rpp.study.input_files import InputFiles
@@ -68,6 +69,8 @@ class _Trials:
         try:
             model = self._model(change)
             point, _ = read_plan(self.result.plan, model.controls)
+        except TermError:
+            raise
         except InputError:
             return {}
         holds = Verifier(VERIFY_PURPOSE).judge(model.under(point), give_up=True).holds
@@ -85,6 +88,8 @@ class _Trials:
     def new_plan(self, change: Change, planner: Planner) -> dict[str, Any]:
         try:
             found = planner(self._model(change))
+        except TermError:
+            raise
         except InputError:
             return {}
         return self._row(change, found, found.status)
@@ -95,7 +100,7 @@ class _Trials:
 
         study = varied(self.result.study, change.keys).replace(case=self.result.case)
         runtime = replace(self.runtime, progress=progress)
-        return PlanningModel.of(study, runtime, self.files)
+        return PlanningModel.of(study, runtime, self.files, self.result._model.terms)
 
     def _row(self, change: Change, found: Assessment, status: str) -> dict[str, Any]:
         settings = ["control", "element", "value"]
@@ -121,9 +126,9 @@ class _Trials:
 
 def _objective_gain(result: Assessment) -> tuple[float, float]:
     """Over the grid as it is, with its standard error."""
-    if not result._compares_like_things:
-        return math.nan, math.nan
     objective, saved = result._objective, result._savings
-    gain = objective.gain(result.investment, saved.scores)
-    (score, weight), *others = objective.per_score.items()
-    return float(gain), saved.money_error if others else weight * saved.standard_errors[score]
+    if objective.per_score and not saved.compares_like_things:
+        return math.nan, math.nan
+    gain = float(objective.gain(result.investment, saved.scores))
+    errors = [weight * saved.standard_errors[n] for n, weight in objective.per_score.items()]
+    return gain, saved.money_error if len(errors) > 1 else sum(errors)

@@ -126,7 +126,7 @@ class Assessment(WithSteps):
 
     @property
     def annual_profit(self) -> float:
-        """The value of the saved losses, less the yearly cost of the new banks."""
+        """The savings on the losses and on any `CustomCost`, less the investment's yearly cost."""
         return self.annual_savings - self.annual_cost
 
     @property
@@ -150,7 +150,28 @@ class Assessment(WithSteps):
 
     @property
     def _is_priced(self) -> bool:
-        return self._planning.energy_price_per_mwh is not None
+        return self._planning.energy_price_per_mwh is not None or self._has_own_costs
+
+    @property
+    def _has_own_costs(self) -> bool:
+        return bool(self._model.economics.own_costs)
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """A year's money for the losses ("loss_mw"), and for each `CustomCost`: `name`,
+        `annual_cost_before`, `annual_cost` and `annual_savings`.
+        """
+        economics = self._model.economics
+        scores, prices = list(economics.yearly_prices), list(economics.yearly_prices.values())
+        after, saved = (prices * each[scores] for each in (self._scores, self._savings.scores))
+        return pd.DataFrame(
+            {
+                "name": [each.score for each in economics.costs],
+                "annual_cost_before": after + saved,
+                "annual_cost": after,
+                "annual_savings": saved,
+            }
+        )
 
     @property
     def _has_profit(self) -> bool:

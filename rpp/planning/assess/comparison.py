@@ -95,7 +95,7 @@ def assessed(
         _point=point,
         _is_continuous=not model.controls.space.step.all(),
         _model=model,
-        _objective=objective_of(economics, scores + saved),
+        _objective=objective_of(economics, scores + saved).reported,
         _scores=scores,
         _savings=savings,
         _loading_before=loadings[0],

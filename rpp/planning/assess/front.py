@@ -36,7 +36,7 @@ def measured_front(
     before = _statistics(model, model.controls.existing, 0)
     economics = model.economics
     rows = []
-    objective = objective_of(economics, _scores(before))
+    objective = objective_of(economics, _scores(before)).reported
     for number, point in enumerate([chosen, *points], 1):
         after = _statistics(model, point, number)
         investment = economics.investment(point[None])[0]

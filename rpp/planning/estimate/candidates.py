@@ -18,12 +18,14 @@ Scenarios = Mapping[State, FloatArray]
 _MOST_FOR_LANES = 60_000
 _ALWAYS_FEW = 32  # scenarios: preparing takes longer than those on any grid
 _FIRST_FEW = 8
+# The kernel takes these from the grid that was prepared, and not from a lane's own inputs.
+_NOT_IN_LANES = {"l_index", "l_index_max", "tap_ratio", "tap_position", "bank_state", "loss_mvar"}
 
 
 def acts_linearly(setup: Setup, controls: Controls) -> bool:
     """Whether the controls do so on all that the kernel uses, so that candidates can be lanes."""
     varies = (setup.model.input_map.target == Target.ADMITTANCE).any()
-    return controls.acts_linearly and not varies and "l_index" not in setup.limits.outputs.rows
+    return controls.acts_linearly and not varies and not _NOT_IN_LANES & setup.limits.watched.needed
 
 
 class CandidateEvaluator:

@@ -31,9 +31,9 @@ def check_conditions(study: Study, _: UncertaintyModel, outages: OutageStates | 
         )
 
 
-def conditions(periods: list[Setup]) -> list[Setup]:
+def conditions(periods: list[Setup], has_own_limits: bool) -> list[Setup]:
     with located(periods[0].study.place):
-        if periods[0].study.limits is None or not len(periods[0].limits):
+        if periods[0].study.limits is None or not (len(periods[0].limits) or has_own_limits):
             raise InputError("limits: nothing is limited; add vm_pu and risk under [limits]")
         return [each for period in periods for each in _treatment(period).conditions(period)]
 

@@ -117,7 +117,7 @@ class Controls:
     @cached_property
     def present(self) -> FloatArray:
         """Each control's value in the grid as it is."""
-        return np.array([each.present for each in self.ranges])
+        return np.array([each.present for each in self.ranges], dtype=float)
 
     @cached_property
     def existing(self) -> FloatArray:

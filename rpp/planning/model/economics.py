@@ -1,5 +1,7 @@
 """What a plan costs and earns, and the rules that it must keep to."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress, product
@@ -16,6 +18,8 @@ from rpp.study.plan_schema import Planning
 
 # A plan that cannot be bought must lose even to one that breaks the grid's limits.
 _OVERRUN_WEIGHT = 1e3
+_FINEST_SHARE = 1e-3  # of a size that has no steps
+_LEAST_COIN = 1e-6  # prices may be in millions
 
 
 def annuity(lifetime_years: float | None, discount_rate: float | None) -> float:
@@ -37,15 +41,18 @@ class Economics:
 
     planning: Planning
     controls: Controls
+    own_costs: Sequence[Cost]
+    own_rules: Sequence[Rule]
 
     @property
     def costs(self) -> list[Cost]:
-        return [Losses(self.planning.energy_price_per_mwh or 0)]
+        return [Losses(self.planning.energy_price_per_mwh or 0), *self.own_costs]
 
     @property
     def yearly_prices(self) -> dict[int, float]:
         """For each score that costs money, by its place among the scores."""
-        return {SCORES.index(e.score): HOURS_PER_YEAR * e.price_per_hour for e in self.costs}
+        scores = [*SCORES, *(each.score for each in self.own_costs)]
+        return {scores.index(e.score): HOURS_PER_YEAR * e.price_per_hour for e in self.costs}
 
     @property
     def yearly_share(self) -> float:
@@ -63,12 +70,12 @@ class Economics:
             rules.append(OneSize(by_period))
         if (pairs := opposed_banks(controls)).size:
             rules.append(NoOpposedBanks(pairs))
-        return rules
+        return [*rules, *self.own_rules]
 
     @property
     def has_site_rules(self) -> bool:
         """Whether sites are few, or cost something by themselves."""
-        is_capped = self.planning.max_sites or self.planning.max_investment
+        is_capped = self.planning.max_sites or self.planning.max_investment or self.own_rules
         bought = compress(self.controls.ranges, self.controls.is_purchase)
         return bool(is_capped or any(each.prices and each.prices.per_site for each in bought))
 
@@ -79,6 +86,19 @@ class Economics:
         has_catalogue = any(each and each.catalogue is not None for each in prices)
         are_smooth = all(each.device.is_smooth for each in self.controls.placed)
         return are_smooth and not (self.has_site_rules or has_catalogue)
+
+    @property
+    def price_step(self) -> float:
+        """Two plans' investments differ by a multiple of it, unless some size has no steps."""
+        prices = list[float]()
+        for each, is_bought in zip(self.controls.ranges, self.controls.is_purchase, strict=True):
+            if each.prices is None:
+                continue
+            per_unit, per_site, catalogue = each.prices
+            sizes = np.array([each.upper * _FINEST_SHARE]) if each.allowed is None else each.allowed
+            prices += [per_site, *per_unit * sizes * is_bought]
+            prices += [] if catalogue is None else list(catalogue[1])
+        return math.gcd(*(round(price / _LEAST_COIN) for price in set(prices))) * _LEAST_COIN
 
     def investment(self, points: FloatArray) -> FloatArray:
         """The new devices, and the work of changing settings."""

@@ -20,26 +20,45 @@ PLAN_FORMAT_VERSION = 1
 _REQUIRED = ("control", "element", "value")
 
 
+class PlanTables:
+    """Makes the tables of many plans. A device that is not bought has no row."""
+
+    def __init__(self, controls: Controls) -> None:
+        self._controls, count = controls, len(controls.kinds)
+        self._set_points, self._sizes = list(controls.sizes), list(controls.sizes.values())
+        before = controls.present.copy()
+        before[self._set_points] = np.nan
+        periods = {"period": np.array([*controls.periods, ""])[controls.period]}
+        elements = [kind.element for kind in controls.kinds]
+        columns = {
+            "control": controls.kind,
+            "element": controls.element,
+            "value": controls.present,
+            "unit": [kind.unit for kind in controls.kinds],
+            "before": before,
+            **(periods if controls.periods else {}),
+            "format_version": np.full(count, PLAN_FORMAT_VERSION),
+            **name_columns(controls.network, elements, controls.element),
+            "position_before": np.full(count, np.nan),  # also in a plan with no tap
+            "position": np.full(count, np.nan),
+        }
+        self._columns = {name: cells.values for name, cells in pd.DataFrame(columns).items()}
+
+    def of(self, values: FloatArray) -> pd.DataFrame:
+        is_purchase, own_columns = self._controls.is_purchase, {"value": values}
+        listed = ~is_purchase
+        for device, variables in self._controls.placed:
+            for own in variables if variables.size else ():
+                for name, cells in device.columns(values[own]).items():
+                    own_columns.setdefault(name, np.full(values.size, np.nan))[own] = cells
+            listed[variables] |= (values[variables] > 0).any(axis=0) & is_purchase[variables]
+        listed[self._set_points] = listed[self._sizes]
+        columns = self._columns | own_columns
+        return pd.DataFrame({name: cells[listed] for name, cells in columns.items()}, copy=False)
+
+
 def plan_table(controls: Controls, point: FloatArray) -> pd.DataFrame:
-    values = controls.values(point)
-    table = pd.DataFrame({"control": controls.kind, "element": controls.element, "value": values})
-    table["unit"] = [kind.unit for kind in controls.kinds]
-    table["before"] = controls.present
-    if controls.periods:
-        table["period"] = np.array([*controls.periods, ""])[controls.period]
-    table["format_version"] = PLAN_FORMAT_VERSION
-    elements = [kind.element for kind in controls.kinds]
-    table = table.assign(**name_columns(controls.network, elements, controls.element))
-    table["position_before"] = table["position"] = np.nan  # also in a plan with no tap
-    listed = ~controls.is_purchase
-    for device, variables in controls.placed:
-        for own in variables if variables.size else ():
-            for name, cells in device.columns(values[own]).items():
-                table.loc[own, name] = cells
-        listed[variables] |= (values[variables] > 0).any(axis=0) & controls.is_purchase[variables]
-    set_points, sizes = list(controls.sizes), list(controls.sizes.values())
-    table.loc[set_points, "before"], listed[set_points] = np.nan, listed[sizes]
-    return table[listed].reset_index(drop=True)
+    return PlanTables(controls).of(controls.values(point))
 
 
 def plan_text(controls: Controls, point: FloatArray) -> str:

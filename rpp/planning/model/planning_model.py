@@ -18,6 +18,8 @@ from plf_core.runtime import Runtime
 from rpp.planning.model.conditions import check_conditions, conditions
 from rpp.planning.model.controls import Controls
 from rpp.planning.model.economics import Economics
+from rpp.planning.model.terms.parts import own_costs, own_rules, with_terms
+from rpp.planning.model.terms.public import CustomLimit, Term
 from rpp.study.input_files import InputFiles
 from rpp.study.plan_schema import Planning
 from rpp.study.schema import Study
@@ -35,10 +37,15 @@ class PlanningModel:
     conditions: Sequence[Setup]
     controls: Controls
     economics: Economics
+    terms: tuple[Term, ...]  # the user's own among those
 
     @classmethod
     def of(
-        cls, study: Study, runtime: Runtime | None = None, files: InputFiles | None = None
+        cls,
+        study: Study,
+        runtime: Runtime | None = None,
+        files: InputFiles | None = None,
+        terms: tuple[Term, ...] = (),
     ) -> Self:
         if (planning := study.plan) is None:
             raise InputError(
@@ -47,22 +54,20 @@ class PlanningModel:
             )
 
         def checked(periods: list[Setup]) -> tuple[list[Setup], Controls]:
-            setups = conditions(periods)
+            setups = conditions(periods, any(isinstance(each, CustomLimit) for each in terms))
             with located(study.place):
                 return setups, Controls.of(study, planning, setups)
 
         sizes = partial(check_conditions, study)
         setups, controls = checked(prepare_periods(study, runtime, files, checked, sizes))
-        economics, least_change = (
-            Economics(planning, controls),
-            controls.space.snap(controls.existing),
-        )
+        economics = Economics(planning, controls, own_costs(terms), own_rules(terms, controls))
+        least_change = controls.space.snap(controls.existing)
         if (economics.overruns(least_change[None], only_monotone=True) > 0).any():
             raise InputError(
                 f"{study.place}: plan.taps: more taps must move than max_moved or max_investment "
                 "allows, since they are out of range or apart from a parallel one; allow more"
             )
-        return cls(study, planning, setups, controls, economics)
+        return cls(study, planning, with_terms(setups, terms), controls, economics, terms)
 
     @property
     def runtime(self) -> Runtime:

@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
 
 
 def legal_plans(problem: PlanningProblem) -> FloatArray | None:
-    """(plans, variables), or None if they are too many or some control has no steps."""
+    """(plans, variables), or None if they are too many or none, or some control has no steps."""
     space, buses = problem.space, len(problem.controls.network.buses)
     if ((space.step == 0) & (space.upper > space.lower)).any():
         return None
@@ -60,10 +60,13 @@ def legal_plans(problem: PlanningProblem) -> FloatArray | None:
         varied = np.repeat(plans[matters], levels.size, axis=0)
         varied[:, variable] = np.resize(levels, len(varied))
         plans = space.snap(np.r_[plans[~matters], varied])
-        plans = plans[(problem.model.economics.overruns(plans) <= 0).all(axis=1)]
+        plans = plans[
+            (problem.model.economics.overruns(plans, only_monotone=True) <= 0).all(axis=1)
+        ]
         if len(plans) > most:
             return None
-    return plans
+    plans = plans[(problem.model.economics.overruns(plans) <= 0).all(axis=1)]
+    return plans if len(plans) else None
 
 
 class ExhaustiveSearch:

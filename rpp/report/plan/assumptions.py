@@ -1,17 +1,20 @@
 """A study's prices and choices, in sentences."""
 
+from collections.abc import Sequence
+
 from plf_core.errors import listing
 from rpp.planning.model.devices import device_class
+from rpp.planning.model.terms.public import CustomCost, CustomLimit, CustomRule, Term
 from rpp.report.input_words import buses_in_words
 from rpp.report.plan.objectives import OBJECTIVES
-from rpp.report.wording import capital
+from rpp.report.wording import capital, span
 from rpp.study.plan_schema import Banks, Offer, Planning, Purchase, Ratios, Taps
 
 
-def planning_sentences(planning: Planning) -> list[str]:
+def planning_sentences(planning: Planning, terms: Sequence[Term]) -> list[str]:
     sentences = [
         f"The plan aims at {OBJECTIVES[planning.objective].aim} within the limits.",
-        _money(planning),
+        _money(planning, any(isinstance(each, CustomCost) for each in terms)),
     ]
     tables = [(device_class(key).KIND, keys) for key, keys in planning.devices.items()]
     bought = [
@@ -25,14 +28,21 @@ def planning_sentences(planning: Planning) -> list[str]:
         for kind, keys in tables
         if not isinstance(keys, Purchase | Ratios)
     ]
-    return [*sentences, *bought, *ranged, *others]
+    return [*sentences, *bought, *ranged, *others, *map(_term, terms)]
+
+
+def _term(term: Term) -> str:
+    if isinstance(term, CustomRule):
+        return f"The script adds {term}, which every plan must keep to."
+    within = f", with the range {span(*term._range)}" if isinstance(term, CustomLimit) else ""
+    return f"The script adds {term}, a function of {listing(term.quantities)}{within}."
 
 
 def _price(amount: float, currency: str) -> str:
     return f"{amount:,.12g} {currency}".rstrip()
 
 
-def _money(planning: Planning) -> str:
+def _money(planning: Planning, has_own_costs: bool) -> str:
     parts = ["The whole investment is charged to one year."]
     if planning.lifetime_years is not None:
         parts = [
@@ -41,9 +51,10 @@ def _money(planning: Planning) -> str:
         ]
     if (price := planning.energy_price_per_mwh) is not None:
         parts.append(
-            f"Losses cost {_price(price, planning.currency)} per MWh, in every year alike. "
-            "No price is put on a broken limit, on upkeep or on the devices' own losses."
+            f"Losses cost {_price(price, planning.currency)} per MWh, in every year alike."
         )
+    if price is not None and not has_own_costs:
+        parts.append("No price is put on a broken limit, on upkeep or on the devices' own losses.")
     if planning.max_investment is not None:
         parts.append(
             f"At most {_price(planning.max_investment, planning.currency)} may be invested."

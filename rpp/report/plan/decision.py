@@ -36,19 +36,23 @@ def _money(result: Assessment) -> list[KeyFigure]:
     losses = f"{power(abs(saved_mw))} {'less' if saved_mw >= 0 else 'more'} loss"
     if not result._is_priced:
         return [*found, KeyFigure("Benefit", losses, "the study gives no energy price")]
+    losses += ", and the script's own costs" * result._has_own_costs
     found.append(KeyFigure("Yearly benefit", money(result.annual_savings, currency), losses))
     terms = "the study gives no lifetime"
     if planning.lifetime_years is not None:
         terms = f"{planning.lifetime_years:g} years at {100 * (planning.discount_rate or 0):g} %"
     found.append(KeyFigure("Net present value", money(result.net_present_value, currency), terms))
-    return [*found, _payback(result.payback_years, planning.lifetime_years)]
+    return [*found, _payback(result)]
 
 
-def _payback(years: float, lifetime_years: float | None) -> KeyFigure:
+def _payback(result: Assessment) -> KeyFigure:
+    years, lifetime_years = result.payback_years, result._planning.lifetime_years
     if not years:
         return KeyFigure("Payback", "n/a", "nothing is invested")
     if math.isinf(years):
-        return KeyFigure("Payback", "never", "it saves no losses")
+        return KeyFigure(
+            "Payback", "never", f"it saves no {'money' if result._has_own_costs else 'losses'}"
+        )
     words = f"{years:,.0f} years" if years >= 20 else f"{years:.1f} years"
     remark = "beyond its lifetime" if years > (lifetime_years or math.inf) else "without interest"
     return KeyFigure("Payback", "under a month" if years < 1 / 12 else words, remark)

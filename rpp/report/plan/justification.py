@@ -4,7 +4,6 @@ import math
 
 import pandas as pd
 
-from plf_core.methods.limits import excess_scale
 from plf_core.wording import share, situation
 from rpp.planning.assess.assessment import Assessment
 from rpp.planning.assess.changes import looser_risk
@@ -13,8 +12,8 @@ from rpp.report.plan.objectives import OBJECTIVES
 from rpp.report.plan.purchases import device_kind, device_site, device_size
 from rpp.report.plan.remedies import DEVICE_ADVICE
 from rpp.report.summary import Table
-from rpp.report.wording import UNITS, capital, limit_name, margin, money, number
-from rpp.risk.ranking import worst_first
+from rpp.report.wording import capital, limit_name, margin, money, number, unit_of
+from rpp.risk.ranking import limit_scales, worst_first
 
 # A limit binds if it uses this share of its risk, or has this little room: 0.002 p.u. of voltage.
 _BINDING_SHARE, _BINDING_ROOM = 0.1, 0.02
@@ -45,8 +44,9 @@ def _reasons(result: Assessment) -> Table | None:
     unit = f" ({result.currency})" * bool(result.currency)
     columns = ["Device", f"Saves a year{unit}" if result._is_priced else "Saves (MW)"]
     columns += [f"Costs a year{unit}", "The limits"]
+    rising = "costs" if result._has_own_costs else "losses"
     caption = "Each is taken out alone, with all else as planned, so the figures do not add up."
-    caption += " A negative saving is a rise in the losses." * bool((table[saved] < 0).any())
+    caption += f" A negative saving is a rise in the {rising}." * bool((table[saved] < 0).any())
     if not table.whole_sample.all():
         caption += f" They are from {table.samples.max():,} samples"
         caption += "." if result._is_explained else "; --explain takes more."
@@ -58,7 +58,7 @@ def _binding(result: Assessment) -> Table | None:
         return None
     risk, base_mva = result.risk, result.case.base_mva
     ranked = worst_first(risk, risk.risk, risk.band_low, risk.band_high, base_mva)
-    room = ranked.margin / excess_scale(ranked.quantity.tolist(), base_mva)
+    room = ranked.margin / limit_scales(ranked, base_mva)
     is_tight = (room < _BINDING_ROOM) & (ranked.quantity != "buses_unsupplied")
     binding = ranked[is_tight | (ranked.risk >= _BINDING_SHARE * ranked.allowed_risk)]
     rows = [
@@ -79,7 +79,7 @@ def _binding(result: Assessment) -> Table | None:
 def _nearer_limit(row: pd.Series) -> str:
     is_lower = row.band_low - row.lower_limit < row.upper_limit - row.band_high
     words = f"at least {row.lower_limit:.4g}" if is_lower else f"at most {row.upper_limit:.4g}"
-    return f"{words} {UNITS[row.quantity]}".rstrip()
+    return f"{words} {unit_of(row.quantity)}".rstrip()
 
 
 def _used_caps(result: Assessment) -> list[str]:

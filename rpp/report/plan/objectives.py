@@ -17,6 +17,9 @@ OBJECTIVES = {
         "Net annual cost (minus the profit)",
         "earns {money} a year more",
     ),
+    "investment": ObjectiveWords(
+        "the least investment", "investment", "Investment", "costs {money} less"
+    ),
     "loss": ObjectiveWords(
         "the lowest expected losses",
         "losses in MW",

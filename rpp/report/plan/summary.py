@@ -118,9 +118,18 @@ def _caveats(result: Assessment) -> list[str]:
 
 
 def _money(result: Assessment) -> Table:
+    losses, *own = result.costs.itertuples()
     figures = {
         "Investment": result.investment,
-        "Value of the saved losses, a year": result.annual_savings,
+        "Value of the saved losses, a year": losses.annual_savings,
+        **{
+            f"{label} {each.name!r}, a year": amount
+            for each in own
+            for label, amount in (
+                ("Today's cost of", each.annual_cost_before),
+                ("Saving on", each.annual_savings),
+            )
+        },
         "Cost of the investment, a year": result.annual_cost,
         "Annual profit": result.annual_profit,
         "Its standard error": result.annual_profit_standard_error,

@@ -1,0 +1,1 @@
+"""The limits, costs and rules that a user's script adds."""
