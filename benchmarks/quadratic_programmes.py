@@ -1,8 +1,8 @@
 """Whole plans on our interior point method and on Clarabel:
-python benchmarks/quadratic_programmes.py [JOB ...]
+python benchmarks/quadratic_programmes.py [CASE ...]
 
-The jobs are those of jobs.py with over 200 controls. Clarabel gets the same programmes, to the same
-gap, on one thread, with each of its two factorisations.
+Each MATPOWER case gets the study of the job plan1354. Clarabel solves the same programmes to the
+same gap, on one thread, with each of its two factorisations.
 """
 
 import sys
@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import clarabel
 import numpy as np
-from jobs import jobs
+from jobs import PLAN_1354, on_case
 from measuring import machine, markdown_table
 from scipy import sparse
 
@@ -68,15 +68,15 @@ def main() -> None:
     warnings.simplefilter("ignore", rpp.ModelWarning)
     solvers = {"ours": dense_qp.solve_relaxed}
     solvers |= {f"Clarabel, {name}": partial(by_clarabel, name) for name in ("faer", "qdldl")}
-    studies, rows = jobs(), []
+    rows = []
     rpp.plan("radial33_periods")  # which compiles
     with tempfile.TemporaryDirectory() as folder:
-        for job in sys.argv[1:] or ["init300", "init500"]:
-            (study := Path(folder, f"{job}.toml")).write_text(studies[job].study)
+        for case in sys.argv[1:] or ["case_ACTIVSg500", "case1354pegase"]:
+            (study := Path(folder, f"{case}.toml")).write_text(on_case(case, PLAN_1354))
             for name, solve in solvers.items():
-                rows.append([job, name, *timed_plan(study, solve)])
+                rows.append([case, name, *timed_plan(study, solve)])
                 print(*rows[-1], file=sys.stderr)
-    columns = ["Job", "Solver", "Plan (s)", "In it (s)", "Programmes", "Status", "Profit"]
+    columns = ["Case", "Solver", "Plan (s)", "In it (s)", "Programmes", "Status", "Profit"]
     print(machine(), markdown_table(columns, rows), sep="\n\n")
 
 
