@@ -5,7 +5,7 @@ A problem has a hint if it has the member, with no need to inherit from the prot
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, TypeGuard, TypeVar, runtime_checkable
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -51,6 +51,7 @@ class Sensitivities(NamedTuple):
     terms: csr_array
 
 
+Hint = TypeVar("Hint")
 Preview = Callable[[FloatArray, Evaluation, FloatArray], Evaluation | None]
 Sensing = Callable[[FloatArray, np.ndarray, FloatArray], Sensitivities]
 Relaxation = Callable[[FloatArray], Evaluation]
@@ -138,6 +139,11 @@ class HasBestKnown(Protocol):
         """The objective against which a comparison gives each run's gap."""
 
 
+def has(problem: object, hint: Callable[..., Hint]) -> TypeGuard[Hint]:
+    """From Python 3.12 on, `isinstance` would miss what a wrapper passes on by `__getattr__`."""
+    return all(hasattr(problem, name) for name in vars(hint) if not name.startswith("_"))
+
+
 class Hints:
     """What solvers read: a problem's hints, with the usual value for each that it lacks."""
 
@@ -146,41 +152,41 @@ class Hints:
 
     @cached_property
     def costs(self) -> Costs:
-        costs = self._problem.costs if isinstance(self._problem, HasCosts) else None
+        costs = self._problem.costs if has(self._problem, HasCosts) else None
         return costs if isinstance(costs, Costs) else Costs()  # the name may mean something else
 
     @cached_property
     def preview(self) -> Preview | None:
-        return self._problem.preview if isinstance(self._problem, HasPreview) else None
+        return self._problem.preview if has(self._problem, HasPreview) else None
 
     @cached_property
     def rechecks(self) -> bool:
-        return isinstance(self._problem, HasRechecks) and self._problem.rechecks
+        return has(self._problem, HasRechecks) and self._problem.rechecks
 
     @cached_property
     def sensitivities(self) -> Sensing | None:
-        return self._problem.sensitivities if isinstance(self._problem, HasSensitivities) else None
+        return self._problem.sensitivities if has(self._problem, HasSensitivities) else None
 
     @cached_property
     def relaxation(self) -> Relaxation | None:
-        return self._problem.relaxation if isinstance(self._problem, HasRelaxation) else None
+        return self._problem.relaxation if has(self._problem, HasRelaxation) else None
 
     @cached_property
     def is_smooth(self) -> bool:
-        return isinstance(self._problem, HasSmoothness) and self._problem.is_smooth
+        return has(self._problem, HasSmoothness) and self._problem.is_smooth
 
     @cached_property
     def least_gain(self) -> float:
-        return self._problem.least_gain if isinstance(self._problem, HasLeastGain) else 0.0
+        return self._problem.least_gain if has(self._problem, HasLeastGain) else 0.0
 
     @cached_property
     def sites(self) -> np.ndarray:
-        if isinstance(self._problem, HasSites):
+        if has(self._problem, HasSites):
             return self._problem.sites
         return np.full(len(self._problem.space), -1)
 
     @cached_property
     def jump_evaluations(self) -> int:
-        if isinstance(self._problem, HasJumpEvaluations):
+        if has(self._problem, HasJumpEvaluations):
             return self._problem.jump_evaluations
         return _USUAL_JUMP_EVALUATIONS

@@ -71,7 +71,7 @@ def main() -> None:
     rows = []
     rpp.plan("radial33_periods")  # which compiles
     with tempfile.TemporaryDirectory() as folder:
-        for case in sys.argv[1:] or ["case_ACTIVSg500", "case1354pegase"]:
+        for case in sys.argv[1:] or ["case_ACTIVSg500"]:
             (study := Path(folder, f"{case}.toml")).write_text(on_case(case, PLAN_1354))
             for name, solve in solvers.items():
                 rows.append([case, name, *timed_plan(study, solve)])

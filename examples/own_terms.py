@@ -18,7 +18,7 @@ reserve = rpp.CustomLimit("reserve", ["q_gen_mvar"], lambda f: 50 - f["q_gen_mva
 # Generator 3 is paid 3 for each Mvarh that it gives or takes.
 fee = rpp.CustomCost("fee", ["q_gen_mvar"], lambda f: 3 * np.abs(f["q_gen_mvar"][:, 2]))
 # Buses 4 and 5 share a yard, which has room for one bank.
-yard = rpp.CustomRule("yard", lambda plan: plan.element.isin([4, 5]).sum() - 1)
+yard = rpp.CustomRule("yard", lambda p: len({4, 5} & set(p.element[p.control == "capacitor"])) - 1)
 
 result = rpp.plan(study, terms=[reserve, fee, yard])
 print(f"{result.status}: {len(result.capacitors)} banks earn {result.annual_profit:,.0f} a year")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from algorithms import Problem, SetupError, Solver
-from algorithms.hints import HasBestKnown
+from algorithms.hints import HasBestKnown, has
 from algorithms.options import Options
 from experiments import statistics
 from experiments.executors import WorkerDiedError, open_executor
@@ -126,10 +126,7 @@ def compare(
     )
     best = statistics.targets(
         table,
-        {
-            name: p.best_known if isinstance(p, HasBestKnown) else None
-            for name, p in problems.items()
-        },
+        {name: p.best_known if has(p, HasBestKnown) else None for name, p in problems.items()},
     )
     return Comparison(
         table,

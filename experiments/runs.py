@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from algorithms import Problem, Solver, minimise
-from algorithms.hints import HasStart, HasVerdict
+from algorithms.hints import HasStart, HasVerdict, has
 from experiments.executors import Executor
 from experiments.journal import JobFiles, job_name, solver_identity
 from experiments.streams import stream
@@ -97,7 +97,7 @@ def _run(
     trial: Trial,
 ) -> Run:
     problem, solver, began = problems[trial.problem], solvers[trial.solver], time.perf_counter()
-    if isinstance(problem, HasWholeRun):
+    if has(problem, HasWholeRun):
         # Every solver's run of this number meets the same samples.
         own_seed = int(stream(seed, trial.problem, trial.seed).integers(2**31))
         return replace(
@@ -105,12 +105,12 @@ def _run(
         )
     rng = stream(seed, *trial)
     unused = _state(rng)
-    start = problem.start if isinstance(problem, HasStart) else None
+    start = problem.start if has(problem, HasStart) else None
     found = minimise(problem, solver, budget=budget, rng=rng, start=start)
     seconds, is_random = time.perf_counter() - began, _state(rng) != unused
     # Repeats of one search get one verdict, or its noise would tell them apart.
     purpose = json.dumps([seed, *(trial if is_random else trial._replace(seed=0))])
-    check = problem.holds if isinstance(problem, HasVerdict) else None
+    check = problem.holds if has(problem, HasVerdict) else None
     return Run(
         found.objective,
         found.violation,

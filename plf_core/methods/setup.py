@@ -82,10 +82,12 @@ class GridSetup:
     ) -> StateLoadFlows:
         """Regulators start from the case's positions, or else come from below and from above.
 
-        Near the `bounds` of the first outputs, their real resting states are then tried.
+        Near the `bounds` of the first outputs, their real resting states are then tried. A limit
+        on a formula may be broken in any mix of states, so it has them tried in every scenario.
         """
         input_map = self.model.input_map
-        flows = self.flow.bounding_flows() if both_sides else [self.flow]
+        coupled = bool(self.limits.outputs.formulas.keys() & outputs.formulas.keys())
+        flows = self.flow.bounding_flows(coupled) if both_sides else [self.flow]
         if len(flows) == 1:
             return StateLoadFlows(flows, outputs, input_map)
         scores = balanced_scores(_MARGIN_PAIRS, len(self.model.inputs), self.streams("mixed sides"))
@@ -93,7 +95,9 @@ class GridSetup:
         trial = None
         if bounds is not None:  # banks may act only in the tails, so half of it lies far out
             spread = scores * np.resize([1, _FAR_OUT], (len(scores), 1))
-            trial = Trial(bounds, self.model.at_scores(spread if scores.size else spread[:1]))
+            trial = Trial(
+                bounds, self.model.at_scores(spread if scores.size else spread[:1]), coupled
+            )
         return StateLoadFlows(flows, outputs, input_map, margins, trial)
 
     def sample_size(self, least: int) -> int:

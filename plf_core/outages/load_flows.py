@@ -22,6 +22,7 @@ class Trial(NamedTuple):
 
     bounds: FloatArray
     inputs: FloatArray
+    everywhere: bool = False  # whether states are tried far from those limits too
 
 
 class SidedLoadFlow(NamedTuple):
@@ -33,7 +34,7 @@ class SidedLoadFlow(NamedTuple):
     sides: list[BatchLoadFlow]
     margins: FloatArray | float
     resting: RestingStates | None = None
-    bounds: FloatArray | None = None
+    trial: Trial | None = None
     usual_states: int = 0
 
     def solve(self, inputs: FloatArray) -> Flows:
@@ -41,9 +42,12 @@ class SidedLoadFlow(NamedTuple):
         if not other:
             return first
         edges = TwoSidedFlows.of(first, *other, margins=self.margins)
-        if self.resting is None or self.bounds is None:
+        if self.resting is None or self.trial is None:
             return edges
-        return self.resting.narrowed(edges, other[-1], inputs, self.bounds, self.usual_states)
+        bounds, _, everywhere = self.trial
+        return self.resting.narrowed(
+            edges, other[-1], inputs, bounds, self.usual_states, everywhere
+        )
 
 
 class StateLoadFlows:
@@ -81,7 +85,7 @@ class StateLoadFlows:
         sides, stepping = [flow.batch_flow(*self._arguments) for flow in flows], flows[-1]
         if self._trial is None or not RestingStates.can_be_tried(stepping):
             return SidedLoadFlow(sides, self._margins)
-        bounds, inputs = self._trial
+        inputs = self._trial.inputs
         resting = RestingStates(stepping, *self._arguments, inputs.shape[1])
         affordable = _MOST_TRIAL_BUS_SOLUTIONS // (len(inputs) * len(stepping.network.buses))
         found = resting.find(inputs, min(max(affordable, _FEWEST_TRIAL_STATES), MOST_STATES))
@@ -90,4 +94,4 @@ class StateLoadFlows:
         margins = np.fmax(self._margins, np.fmax.reduce(beyond, axis=1))
         if found.is_whole.mean() < 0.5:
             return SidedLoadFlow(sides, margins)
-        return SidedLoadFlow(sides, margins, resting, bounds, round(found.tried.mean()) + 1)
+        return SidedLoadFlow(sides, margins, resting, self._trial, round(found.tried.mean()) + 1)

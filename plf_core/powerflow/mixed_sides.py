@@ -9,6 +9,8 @@ from plf_core.powerflow.input_map import Effect, InputMap, Target
 from plf_core.powerflow.outputs import Outputs
 from plf_core.powerflow.solver import PowerFlow
 
+_STAGES = (0.25, 0.5, 0.75, 1.0)  # of a deadband
+
 
 def mixed_margins(
     sides: Sequence[PowerFlow], outputs: Outputs, input_map: InputMap, inputs: FloatArray
@@ -17,9 +19,11 @@ def mixed_margins(
 
     From below and from above, each regulator in turn crosses its band. Those that move an output
     against the others cancel when all come from one side, and add up when they do not.
+    A formula may also turn round on the way, so it is followed in stages.
     """
     groups, margins = sides[0].groups_at_band_edges(), np.zeros(len(outputs))
-    if len(groups) < 2:
+    is_formula = np.isin(outputs.quantity, list(outputs.formulas))
+    if len(groups) < 2 - is_formula.any():
         return margins
     across = InputMap.of([Effect(Target.REGULATOR, g.rows[0], g.play_pu)] for g in groups)
     for side, way in zip(sides, (1, -1), strict=False):
@@ -27,7 +31,18 @@ def mixed_margins(
         start = flow.solve_pairs(inputs, np.zeros((1, len(groups)))).values
         rises, falls = np.zeros((2, *start.shape))
         for chosen in way * np.eye(len(groups)):
-            changes = np.nan_to_num(flow.solve_pairs(inputs, chosen[None]).values - start)
-            rises, falls = rises + changes.clip(min=0), falls - changes.clip(max=0)
-        margins = np.maximum(margins, np.minimum(rises, falls).max(axis=0))
+            changes = [
+                np.nan_to_num(flow.solve_pairs(inputs, share * chosen[None]).values - start)
+                for share in (_STAGES if is_formula.any() else [1])
+            ]
+            rises += np.max(changes, axis=0).clip(min=0)
+            falls -= np.min(changes, axis=0).clip(max=0)
+        beyond = np.minimum(rises, falls)
+        if is_formula.any():  # its moves need not add up to the way from one side to the other
+            whole = np.nan_to_num(
+                flow.solve_pairs(inputs, np.full((1, len(groups)), way)).values - start
+            )
+            own = np.maximum(rises - whole.clip(min=0), falls + whole.clip(max=0))
+            beyond = np.where(is_formula, np.maximum(own, beyond), beyond)
+        margins = np.maximum(margins, beyond.max(axis=0))
     return margins

@@ -61,7 +61,7 @@ class RestingStates:
         _, groups, last, effects_pu = flow._stepped_regulators()
         is_few = math.prod((last + 1).tolist()) <= _MOST_COMBINATIONS
         has_base = bool(effects_pu.any())
-        return len(groups) > 1 and is_few and has_base and not flow.groups_at_band_edges()
+        return bool(groups) and is_few and has_base and not flow.groups_at_band_edges()
 
     def find(self, inputs: FloatArray, most_states: int = MOST_STATES) -> Found:
         """It spreads out, a step at a time, from the state that the regulators reach by themselves.
@@ -108,14 +108,16 @@ class RestingStates:
         inputs: FloatArray,
         bounds: FloatArray,
         usual: int,
+        everywhere: bool,
     ) -> TwoSidedFlows:
         """With the real extremes in scenarios near the (2, n) `bounds` of the first n outputs.
 
         `stepped` has the state that the regulators reach by themselves. With `usual` states in
         each, not all scenarios may be affordable. Those that can change the verdict come first.
+        For an output of which the edges say little, `everywhere` counts every scenario as near.
         """
         affordable = (_STATES_AT_ONCE + _STATES_PER_SCENARIO * len(inputs)) // usual
-        near_share = _NEAR_SHARE if usual <= _FEW_STATES else 0.0
+        near_share = np.inf if everywhere else _NEAR_SHARE * (usual <= _FEW_STATES)
         doubtful = _by_doubt(edges, stepped, bounds, near_share)[:affordable]
         if not doubtful.size:
             return edges

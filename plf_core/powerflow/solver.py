@@ -158,15 +158,19 @@ class PowerFlow:
         """
         return self._sides((continuous,) * len(self._circuit.regulators.wired))
 
-    def bounding_flows(self) -> list[Self]:
+    def bounding_flows(self, coupled: bool = False) -> list[Self]:
         """Load flows for the lowest and the highest state in which regulators can rest.
 
         A tap or bank that no other one affects comes from below and from above. Where they affect
         one another, some mix of positions comes close to any voltage in the bands, so they count
         as continuous and stop at the edges. A third load flow, this one, then has their real steps.
+        If an output may depend on them in any way, all count as `coupled` like that.
         """
         if not self._circuit.regulators.wired:
             return [self]
+        if coupled:
+            sides = self.from_both_sides(continuous=True)
+            return sides + [self] * (len(sides) > 1)
         continuous = interacting(self._circuit, self._base)
         return self._sides(continuous) + [self] * any(continuous)
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from algorithms import Evaluation, SearchSpace, SetupError, minimise, solver_named, to_pymoo
+from algorithms import Evaluation, SearchSpace, SetupError, hints, minimise, solver_named, to_pymoo
 from algorithms.local.milp import Milp
 from algorithms.population.gravity import accelerations, gravitational_masses
 from algorithms.population.mpsogsa import Mpsogsa
@@ -201,3 +201,25 @@ def test_jumps_among_many_sites_take_little_memory():
     tracemalloc.stop()
     assert found.objective == 0
     assert peak_bytes < 300**3 * 8 / 2  # half of what all relocations would fill
+
+
+def test_a_problem_of_your_own_gives_hints_also_through_a_wrapper():
+    class Bowl:
+        space, previews, jump_evaluations = SearchSpace([0] * 6, 9, 1), 0, 0
+
+        def evaluate(self, points):
+            return Evaluation(((points - 7) ** 2).sum(axis=1), points[:, :0])
+
+        def preview(self, point, here, moved):
+            self.previews += len(moved)
+            return self.evaluate(moved)
+
+    class Wrapper:
+        def __getattr__(self, name):
+            return getattr(bowl, name)
+
+    bowl = Bowl()
+    assert isinstance(bowl, hints.HasPreview) > isinstance(bowl, hints.HasSites)
+    found = minimise(Wrapper(), solver_named("milp"), budget=500, rng=None)
+    assert found.point.tolist() == [7] * 6
+    assert bowl.previews > 5 * found.evaluations

@@ -13,7 +13,9 @@ import pandas as pd
 import pytest
 
 import rpp
+from plf_core.formats.matpower_reader import parse_case
 from plf_core.powerflow.outputs import QUANTITIES
+from plf_core.powerflow.resting_states import RestingStates
 from rpp import CustomCost, CustomLimit, CustomRule
 from rpp.planning.estimate import candidates
 from tests.support import DATA, dense_admittance, random_loads, textbook_voltages
@@ -174,6 +176,41 @@ def test_a_plan_keeps_its_limit_in_every_condition(changes):
     assert own.risk_before.max() > study.limits.risk >= own.risk_upper.max()
 
 
+def two_feeders():
+    """Each has a regulator that the other does not affect."""
+    buses = ";".join(f"{each} 0 0 1 1 0 20 1 1.1 0.9" for each in ("1 3 0 0", "2 1 8 3", "3 1 8 3"))
+    branches = "1 2 0.01 0.4 0 0 0 0 0.97 0 1; 1 3 0.01 0.4 0 0 0 0 1 0 1"
+    text = f"mpc.baseMVA = 100; mpc.gen = [1 0 0 99 -99 1 100 1 99 0]; mpc.bus = [{buses}];"
+    band = {"vm_set_pu": 1.0, "deadband_pu": 0.05, "min": 0.91, "max": 1.09, "step": 0.015}
+    return STUDY.replace(
+        case=parse_case(f"{text} mpc.branch = [{branches}];", "two"),
+        power_flow={"controls": "automatic"},
+        regulators=[{"branches": [n], "bus": n + 1, **band} for n in (1, 2)],
+        loads=[],
+        plan={"capacitors": {"buses": [2]}},
+    )
+
+
+@pytest.mark.parametrize("are_tried", [True, False], ids=["states tried", "by margins"])
+def test_a_limit_is_held_in_every_mix_of_resting_states(are_tried, monkeypatch):
+    """Both regulators at one end of their bands would keep them all."""
+    if not are_tried:
+        monkeypatch.setattr(RestingStates, "can_be_tried", lambda flow: False)
+    terms = [
+        CustomLimit("apart", "vm_pu", lambda f: f.vm_pu[:, 1] - f.vm_pu[:, 2], upper=0.02),
+        CustomLimit("either way", "vm_pu", lambda f: np.ptp(f.vm_pu[:, 1:], axis=1), upper=0.025),
+        CustomLimit("within reach", "vm_pu", lambda f: f.vm_pu[:, 1] - f.vm_pu[:, 2], -0.06, 0.06),
+        CustomLimit("off the middle", "vm_pu", lambda f: np.abs(f.vm_pu[:, 2] - 1), lower=0.01),
+    ]
+    result = rpp.verify(two_feeders(), NOTHING, terms=terms)
+    assert result.risk.holds.tolist() == [True, True, False, False, True, False]
+    if are_tried:  # the ratios 0.97 to 1 rest, in each feeder by itself
+        p_mw, q_mvar = np.array([[[0, 8, 8]], [[0, 3, 3]]])
+        apart = result.case.with_controls(result.case.buses.bs_mvar, np.array([0.97, 1.0]))
+        gap_pu = -np.diff(np.abs(textbook_voltages(apart, p_mw, q_mvar))[0, 1:]).item()
+        assert rows_of(result, "apart").band_high.item() == pytest.approx(gap_pu, abs=1e-7)
+
+
 def test_a_rare_violation_in_any_unit_is_not_verified():
     """Its risk is 3e-3 by a separate load flow, and its values are far under any tolerance."""
     study = STUDY.replace(limits={"risk": 1e-4})
@@ -222,6 +259,10 @@ def test_a_rule_may_ask_for_more_and_a_plan_that_breaks_one_is_not_verified(plan
     ):
         assert result.status == "unverified"
         assert "does not keep to the rule 'both'" in result.reason
+        assert "every limit holds, but the plan breaks the rule 'both'" in repr(result)
+    barred = rpp.plan(STUDY, terms=[RESERVE, CustomRule("nothing", len)])
+    assert (barred.status, barred.plan.empty) == ("infeasible", True)
+    assert "bound by the rule 'nothing'" in barred.reason
 
 
 def test_a_rule_gets_the_table_of_the_result(planned):
@@ -292,6 +333,7 @@ def test_a_function_that_fails_names_its_term(function, message):
         (lambda plan: plan.size_mvar, "raised AttributeError"),
         (lambda plan: plan.value.max(), "gave nan; .* buys nothing"),
         (lambda plan: plan.value - 10, "gave the shape"),
+        (lambda plan: len(plan) <= 1, "gave True, which could mean either"),
     ],
 )
 def test_so_does_a_rule(excess, message):
@@ -302,7 +344,7 @@ def test_so_does_a_rule(excess, message):
 def test_a_dead_bus_after_an_outage_is_explained():
     study = STUDY.replace(outages={"planning": "contingencies", "states": [{"branches": [14]}]})
     lowest = CustomLimit("lowest", "vm_pu", lambda flows: flows.vm_pu.min(axis=1), lower=0.9)
-    with pytest.raises(rpp.InputError, match=r"'lowest' gave nan .* out of service"):
+    with pytest.raises(rpp.InputError, match=r"'lowest' after .*14.* gave nan .* no supply"):
         rpp.verify(study, NOTHING, terms=[lowest])
     cost = CustomCost("lowest", "vm_pu", lowest.value)  # which counts only in the intact grid
     assert rpp.verify(study, NOTHING, terms=[cost]).annual_savings == 0

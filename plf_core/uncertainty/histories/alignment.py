@@ -98,9 +98,10 @@ def aligned(tables: Sequence[Times]) -> Alignment:
 
 
 def rows_at(steps: Times, tables: Sequence[Times]) -> list[IntArray]:
-    """Each table's row at each step, or -1."""
+    """Each table's row at each step, or -1. Unless all have a zone, they go by their clocks."""
     dated = [each for each in dict.fromkeys([steps, *tables]) if each.step_s]
-    stamps = [(np.asarray(each.clocks), each.instants) for each in dated]
+    by_instant = all(each.instants is not None for each in dated)
+    stamps = [(np.asarray(each.clocks), each.instants if by_instant else None) for each in dated]
     seconds = dict(zip(dated, on_one_clock(stamps), strict=True))
     return [
         matching_rows(seconds[steps], seconds[each], each.step_s)

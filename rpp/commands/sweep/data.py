@@ -69,6 +69,8 @@ class SweepData(Result):
         objectives = {study.plan.objective for study, _ in self.studies if study.plan}
         if self.command == "plan" and "voltage-deviation" in objectives:
             names.insert(0, ("voltage_deviation_after_pu", "Voltage deviation (p.u.)"))
+        if not any(e.plan and e.plan.energy_price_per_mwh is not None for e, _ in self.studies):
+            names = [(name, heading) for name, heading in names if "profit" not in name]
         return {name: heading for name, heading in names if self.table[name].notna().any()}
 
     @property

@@ -35,6 +35,7 @@ class Removal(NamedTuple):
     yearly_risks: pd.DataFrame
     is_above_risk: bool  # whether the sample breaks some limit more often than allowed
     is_whole_sample: bool
+    broken_rules: Sequence[str] = ()  # that the whole plan keeps to
 
 
 def removals(model: PlanningModel, result: Assessment, asked: bool) -> list[Removal]:
@@ -66,7 +67,8 @@ def removals(model: PlanningModel, result: Assessment, asked: bool) -> list[Remo
         saved = Savings.of(without.statistics, with_all.statistics, model.economics.yearly_prices)
         money = _money(model, result.investment, point, saved)
         verdict = verifier.settled(without) if is_whole else without
-        rows.append(_removal(device | money, verdict, is_whole))
+        rules = [e for e in model.economics.broken_rules(point) if e not in result._broken_rules]
+        rows.append(_removal(device | money, verdict, is_whole)._replace(broken_rules=rules))
         model.runtime.progress(stage, done, len(bought))
     return rows
 

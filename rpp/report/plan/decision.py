@@ -15,7 +15,6 @@ from rpp.report.evidence import (
 )
 from rpp.report.hours import allowance, duration, risk_figure, scaled_to_a_year, worst_breaches
 from rpp.report.plan.purchases import device_kind, device_site, device_size
-from rpp.report.plan.remedies import OVER_A_CAP
 from rpp.report.summary import KeyFigure, Table
 from rpp.report.wording import capital, counted, money, power, with_name_and_kv
 from rpp.risk.yearly import year_hours, yearly_risks
@@ -73,7 +72,7 @@ def sentences(result: Assessment) -> list[str]:
         lines[0] += " These hours take regulators at the worse end of their deadbands."
     if not result.succeeded:
         first, last = result.reasons[0], result.reasons[-1]
-        is_remark = last != first and (result.search is not None or last.startswith(OVER_A_CAP))
+        is_remark = last != first and (result.search is not None or bool(result._broken_rules))
         return [*lines, first, *[last] * is_remark, "Do not build this plan as it stands."]
     if result._measured is not None:
         bound = (

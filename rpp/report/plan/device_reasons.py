@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from plf_core.errors import listing
 from rpp.planning.assess.assessment import Assessment
 from rpp.planning.assess.removals import Removal
 from rpp.report.hours import breach, worst_breaches
@@ -17,7 +18,8 @@ def device_reasons(result: Assessment, removals: Sequence[Removal]) -> pd.DataFr
     if not result.risk.holds.all():  # so a device's absence may not be what fails
         with_it = f" With it, {worst_breaches(yearly_risks(result.risk, result._setups))}."
     return pd.DataFrame(
-        each.figures | {"reason": _reason(each) + with_it, "whole_sample": each.is_whole_sample}
+        each.figures
+        | {"reason": _reason(each) + with_it + _rules(each), "whole_sample": each.is_whole_sample}
         for each in removals
     )
 
@@ -32,3 +34,7 @@ def _reason(removal: Removal) -> str:
         return f"Without it, {breach(yearly.iloc[0])}: too close to the allowed risk to tell."
     samples = removal.figures["samples"]
     return f"No need for it shows in {samples:,} samples, but those are too few to tell."
+
+
+def _rules(removal: Removal) -> str:
+    return f" It is needed for {listing(removal.broken_rules)}." * bool(removal.broken_rules)

@@ -20,7 +20,6 @@ _TOGETHER = (
     "But that over all periods and contingencies is, so no one fixed setting serves them all."
 )
 DEVICE_ADVICE = _MORE, _NEW = "More range of compensation", "A device that follows the voltage"
-OVER_A_CAP = "The plan is over the study's limit"
 _PROBE_SHARE = 1e-3  # of the load: the capacitor that shows how stiff a bus is
 
 
@@ -31,8 +30,14 @@ def reasons_of(result: Assessment, verdict: Verdict, remarks: Sequence[str]) -> 
         failures = failures_in_words(result.risk, verdict, _TOGETHER if devices else _SHIFT)
         deadbands, too_wide = _wide_deadbands(result.risk, verdict)
         lines += [*failures, *deadbands, *([] if too_wide else devices), *remarks]
-    if result._broken_rules:
-        lines.append(f"{OVER_A_CAP}: it does not keep to {listing(result._broken_rules)}.")
+    own = [rule.name for rule in result._model.economics.own_rules]
+    if own and result.search is not None and not verdict.holds:
+        lines.insert(
+            1, f"The search was bound by {listing(own)}, which may bar the plans that hold."
+        )
+    if broken := result._broken_rules:
+        fault = "is not allowed" if set(broken) & set(own) else "is over the study's limit"
+        lines.append(f"The plan {fault}: it does not keep to {listing(broken)}.")
     return tuple(lines)
 
 

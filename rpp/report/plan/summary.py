@@ -1,5 +1,6 @@
 """The summary of a plan."""
 
+from plf_core.errors import listing
 from plf_core.network.regulator_groups import groups_of
 from plf_core.wording import share, situation
 from rpp.planning.assess.assessment import Assessment
@@ -40,6 +41,10 @@ def plan_summary(result: Assessment) -> Summary:
     tables = [_money(result), _overall(result)]
     risk = " or ".join(f"{risk:g}" for risk in result.risk.allowed_risk.unique())
     verdict = _VERDICTS[result.status].format(risk=risk)
+    if result._broken_rules and result.risk.holds.all():
+        verdict = (
+            f"Unverified: every limit holds, but the plan breaks {listing(result._broken_rules)}."
+        )
     caveats, proofs = _caveats(result), [proof]
     if measured := result._measured:
         proofs = measured_explanation(measured, proof)

@@ -22,7 +22,7 @@ class UserFunction:
     label: str
     function: Callable[[Any], Any]
 
-    def numbers(self, argument: Any) -> FloatArray:
+    def numbers(self, argument: Any, takes_truth: bool = True) -> FloatArray:
         try:
             found = self.function(argument)
         except Exception as error:  # the user's code may raise anything
@@ -31,6 +31,11 @@ class UserFunction:
             numbers = np.ma.filled(np.ma.asarray(found).astype(float, casting="same_kind"), np.nan)
         except (TypeError, ValueError):
             raise TermError(f"{self.label} gave {found!r:.60}; return real numbers") from None
+        if not takes_truth and np.asarray(found).dtype == bool:
+            raise TermError(
+                f"{self.label} gave {found!r:.60}, which could mean either; return a number that "
+                "is above 0 where it is broken"
+            )
         return np.asarray(numbers)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -85,7 +90,9 @@ class UserFormula(Formula):
                 "for each, such as with min(axis=1)"
             )
         if (unknown := ~np.isfinite(values)).any():
-            cause = " An element that is out of service or unrated has NaN, which np.nanmin skips."
+            cause = (
+                " A bus with no supply, or a branch with no rating, has NaN; np.nanmin skips it."
+            )
             raise TermError(
                 f"{label} gave {values[unknown][0]} in a scenario that has a solution; return "
                 f"finite numbers.{cause * bool(has_dead_elements)}"

@@ -11,6 +11,7 @@ from plf_core.methods.limits import Band, Limit
 from plf_core.methods.sampling.designs import balanced_scores
 from plf_core.network.topology import Topology
 from plf_core.powerflow.outputs import Formula, Outputs
+from plf_core.wording import situation
 from rpp.planning.model.controls import Controls
 from rpp.planning.model.costs import Cost
 from rpp.planning.model.plan_file import PlanTables
@@ -57,7 +58,7 @@ class OwnRule(Rule):
         return self.function.label
 
     def excess(self, values: FloatArray) -> FloatArray:
-        found = [self.function.numbers(self.tables.of(plan)) for plan in values]
+        found = [self.function.numbers(self.tables.of(plan), takes_truth=False) for plan in values]
         for each in found:
             if each.size != 1 or not np.isfinite(each).all():
                 what = each.item() if each.size == 1 else f"the shape {each.shape}"
@@ -91,33 +92,36 @@ def own_rules(terms: Sequence[Term], controls: Controls) -> list[Rule]:
 
 def with_terms(conditions: list[Setup], terms: Sequence[Term]) -> list[Setup]:
     """Each with the user's limits, and with a score for each cost."""
-    limits, costs = list[Limit](), dict[str, Formula]()
     timed = [setup for setup in conditions if setup.weight]
-    for term in terms:
-        if isinstance(term, CustomLimit):
-            formula = UserFormula(UserFunction(str(term), term.value), term.quantities)
-            limits.append(OwnLimit(term, formula, _scale(term, _tried(formula, timed))))
-        elif isinstance(term, CustomCost):
-            formula = UserFormula(UserFunction(str(term), term.per_hour), term.quantities)
-            _tried(formula, timed)
-            costs[term.name] = formula
+    tried = {each: _tried(each, timed) for each in terms if not isinstance(each, CustomRule)}
+    scales = {e: _scale(e, values) for e, values in tried.items() if isinstance(e, CustomLimit)}
 
     def extended(setup: Setup) -> Setup:
+        limits = (OwnLimit(each, _formula(each, setup), scale) for each, scale in scales.items())
         bands = (each.band(setup.flow.network, setup.flow.topology) for each in limits)
-        scores = costs if setup.weight else dict.fromkeys(costs, _NoCost())
+        scores = {
+            each.name: _formula(each, setup) if setup.weight else _NoCost()
+            for each in terms
+            if isinstance(each, CustomCost)
+        }
         own = replace(setup.limits, bands=(*setup.limits.bands, *bands), own_scores=scores)
         return replace(setup, limits=own)
 
-    return list(map(extended, conditions)) if limits or costs else conditions
+    return list(map(extended, conditions)) if tried else conditions
 
 
-def _tried(formula: UserFormula, periods: Sequence[Setup]) -> FloatArray:
+def _formula(term: CustomLimit | CustomCost, setup: Setup) -> UserFormula:
+    function = term.value if isinstance(term, CustomLimit) else term.per_hour
+    return UserFormula(UserFunction(f"{term}{situation(setup.labels)}", function), term.quantities)
+
+
+def _tried(term: CustomLimit | CustomCost, periods: Sequence[Setup]) -> FloatArray:
     """Its values in a few scenarios of each, so that a fault shows before any search."""
     found = []
     for setup in periods:
         scores = balanced_scores(_TRIAL_PAIRS, len(setup.model.inputs), setup.streams("terms"))
-        flow = setup.batch_flow(Outputs.every(setup.flow.network, formula.quantities))
-        found.append(formula.tried(flow.solve(setup.model.at_scores(scores))))
+        flow = setup.batch_flow(Outputs.every(setup.flow.network, term.quantities))
+        found.append(_formula(term, setup).tried(flow.solve(setup.model.at_scores(scores))))
     return np.concatenate(found)
 
 

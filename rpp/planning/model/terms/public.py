@@ -20,7 +20,7 @@ class TermError(InputError):
     """A user's function has failed."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Term:
     KIND: ClassVar[str]
 
@@ -38,7 +38,7 @@ class _Term:
             raise InputError(f"{self}: {function} is {found!r:.60}; give a function")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _FlowTerm(_Term):
     quantities: Sequence[str]
 
@@ -56,7 +56,7 @@ class _FlowTerm(_Term):
         object.__setattr__(self, "quantities", names)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CustomLimit(_FlowTerm):
     """A value that must keep to a range, in each period and contingency, at the study's risk.
 
@@ -99,7 +99,7 @@ class CustomLimit(_FlowTerm):
         return lower, math.inf if self.upper is None else float(self.upper)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CustomCost(_FlowTerm):
     """Money that depends on the load flow. What a plan saves of it in a year counts in the profit.
 
@@ -119,15 +119,15 @@ class CustomCost(_FlowTerm):
         self._check("per_hour")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CustomRule(_Term):
     """A condition on the plan alone. A plan that breaks it is never verified.
 
     Args:
         name: For reports and errors.
-        excess: Gives one number for a table like `PlanResult.plan`, which lists only the devices
-            that are bought. The rule holds at 0 or less. The search follows its slope, so say by
-            how much the rule is broken.
+        excess: Gives one number for a table like `PlanResult.plan`, which has a row for every
+            setting and for each device that is bought, in each period if it is set for each. The
+            rule holds at 0 or less. The search follows its slope, so say by how much it is broken.
 
     Raises:
         InputError: An argument is wrong.
