@@ -1,4 +1,8 @@
-"""A convex quadratic programme with dense matrices, by a primal-dual interior point method."""
+"""A convex quadratic programme with dense matrices, by a primal-dual interior point method.
+
+Clarabel finds the same points, but a whole plan then takes about twice as long, since its sparse
+factors gain nothing on dense rows. benchmarks/quadratic_programmes.py measures both.
+"""
 
 from typing import NamedTuple
 

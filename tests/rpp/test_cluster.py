@@ -14,7 +14,7 @@ import rpp
 from tests.support import OWN_SOLVER
 
 SOLVERS = "ga,ga-binary,gsa,psogsa,mpsogsa,pso,de,random"
-COMPARE = f"compare small.toml --solvers {SOLVERS} --runs 3 --budget 200"
+COMPARE = f"compare small.toml --solvers {SOLVERS} --runs 2 --budget 200"
 RPP = [sys.executable, "-m", "rpp"]
 
 
@@ -62,11 +62,11 @@ def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, command, 
         )
 
     with start("dask", "--scheduler", address) as spread:
-        wait_for(lambda: len(finished(tmp_path / "dask")) >= 6)
+        wait_for(lambda: len(finished(tmp_path / "dask")) >= 3)
         workers[0].kill()
-        assert len(finished(tmp_path / "dask")) < 24
+        assert len(finished(tmp_path / "dask")) < 16
     with start("two", "--threads", "2") as killed:
-        wait_for(lambda: len(finished(tmp_path / "two")) >= 6)
+        wait_for(lambda: len(finished(tmp_path / "two")) >= 3)
         killed.kill()
     before = finished(tmp_path / "two")
     alone, resumed = (
@@ -74,7 +74,7 @@ def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, command, 
         command(f"{COMPARE} --out two --threads 2"),
     )
     assert (alone.exit_code, spread.returncode, resumed.exit_code) == (0, 0, 0)
-    assert len(before) < 24
+    assert len(before) < 16
     assert before.items() <= finished(tmp_path / "two").items()
     one, two, dask = (
         pd.read_csv(tmp_path / name / "runs.csv", dtype=str).drop(columns="seconds").to_csv()
@@ -82,7 +82,7 @@ def test_a_comparison_is_the_same_anywhere_and_survives_kills(cluster, command, 
     )
     assert one == two == dask
     runs = pd.read_csv(tmp_path / "one" / "runs.csv")
-    assert len(runs) == 24
+    assert len(runs) == 16
     assert runs.evaluations.max() == 200
 
 

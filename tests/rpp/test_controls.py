@@ -7,6 +7,7 @@ import pytest
 import rpp
 from plf_core import PowerFlow, read_case
 from rpp.planning.estimate import candidates
+from rpp.planning.model.plan_file import read_plan
 from tests.support import dense_admittance, textbook_voltages
 
 pytestmark = pytest.mark.filterwarnings("ignore:The present", "ignore:The plan splits")
@@ -119,7 +120,7 @@ def test_fine_tap_steps_do_not_trap_the_search(small_study):
 
 def test_two_periods_need_switched_banks(tmp_path):
     study = rpp.load_study("radial33_periods")
-    ends = {"voltage_buses": [18, 33]}  # fixed banks cannot even hold these two
+    ends = {"voltage_buses": [18, 33], "risk": 0.05}  # fixed banks cannot even hold these two
     fixed = rpp.plan(study.replace(plan={"capacitors": {"per_period": False}}, limits=ends))
     switched = rpp.plan(study)
     assert (fixed.status, switched.status) == ("infeasible", "verified")
@@ -130,7 +131,9 @@ def test_two_periods_need_switched_banks(tmp_path):
     switched.write(tmp_path)
     light, peak = (read_case(tmp_path / f"planned_case_{n}.m").buses.bs_mvar.sum() for n in (1, 2))
     assert light < peak
-    pd.testing.assert_frame_equal(rpp.verify(study, tmp_path / "plan.csv").plan, switched.plan)
+    problem = rpp.planning_problem(study)
+    point, _ = read_plan(tmp_path / "plan.csv", problem.controls)
+    pd.testing.assert_frame_equal(problem.plan(point), switched.plan)
 
 
 def test_expected_hours_add_up_over_periods_and_the_system_is_joint():

@@ -167,7 +167,7 @@ def test_any_violation_is_given_for_each_condition(told):
     by_name = {
         each["contingency"]: each["any_violation_probability"] for each in record["conditions"]
     }
-    assert list(by_name) == ["intact", "line 9-14", "line 6-13"]
+    assert (record["status"], list(by_name)) == ("verified", ["intact", "line 9-14", "line 6-13"])
     assert max(by_name.values()) >= record["worst_risk"] > by_name["intact"]
     page = Path("out/report.html").read_text()
     assert "Any violation in the intact grid" in page

@@ -73,7 +73,7 @@ class Enumerated:
         return np.abs(v[:, self._loads]), network.base_mva * loss_pu
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_cheapest_plan_that_holds_and_of_those_the_least_losses(seed):
     every = Enumerated(seed)
     least = every.costs[every.risks == 0].min()

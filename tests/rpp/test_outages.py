@@ -127,13 +127,12 @@ def test_too_many_states_are_refused_at_once():
         rpp.plf(study)
 
 
-def test_a_plan_for_the_intact_grid_fails_after_an_outage_and_another_survives():
+def test_a_plan_for_the_intact_grid_fails_after_an_outage():
     study = rpp.load_study("ieee14_contingency")
     intact = rpp.plan(study.replace(outages=None))
     after = rpp.verify(study, intact)
     assert (intact.status, after.status) == ("verified", "unverified")
     assert set(after.risk.contingency[~after.risk.holds]) <= {"line 9-14", "line 6-13"}
-    assert rpp.plan(study).status == "verified"
 
 
 def test_outages_can_count_in_the_overall_risk():

@@ -14,7 +14,7 @@ from tests.support import SMALL_STUDY, THREE_BUS, three_bus
     [
         "pf grid.m --q-limits ignore",
         "plf small.toml --method lhs --samples 2000 --seed 9",
-        "plan small.toml --solver psogsa:population=8:iterations=40",
+        "plan small.toml --solver psogsa:population=8:iterations=40:restart=0",
         "verify small.toml mine.csv",
         "compare small.toml --solvers milp,de --runs 2 --budget 60 --threads 1",
     ],

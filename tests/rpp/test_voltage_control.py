@@ -49,8 +49,9 @@ def test_a_set_point_and_switched_banks_do_and_neither_does_alone(feeder, feeder
     )
     feeder_plan.write(tmp_path)
     assert rpp.verify(feeder, tmp_path / "plan.csv").status == "verified"
+    problem = rpp.planning_problem(feeder)
     for part in (plan[plan.control == "regulator"], plan[plan.control != "regulator"]):
-        assert rpp.verify(feeder, part).status == "unverified"
+        assert not problem.holds(read_plan(part, problem.controls)[0], "test")
     stored = rpp.pf(tmp_path / "planned_case.m")
     assert stored.banks.state.any()
     assert stored.regulators.vm_set_pu[0] == plan.query("control == 'regulator'").value.item()

@@ -128,12 +128,8 @@ def _money(result: Assessment) -> Table:
         "Investment": result.investment,
         "Value of the saved losses, a year": losses.annual_savings,
         **{
-            f"{label} {each.name!r}, a year": amount
-            for each in own
-            for label, amount in (
-                ("Today's cost of", each.annual_cost_before),
-                ("Saving on", each.annual_savings),
-            )
+            f"Saving on {name!r}, of {number(before, ',.0f')} a year": saved
+            for _, name, before, _, saved in own
         },
         "Cost of the investment, a year": result.annual_cost,
         "Annual profit": result.annual_profit,
