@@ -1,4 +1,6 @@
+import copy
 import itertools
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -194,3 +196,10 @@ def test_annuity_repays_the_investment():
 def test_a_candidate_on_a_generator_bus_gets_a_warning(small_study):
     with pytest.warns(rpp.ModelWarning, match="bus 2 changes no voltage"):
         rpp.plan(small_study.replace(plan={"capacitors": {"buses": [2, 4]}, "taps": None}))
+
+
+def test_a_result_can_be_pickled_and_copied(small_study):
+    study = small_study.replace(loads=[], wind=[], plan={"taps": {"max_moved": 2}})
+    result = rpp.verify(study, pd.DataFrame(columns=["control", "element", "value"]))
+    for other in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
+        assert other._results() == result._results()

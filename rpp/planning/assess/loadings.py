@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,7 +24,7 @@ class WorstLoading(NamedTuple):
     percent: float = math.nan
     branch: int | None = None
     name: str = ""
-    labels: Mapping[str, str] = MappingProxyType({})  # its period and contingency
+    labels: Mapping[str, str] | None = None  # its period and contingency
     overloaded_share: float = 0.0
     samples: int = 0
     overloaded_branches: int = 0  # of all, in any condition

@@ -8,7 +8,7 @@ from rpp.report.wording import counted, with_name
 
 
 def loading_words(worst: WorstLoading) -> str:
-    place = with_name(f"branch {worst.branch}", worst.name) + situation(worst.labels)
+    place = with_name(f"branch {worst.branch}", worst.name) + situation(worst.labels or {})
     return f"{place} reaches {percent_words(worst.percent)} of its rating"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -54,12 +55,12 @@ class PlannedTaps(Device):
         return LaneInputs([[each] for each in inputs.effects], inputs.values)
 
     def rules(self, variables: IntArray) -> list[Rule]:
-        def moved(values: FloatArray) -> FloatArray:
-            return self.amounts(values[:, variables]).sum(axis=1)
-
-        most = self._keys.max_moved
+        most, moved = self._keys.max_moved, partial(self._count_moved, variables)
         caps = [] if most is None else [Cap("taps.max_moved", "the taps that move", most, moved)]
         return [*caps, _Together(self, variables)]
+
+    def _count_moved(self, variables: IntArray, values: FloatArray) -> FloatArray:
+        return self.amounts(values[:, variables]).sum(axis=1)
 
     def followed(self, follower: int, leader_values: FloatArray) -> FloatArray:
         """Its own ratio that comes nearest to its leader's."""
